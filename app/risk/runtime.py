@@ -1,0 +1,44 @@
+"""What the host of a calculation lends it: a listener for progress, and spare cores."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`error` is the error so far as a multiple of the tolerance, so the work is done at 1."""
+
+    stage: str
+    iteration: int
+    error: float | None
+
+
+@dataclass(frozen=True)
+class Host:
+    """`cores` says how many threads may run right now, the caller's own included."""
+
+    listen: Callable[[Progress], None] = lambda _: None
+    cores: Callable[[], int] = lambda: 1
+
+
+_ALONE = Host()
+_host: ContextVar[Host] = ContextVar("host", default=_ALONE)
+
+
+@contextmanager
+def hosted_by(host: Host) -> Iterator[None]:
+    token = _host.set(host)
+    try:
+        yield
+    finally:
+        _host.reset(token)
+
+
+def report(stage: str, iteration: int, error: float | None = None) -> None:
+    _host.get().listen(Progress(stage, iteration, error))
+
+
+def cores() -> int:
+    return max(1, _host.get().cores())

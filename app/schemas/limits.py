@@ -1,0 +1,13 @@
+"""The limits on a request's content. Each is far above what a clearing house brings."""
+
+MAX_MEMBERS = 1_000
+MAX_FACTORS = 2_000
+MAX_SCENARIOS = 1_000_000
+# Scenarios times members, after positions are applied: 160 MB of doubles.
+MAX_SCENARIO_CELLS = 20_000_000
+MAX_PARTS = 200
+MAX_NAME_LENGTH = 200
+MAX_NESTING = 32
+# Products of a few such numbers, and their squares, stay inside double precision.
+MAX_MAGNITUDE = 1e30
+MIN_POSITIVE = 1e-30
