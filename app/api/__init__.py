@@ -1,0 +1,1 @@
+"""The HTTP face: routes, errors, authentication and the web page."""

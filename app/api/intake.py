@@ -1,0 +1,103 @@
+"""Taking a request's body into memory within limits, and noticing when its client hangs up."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
+
+from starlette.requests import ClientDisconnect, Request
+
+from app.errors import ProblemError, refusal
+from app.settings import MEBIBYTE, Settings
+
+T = TypeVar("T")
+
+_LARGEST_BODIES_HELD = 4
+# A client that sends nothing for this long gives up its place.
+_STALL_SECONDS = 20
+
+
+class Intake:
+    """Bounds the number of requests that are in the service, and the bytes of their bodies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._places = settings.workers + settings.queue_size
+        self._limit = settings.max_body_bytes
+        self._requests = 0
+        self._bytes = 0
+
+    @asynccontextmanager
+    async def body(self, request: Request) -> AsyncIterator[bytearray]:
+        _check_encoding(request)
+        if int(request.headers.get("content-length", 0)) > self._limit:
+            raise self._too_large()
+        self._check_room()
+        body = bytearray()
+        try:
+            await self._read(request, body)
+            self._check_room()  # A place is taken only now, so slow senders cannot hold them all.
+            self._requests += 1
+            try:
+                yield body
+            finally:
+                self._requests -= 1
+        finally:
+            self._bytes -= len(body)
+
+    async def _read(self, request: Request, body: bytearray) -> None:
+        more = True
+        while more:
+            try:
+                async with asyncio.timeout(_STALL_SECONDS):
+                    message = await request.receive()
+            except TimeoutError:
+                text = f"The body stopped for {_STALL_SECONDS} s after {len(body)} bytes. Send it again."
+                raise refusal("", "body_stalled", text, 408) from None
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            chunk, more = message.get("body", b""), message.get("more_body", False)
+            if len(body) + len(chunk) > self._limit:
+                raise self._too_large()
+            if self._bytes + len(chunk) > _LARGEST_BODIES_HELD * self._limit:
+                raise refusal("", "busy", "The server holds all the request data that it may. Try again shortly.", 503)
+            body += chunk
+            self._bytes += len(chunk)
+
+    def _check_room(self) -> None:
+        if self._requests >= self._places:
+            message = f"The queue is full, with {self._places} requests. Try again shortly, or submit a job."
+            raise refusal("", "busy", message, 503)
+
+    def _too_large(self) -> ProblemError:
+        message = (
+            f"The body is above the limit of {self._limit} bytes ({self._limit / MEBIBYTE:.3g} MiB). "
+            "Send less data or fewer digits, or raise MSRM_MAX_BODY_BYTES."
+        )
+        return refusal("", "body_too_large", message, 413)
+
+
+def _check_encoding(request: Request) -> None:
+    """The declared type is otherwise ignored: curl calls everything a form, and the content speaks for itself."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        message = "The body is a multipart form. Send the content itself, as with `curl --data-binary @FILE`."
+        raise refusal("", "unsupported_media_type", message, 415)
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise refusal("", "unsupported_media_type", "The body has a Content-Encoding. Send it uncompressed.", 415)
+
+
+async def while_connected(request: Request, work: Coroutine[Any, Any, T]) -> T:
+    """Await `work`, and cancel it if the client hangs up. The body must have been read."""
+
+    async def hang_up() -> None:
+        await request.receive()
+        limit.reschedule(0)
+
+    try:
+        async with asyncio.timeout(None) as limit:
+            watch = asyncio.create_task(hang_up())
+            try:
+                return await work
+            finally:
+                watch.cancel()
+    except TimeoutError:
+        raise ClientDisconnect from None

@@ -1,0 +1,130 @@
+"""The server's handle on one solver process.
+
+Each has a socket of its own. Where processes share a channel and its lock, as in Pebble and concurrent.futures, the
+death of an idle one breaks the whole pool.
+"""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from ctypes import c_int
+from multiprocessing.process import BaseProcess
+from typing import Any, Self
+
+from app import logs
+from app.errors import refusal
+from app.risk.runtime import Progress
+from app.workers.solver import LENGTH, TEMPLATE, Message, main
+from app.workers.threads import in_daemon_thread
+
+Body = bytes | bytearray
+Listener = Callable[[Progress], None]
+
+# A fork of a warm process is ready in milliseconds, so killing a solve is cheap. It is safe only on Linux.
+_FORKS = sys.platform == "linux"
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+
+
+class DiedError(Exception):
+    """The process ended. `taken` says whether it had begun the task."""
+
+    def __init__(self, taken: bool) -> None:
+        self.taken = taken
+
+
+def _launch(*arguments: object) -> BaseProcess:
+    process: BaseProcess
+    if _FORKS:
+        forks = multiprocessing.get_context("forkserver")
+        forks.set_forkserver_preload([TEMPLATE])
+        with suppress(FileNotFoundError):  # A cleaner of temporary files has taken the fork server's socket.
+            process = forks.Process(target=main, args=arguments, daemon=True)
+            process.start()
+            return process
+    process = multiprocessing.get_context("spawn").Process(target=main, args=arguments, daemon=True)
+    process.start()
+    return process
+
+
+class SolverProcess(asyncio.Protocol):
+    _process: BaseProcess
+    _transport: asyncio.Transport
+
+    def __init__(self) -> None:
+        self.ended = asyncio.Event()
+        self._received = bytearray()
+        self._answer: asyncio.Future[tuple[Message, Any]] = asyncio.get_running_loop().create_future()
+        self._taken = False
+        self._listen: Listener | None = None
+
+    @classmethod
+    async def start(cls, cores: c_int, niceness: int) -> Self:
+        """Return once the process is warm."""
+        self = cls()
+        ours, theirs = socket.socketpair()
+        try:
+            with theirs:
+                self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
+            self._transport, _ = await asyncio.get_running_loop().create_connection(lambda: self, sock=ours)
+        except BaseException:
+            ours.close()
+            raise
+        await self._answer
+        return self
+
+    @property
+    def alive(self) -> bool:
+        return not self._transport.is_closing()
+
+    async def run(
+        self, task: Callable[..., Any], body: Body, arguments: tuple[Any, ...], listen: Listener | None
+    ) -> Any:
+        """Run `task(body, *arguments)` there. Cancelling this kills the process."""
+        self._answer, self._taken, self._listen = asyncio.get_running_loop().create_future(), False, listen
+        call = pickle.dumps((task, arguments))
+        self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
+        try:
+            message, content = await self._answer
+        except asyncio.CancelledError:
+            self.kill()
+            raise
+        if message is Message.CRASHED:
+            logs.log(logging.ERROR, "A solve raised an unexpected exception", **content)
+            raise refusal("", "internal_error", "The solver failed on this request. The server's log says where.", 500)
+        if message is Message.REFUSED:
+            raise content
+        return content
+
+    def kill(self) -> None:
+        if self.alive and self._process.pid:
+            with suppress(ProcessLookupError):
+                os.kill(self._process.pid, _KILL)
+            self._transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+        while len(self._received) >= LENGTH.size:
+            end = LENGTH.size + LENGTH.unpack_from(self._received)[0]
+            if len(self._received) < end:
+                return
+            message, content = pickle.loads(memoryview(self._received)[LENGTH.size : end])
+            del self._received[:end]
+            if message is Message.TAKEN:
+                self._taken = True
+            elif message is Message.PROGRESS:
+                if self._listen:
+                    self._listen(content)
+            elif not self._answer.done():
+                self._answer.set_result((message, content))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.ended.set()
+        if not self._answer.done():
+            self._answer.set_exception(DiedError(self._taken))
