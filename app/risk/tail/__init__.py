@@ -1,0 +1,1 @@
+"""Tail risk: VaR, CVaR, their contributions and sensitivities, and nested loss probabilities."""

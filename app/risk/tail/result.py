@@ -1,0 +1,89 @@
+"""What every way of computing VaR and CVaR takes and returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from app.risk.points import Sequence
+from app.risk.types import Floats, Note
+
+Method = Literal["closed_form", "fourier", "scenarios", "conditional_sampling", "importance_sampling"]
+
+CONTRIBUTIONS = "contributions"
+# The contract gives contributions and sensitivities this many times the tolerance of VaR and CVaR.
+_PARTS_ALLOWANCE = 5
+
+
+@dataclass(frozen=True)
+class Goal:
+    level: float
+    rtol: float = 1e-3
+    confidence: float = 0.95
+    seed: int = 0
+    sequence: Sequence = "sobol"
+
+    @property
+    def tail(self) -> float:
+        return 1 - self.level
+
+
+@dataclass(frozen=True)
+class Bounded:
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, half_width: float) -> "Bounded":
+        return cls(float(value), float(value - half_width), float(value + half_width))
+
+    @property
+    def reach(self) -> float:
+        return max(self.value - self.low, self.high - self.value)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Estimates of one kind. A half-width below `rounding` is as good as double precision allows."""
+
+    values: Floats
+    half_widths: Floats
+    rounding: float = 0.0
+
+
+@dataclass(frozen=True)
+class TailRisk:
+    """`parts` holds the contributions, and each kind of sensitivity under its name."""
+
+    var: Bounded
+    cvar: Bounded
+    parts: dict[str, Parts]
+    sd: float
+    method: Method
+    converged: bool = True
+    points: int = 0
+    replications: int = 0
+    evaluations: int = 0
+    tail_scenarios: float | None = None
+    notes: tuple[Note, ...] = field(default=())
+
+    def worst_error(self, rtol: float) -> tuple[float, str]:
+        """The widest interval as a multiple of its tolerance, and whose it is."""
+        rounding = self.parts[CONTRIBUTIONS].rounding
+        pairs = {
+            name: (found.reach, max(rtol * max(abs(found.value), self.sd), rounding))
+            for name, found in (("var", self.var), ("cvar", self.cvar))
+        }
+        for name, part in self.parts.items():
+            tolerance = _PARTS_ALLOWANCE * rtol * float(np.abs(part.values).max())
+            pairs[name] = float(part.half_widths.max()), max(tolerance, part.rounding)
+        return max((min(error / max(tolerance, 1e-300), 1e300), name) for name, (error, tolerance) in pairs.items())
+
+
+def not_converged(error: float, name: str) -> Note:
+    return Note(
+        "not_converged",
+        f"The interval of {name} is {error:.3g} times as wide as rtol asks, and no more work is allowed or would help. "
+        "Read the intervals, or raise solver.rtol.",
+    )
