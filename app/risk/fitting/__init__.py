@@ -1,0 +1,1 @@
+"""Models and matrices from data."""
