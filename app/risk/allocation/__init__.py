@@ -1,0 +1,1 @@
+"""The smallest total capital that makes the expected loss acceptable, and its split."""

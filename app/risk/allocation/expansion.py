@@ -1,0 +1,34 @@
+"""The constraint near one allocation, to second order."""
+
+import math
+from dataclasses import dataclass
+
+from app.risk.types import Floats
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Of `G(m) = E loss(X - m) - threshold - risk_tolerance * sum(m)`, in `m`. `G` is convex and decreasing.
+
+    `gradient` and `hessian` are those of the loss's own part, divided by `exp(log_unit)` so that they cannot underflow.
+    `pooled_slope` and `pooled_curvature` are the derivatives of the rest, risk tolerance included, in `sum(m)`.
+    """
+
+    value: float
+    gradient: Floats
+    hessian: Floats
+    pooled_slope: float = 0.0
+    pooled_curvature: float = 0.0
+    log_unit: float = 0.0
+
+    @property
+    def unit(self) -> float:
+        return math.exp(self.log_unit)
+
+    @property
+    def full_gradient(self) -> Floats:
+        return self.unit * self.gradient + self.pooled_slope
+
+    @property
+    def full_hessian(self) -> Floats:
+        return self.unit * self.hessian + self.pooled_curvature

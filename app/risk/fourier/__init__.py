@@ -1,0 +1,1 @@
+"""Moments of half-lines and quadrants by Fourier inversion on randomised points."""
