@@ -61,10 +61,12 @@ class Settings(BaseSettings):
     """Where jobs are kept: sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE."""
     job_retention: Seconds = 7 * 24 * 3600
     """The seconds for which a finished job is kept."""
-    worker_lease: Seconds = 15
+    worker_lease: Seconds = 10
     """The seconds of silence after which a process counts as dead, and its jobs go to others."""
     drain_timeout: Seconds = 20
     """The seconds that running work gets to finish after SIGTERM."""
+    health_file: Path | None = None
+    """A file that is touched every second while the database answers, for the health check of a worker."""
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)] = []
     """Comma-separated keys. With any, a request needs `Authorization: Bearer KEY`."""
     allow_anonymous: bool = False

@@ -1,40 +1,47 @@
 """The service, put together."""
 
-from fastapi import FastAPI, Request, Response
+from functools import cache
 
-from app.api.intake import Intake, while_connected
-from app.api.problems import problem_response
-from app.errors import ProblemError
-from app.schemas.operations import OPERATIONS
-from app.settings import Settings
-from app.workers import tasks
-from app.workers.pool import Pool
+from fastapi import FastAPI
+
+from app import __version__
+from app.api.access import Access, Cors
+from app.api.intake import Intake
+from app.api.metrics import Metrics
+from app.api.observer import Observer
+from app.api.problems import handle_refusals
+from app.api.routes import health, jobs, pages, solves
+from app.api.specification import Specification
+from app.workers.backend import Backend
+
+_DESCRIPTION = (
+    "Multivariate shortfall risk: how much capital a system of members needs, and how it splits between them. "
+    "A loss is positive and a gain negative. Every estimate comes with a confidence interval."
+)
 
 
-def create_app(settings: Settings) -> FastAPI:
-    pool, intake = Pool(settings, serves_requests=True), Intake(settings)
-    app = FastAPI(lifespan=lambda _: pool.running())
+def create_app(backend: Backend) -> FastAPI:
+    """It answers only while `backend` runs."""
+    app = FastAPI(
+        title="msrm",
+        version=__version__,
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    settings, specification = backend.settings, Specification()
+    intake, metrics = Intake(settings, backend.pool.requests), Metrics(backend.pool)
+    solves.add_to(app, specification, intake)
+    jobs.add_to(app, specification, intake, backend.jobs)
+    health.add_to(app, specification, backend, metrics)
+    pages.add_to(app)
+    handle_refusals(app)
+    app.openapi = cache(lambda: specification.document(app))  # type: ignore[method-assign]
 
-    def add(kind: str) -> None:
-        @app.post(OPERATIONS[kind].path)
-        async def solve(request: Request) -> Response:
-            async with intake.body(request) as body:
-                reply = await while_connected(request, pool.requests.run(tasks.solve, body, kind))
-            return Response(reply, media_type="application/json")
-
-    for kind in OPERATIONS:
-        add(kind)
-
-    @app.get("/healthz")
-    async def health() -> Response:
-        return Response('{"status":"ok"}')
-
-    @app.get("/readyz")
-    async def ready() -> Response:
-        return Response("{}", 200 if pool.ready else 503)
-
-    @app.exception_handler(ProblemError)
-    async def refuse(_: Request, error: ProblemError) -> Response:
-        return problem_response(error)
-
+    # From the inside out.
+    app.add_middleware(Access, settings)
+    if settings.cors_origins:
+        app.add_middleware(Cors, settings.cors_origins)
+    app.add_middleware(Observer, metrics)
     return app

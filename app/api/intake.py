@@ -1,7 +1,7 @@
-"""Taking a request's body into memory within limits, and noticing when its client hangs up."""
+"""From a request's body to a solver process: within limits, and only for as long as the client waits."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ from starlette.requests import ClientDisconnect, Request
 
 from app.errors import ProblemError, refusal
 from app.settings import MEBIBYTE, Settings
+from app.workers.pool import Lane
 
 T = TypeVar("T")
 
@@ -20,14 +21,21 @@ _STALL_SECONDS = 20
 class Intake:
     """Bounds the number of requests that are in the service, and the bytes of their bodies."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, lane: Lane) -> None:
+        self._lane = lane
         self._places = settings.workers + settings.queue_size
         self._limit = settings.max_body_bytes
         self._requests = 0
         self._bytes = 0
 
+    async def run(self, request: Request, task: Callable[..., T], *arguments: Any) -> T:
+        """The result of `task(body, *arguments)` in a solver process."""
+        async with self.holding(request, task, *arguments) as result:
+            return result
+
     @asynccontextmanager
-    async def body(self, request: Request) -> AsyncIterator[bytearray]:
+    async def holding(self, request: Request, task: Callable[..., T], *arguments: Any) -> AsyncIterator[T]:
+        """Like `run`, but the request keeps its place, and counts against the limits, until the block ends."""
         _check_encoding(request)
         if int(request.headers.get("content-length", 0)) > self._limit:
             raise self._too_large()
@@ -38,7 +46,7 @@ class Intake:
             self._check_room()  # A place is taken only now, so slow senders cannot hold them all.
             self._requests += 1
             try:
-                yield body
+                yield await _while_connected(request, self._lane.run(task, body, *arguments))
             finally:
                 self._requests -= 1
         finally:
@@ -85,7 +93,7 @@ def _check_encoding(request: Request) -> None:
         raise refusal("", "unsupported_media_type", "The body has a Content-Encoding. Send it uncompressed.", 415)
 
 
-async def while_connected(request: Request, work: Coroutine[Any, Any, T]) -> T:
+async def _while_connected(request: Request, work: Coroutine[Any, Any, T]) -> T:
     """Await `work`, and cancel it if the client hangs up. The body must have been read."""
 
     async def hang_up() -> None:

@@ -1,27 +1,40 @@
 """`msrm serve`: the HTTP service."""
 
 import argparse
+import ipaddress
+import socket
+from functools import partial
+
+from app.cli.settings_flags import EPILOG, add_flags, start_with
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser("serve", help="serve the API and the web page")
-    for name in ("host", "port", "workers"):
-        parser.add_argument(f"--{name}", default=argparse.SUPPRESS)
-    parser.set_defaults(run=run)
+    summary = "serve the API and the web page"
+    parser = commands.add_parser("serve", help=summary, description=summary, epilog=EPILOG)
+    add_flags(parser, ["host", "port", "workers", "job_workers", "database_url"])
+    anonymous = "serve beyond loopback although MSRM_API_KEYS is not set"
+    parser.add_argument("--allow-anonymous", action="store_true", default=argparse.SUPPRESS, help=anonymous)
+    parser.set_defaults(run=partial(_run, parser))
 
 
-def run(arguments: argparse.Namespace) -> int:
-    from app import logs
-    from app.settings import Settings
-    from app.workers import environment
+def _run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
+    settings = start_with(parser, arguments)
+    try:
+        # IPv4 sorts first, and is what most clients try for "localhost".
+        family, _, _, _, address = min(socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM))
+        if not (settings.api_keys or settings.allow_anonymous or ipaddress.ip_address(address[0]).is_loopback):
+            parser.error(
+                f"{settings.host} is open to other machines, and there are no keys. "
+                "Set MSRM_API_KEYS, or pass --allow-anonymous to let anyone in."
+            )
+        listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        parser.exit(1, f"Cannot listen on {settings.host}:{settings.port}: {error}. Choose another --host or --port.\n")
 
-    settings = Settings(**{name: value for name, value in vars(arguments).items() if name in Settings.model_fields})
-    environment.prepare(settings.log_level)
-    logs.configure(settings.log_level)
+    from app.api.server import serve
 
-    import uvicorn
-
-    from app.api.application import create_app
-
-    uvicorn.run(create_app(settings), host=settings.host, port=settings.port, log_config=None, access_log=False)
+    with listener:
+        serve(settings, listener)
     return 0

@@ -1,12 +1,13 @@
 """A job as it is reported. It imports no solver, so a client can use it cheaply."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from app.schemas.base import Reply
 from app.schemas.problem import Problem
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+STATUSES = get_args(Status)
 
 
 class JobProgress(Reply):
