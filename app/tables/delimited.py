@@ -5,10 +5,10 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 from app.risk.types import IllPosedError
-from app.tables.grid import MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Reading, Row, require_at_most
+from app.tables.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Reading, Row, require_at_most
 from app.tables.numbers import is_number
 
 # In order of precedence: commas and spaces also occur inside the numbers of files that the others split.
@@ -38,7 +38,7 @@ def read_delimited(body: bytes, reading: Reading) -> Grid:
     delimiter = DELIMITERS[reading.delimiter] if reading.delimiter else declared[1] if declared else _sniff(text)
     require_at_most(text.count(delimiter), MAX_CELLS, "cells")
     try:
-        return Grid(list(_rows(text, delimiter)), delimiter)
+        return Grid(_uncommented(list(_rows(text, delimiter)), delimiter), delimiter)
     except csv.Error as error:
         message = "A cell runs on for over 100,000 characters. Close its quotation mark, or set the delimiter option."
         raise IllPosedError("", "unreadable_file", message) from error
@@ -48,13 +48,25 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     line = 1
     for fields in reader:
-        cells = [field.strip()[:MAX_TEXT] for field in fields]
+        cells = [field.strip(BLANKS)[:MAX_TEXT] for field in fields]
         if reader.line_num > line and any(_swallows_rows(field, delimiter, len(fields)) for field in fields):
             message = f"A quotation mark in row {line} is not closed, so the rows after it run into one cell. Close it."
             raise IllPosedError("", "unreadable_file", message)
         if any(cells):
             yield Row(line, cells)
         line = reader.line_num + 1
+
+
+def _uncommented(rows: list[Row], delimiter: str) -> list[Row]:
+    """Without leading lines of "# ...". NumPy writes its headings as the last of them."""
+    count = sum(1 for _ in takewhile(lambda row: re.match(r"#( |$)", str(row.cells[0])), rows))
+    if not 0 < count < len(rows):
+        return rows
+    last, first = rows[count - 1], rows[count]
+    opening = str(last.cells[0])[1:].strip()
+    cells = [opening, *last.cells[1:]] if opening or delimiter != " " else last.cells[1:]
+    heads = len(cells) == len(first.cells) and any(map(is_number, first.cells))
+    return [Row(last.number, cells)] * heads + rows[count:]
 
 
 def _swallows_rows(field: str, delimiter: str, width: int) -> bool:
@@ -65,8 +77,9 @@ def _swallows_rows(field: str, delimiter: str, width: int) -> bool:
 def _sniff(text: str) -> str:
     """The first delimiter that sets a number apart on about as many lines as any does."""
     lines = [line[:10_000] for line in islice(filter(str.strip, io.StringIO(text, newline=None)), _SAMPLE)]
-    whole = [is_number(line.strip()[:MAX_TEXT]) for line in lines]
-    if lines and "," not in lines[0] and all(whole[1:]):
+    whole = [is_number(line.strip(" \n")[:MAX_TEXT]) for line in lines]
+    heading = max((place for place, alone in enumerate(whole) if not alone), default=0)
+    if heading + 1 < len(lines) and not re.search(r"[,;\t|]", lines[heading]) and not any(whole[1:heading]):
         return ";"  # One column, whose commas belong to its numbers.
     votes = {}
     for delimiter in DELIMITERS.values():
@@ -107,6 +120,11 @@ def _decode(body: bytes, reading: Reading) -> str:
 def _western(body: bytes, first: int, reading: Reading) -> str:
     """Windows-1252, unless the text is plainly in another script: Western words have few accents in a row."""
     text = body.decode("cp1252", errors="replace")
+    mended = body.decode("utf-8", errors="surrogateescape")
+    strays = len(mended) - len(body.decode("utf-8", errors="ignore"))
+    if len(body) - len(mended) > 2 * strays:  # UTF-8 after all, with a little pasted in from elsewhere.
+        reading.note("encoding_assumed", f"Byte {first} is not UTF-8 as the rest is, and was read as Windows-1252.")
+        return mended.translate({0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)})
     word = re.split(r"[,;\t\r\n]", text[max(0, first - 30) : first])[-1] + re.split(r"[,;\t\r\n]", text[first:][:30])[0]
     if "\0" in text:
         return text

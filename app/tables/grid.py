@@ -14,6 +14,9 @@ MAX_ROWS = 1_048_576
 # Longer text is neither a name nor a number, and is cut so that a cell's cost is bounded.
 MAX_TEXT = 250
 
+INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff\u00ad"
+BLANKS = INVISIBLE + "".join(filter(str.isspace, map(chr, range(0x3001))))
+
 # An empty cell is "".
 Cell: TypeAlias = str | float | datetime
 

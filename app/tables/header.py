@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from app.risk.types import IllPosedError
 from app.tables.dates import is_date
 from app.tables.grid import Cell, Row
-from app.tables.labels import DATE, LABEL_HEADINGS, fold, label
+from app.tables.labels import DATE, fold, label, names_labels
 from app.tables.numbers import CURRENCY, is_missing, is_number
 from app.tables.table import Column
 
@@ -22,11 +22,12 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Shape:
-    """The columns of the leftmost table, by what they mostly hold."""
+    """The columns of the leftmost table, by what they mostly hold. If `counted`, the first holds whole numbers."""
 
     numeric: list[int]
     dated: list[int]
     worded: list[int]
+    counted: bool
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Shape":
@@ -42,7 +43,8 @@ class Shape:
             if len(kinds["number"]) >= REACH or (kinds["number"] and all(row.at(index) == "" for row in rows[:REACH])):
                 break
             kinds[Column(index, "", [row.at(index) for row in data]).kind].append(index)
-        return cls(kinds["number"], kinds["date"], kinds["text"])
+        first = min(kinds["number"] + kinds["date"] + kinds["text"], default=0)
+        return cls(kinds["number"], kinds["date"], kinds["text"], all(label(row.at(first)).isdigit() for row in data))
 
     @property
     def labels(self) -> list[int]:
@@ -56,15 +58,21 @@ class Shape:
             and all(row.at(index) != "" for index in self.worded)
         )
 
+    def names_dates(self, row: Row) -> bool:
+        return any(row.at(index) in DATE for index in self.dated)
+
     def could_head(self, row: Row) -> bool:
         """Whether it has words over most of the numbers, or a name for the labels beside headings that are numbers."""
         over = [row.at(index) for index in self.numeric]
         beside = [row.at(index) for index in self.labels]
         if any(is_date(row.at(index)) for index in self.dated) or any(label(c).endswith(":") for c in beside):
             return False
-        if 2 * sum(map(_is_word, over)) > len(over):
+        words = sum(map(_is_word, over))
+        if 2 * words >= len(over) and words > sum(map(is_number, over)):
             return True
-        titled = (cell == "" or any(cell in family for family in LABEL_HEADINGS) for cell in beside)
+        if self.counted and len(over) > 2 and not is_number(over[0]):
+            return "" not in over[1:]
+        titled = map(names_labels, beside)
         return len(over) > 1 and "" not in over and bool(beside) and all(titled)
 
     def merit(self, row: Row) -> tuple[int, bool, int, bool]:
@@ -73,17 +81,17 @@ class Shape:
             len({fold(cell) for cell in over} - {""}),
             not all(map(_is_unit, over)),
             sum(row.at(index) != "" for index in self.labels[1:]),
-            any(row.at(index) in DATE for index in self.dated),
+            any(row.at(index) != "" and names_labels(row.at(index)) for index in self.labels),
         )
 
     def is_subheading(self, row: Row) -> bool:
         """Whether a row below the headings gives units or field names, and cannot be data with a fault in it."""
         over = [row.at(index) for index in self.numeric]
         beside = [row.at(index) for index in self.labels]
-        if any(map(is_number, over)) or not any(_is_word(cell) for cell in over + beside):
+        if any(map(is_number, over)):
             return False
         if not beside:
-            return all(map(_is_unit, over))
+            return all(map(_is_unit, over)) and any(map(_is_word, over))
         return all(_is_unit(cell) or cell in DATE for cell in beside)
 
 
@@ -95,7 +103,9 @@ def find_header(rows: Sequence[Row], shape: Shape, wanted: Sequence[str]) -> int
         if keys and keys <= set(map(fold, row.cells)):
             return place
         numeric = any(is_number(row.at(index)) for index in shape.numeric)
-        if candidates and numeric and not (shape.dated and row.at(shape.dated[0]) in DATE):
+        # A title with a comma in it covers some columns, and must not end the search as whole headings do.
+        whole = candidates and all(rows[candidates[-1]].at(index) != "" for index in shape.numeric[1:])
+        if numeric and (whole or (candidates and shape.is_full(row))) and not shape.names_dates(row):
             if not shape.dated or any(is_date(row.at(index)) for index in shape.dated):
                 break
         elif shape.could_head(row):

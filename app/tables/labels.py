@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
-from app.tables.grid import Cell
+from app.tables.grid import INVISIBLE, Cell
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+_INVISIBLE = str.maketrans("", "", INVISIBLE)
 
 
 def label(cell: Cell) -> str:
@@ -33,7 +33,8 @@ def group(cells: Sequence[Cell]) -> tuple[list[str], list[int]]:
     spellings = [Counter[str]() for _ in places]
     for cell, count in counts.items():
         spellings[places[keys[cell]]][label(cell)] += count
-    return [each.most_common(1)[0][0] for each in spellings], [places[keys[cell]] for cell in cells]
+    names = [max(each, key=lambda name: (unicodedata.is_normalized("NFKC", name), each[name])) for each in spellings]
+    return names, [places[keys[cell]] for cell in cells]
 
 
 class Heading:
@@ -73,4 +74,8 @@ REMARK = Heading(r"(comment|note|remark|description|source|status|currency|ccy|c
 WEIGHT = Heading(r"(scenario )?(weights?|probability|probabilities|prob|poids|probabilite|gewicht|wahrscheinlichkeit)")
 TOTAL = Heading(r"(.* )?(sub ?)?(totals?|totaal|totale|totaux|sum|summe|somme|gesamt|gesamtergebnis)( .*)?")
 STATISTIC = Heading(r"mean|average|avg|median|min|max|minimum|maximum|count|(std?|standard) ?(dev|deviation)?")
-LABEL_HEADINGS = (DATE, MEMBER, FACTOR, COUNTER, NAME)
+
+
+def names_labels(heading: Cell) -> bool:
+    """Whether it is a heading for the rows' labels. An empty corner is."""
+    return any(heading in family for family in (DATE, MEMBER, FACTOR, COUNTER, NAME))

@@ -9,8 +9,8 @@ from app.tables.dates import is_date
 from app.tables.delimited import read_delimited
 from app.tables.grid import MAX_CELLS, Grid, Reading, Row, letters, listing, require_at_most
 from app.tables.header import Shape, find_header
-from app.tables.labels import LABEL_HEADINGS, Heading, fold, label
-from app.tables.numbers import is_number
+from app.tables.labels import Heading, fold, label, names_labels
+from app.tables.numbers import is_missing, is_number
 from app.tables.table import Column, Table
 from app.tables.workbook import read_workbook
 
@@ -69,8 +69,10 @@ def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, li
     while place is not None and first < min(len(rows), start + 3) and shape.is_subheading(rows[first]):
         first += 1
     end = len(rows)
-    while end > first + 1 and _is_footnote(rows[end - 1], rows[end - 2], shape):
+    while end > first + 1 and _is_remark(rows[end - 1], shape):
         end -= 1
+    while end < len(rows) and not _is_footnote(rows[end], rows[end - 1], shape):
+        end += 1
     data = [row for row in rows[first:end] if row.cells != header.cells or is_number(row.cells[-1])]
     if not data:
         raise IllPosedError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
@@ -84,7 +86,7 @@ def _require_no_header(rows: Sequence[Row], start: int) -> None:
     """A file may have no headings. But where a row could be them, taking it for data or a title would go unseen."""
     whole = [all(re.fullmatch(r"\d+", label(c)) for c in row.cells if is_number(c)) for row in rows[start : start + 3]]
     first = rows[start]
-    distinct = len(set(first.cells)) == len(first.cells) > 1
+    distinct = len(set(first.cells)) == len(first.cells) and sum(map(is_number, first.cells)) > 1
     above = rows[start - 1] if start and rows[start - 1].number == first.number - 1 else None
     if above and not label(above.cells[0]).startswith(("#", "`")):
         doubtful = above
@@ -99,21 +101,27 @@ def _require_no_header(rows: Sequence[Row], start: int) -> None:
     raise IllPosedError("header_row", "ambiguous_header", message)
 
 
-def _is_footnote(row: Row, before: Row, shape: Shape) -> bool:
+def _is_remark(row: Row, shape: Shape) -> bool:
+    """Whether the row holds only words at its start, or a pair such as "Rows: 3"."""
     filled = [cell for cell in row.cells if cell != ""]
-    if is_number(filled[0]) or is_date(filled[0]) or row.at(min(shape.numeric + shape.labels)) == "":
+    used = shape.numeric + shape.labels
+    if is_number(filled[0]) or is_date(filled[0]) or is_missing(filled[0]):
         return False
-    text = label(filled[0])
-    if len(filled) > 1:
-        return len(filled) == 2 and text.endswith(":") and len(shape.numeric + shape.labels) > 2
-    return bool(shape.dated) or row.number > before.number + 1 or bool(re.search(r"^[*`©(]|^# |: |(\S+ ){4}", text))
+    pair = len(filled) == 2 and label(filled[0]).endswith(":") and len(used) > 2
+    return row.at(min(used, default=0)) != "" and (len(filled) == 1 or pair)
+
+
+def _is_footnote(row: Row, before: Row, shape: Shape) -> bool:
+    """Whether a remark is plainly no name whose numbers are missing."""
+    text = " ".join(map(label, row.cells))
+    return bool(shape.dated or row.number > before.number + 1 or re.search(r"^ *([*`©(]|# )|: |(\S+ ){4}\S", text))
 
 
 def _aligned(header: Row, rows: Sequence[Row], delimiter: str) -> Row:
     """R writes no heading over the row names. Any other row longer than the headings has had a cell split in two."""
     width = len(header.cells)
     longer = all(len(row.cells) == width + 1 and not is_number(row.cells[0]) for row in rows)
-    if longer and rows[-1].cells[-1] != "" and not any(header.cells[0] in family for family in LABEL_HEADINGS):
+    if longer and rows[-1].cells[-1] != "" and not names_labels(header.cells[0]):
         return Row(header.number, ["", *header.cells])
     for row in rows:
         if len(row.cells) > width and any(row.cells[width:]):

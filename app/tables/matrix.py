@@ -7,7 +7,7 @@ import numpy as np
 from app.risk.matrices import ROUNDING
 from app.risk.types import Floats, IllPosedError
 from app.tables.grid import Reading, listing
-from app.tables.labels import LABEL_HEADINGS, REMARK, TOTAL, Heading, fold, label
+from app.tables.labels import REMARK, TOTAL, Heading, fold, label, names_labels
 from app.tables.layout import read_table
 from app.tables.table import Column, Table
 from app.tables.totals import note_totals
@@ -23,7 +23,7 @@ class LabelledMatrix:
 
 def read_matrix(body: bytes, reading: Reading, symmetric: bool) -> LabelledMatrix:
     """If `symmetric`, two entries that should be equal and are not are refused."""
-    table = _with_numeric_headings(read_table(body, reading, _SHEETS))
+    table = read_table(body, reading, _SHEETS)
     side = _row_names(table)
     if side is not None and table.header:
         table = _in_column_order(table, side)
@@ -56,25 +56,18 @@ def read_matrix(body: bytes, reading: Reading, symmetric: bool) -> LabelledMatri
     return LabelledMatrix(names, np.nan_to_num(entries[np.ix_(kept, kept)]))
 
 
-def _with_numeric_headings(table: Table) -> Table:
-    """Names such as 1, 2, 5, 10 look like data, but for being the same across as down."""
-    if table.header or len(table.rows) < 2 or table.columns[0].cells[0] != "":
-        return table
-    columns = [replace(column, name=label(column.cells[0])) for column in table.columns]
-    return replace(table, columns=columns, header=table.rows[0]).keeping(range(1, len(table.rows)))
-
-
 def _row_names(table: Table) -> Column | None:
+    """The column of words that repeats the headings, or failing that any. Names such as 2, 5, 10 come first."""
     headings = {fold(column.name) for column in table.columns} - {""}
-    ends = table.columns[:1] + table.columns[-1:]
-    for column in [column for column in table.columns if column.kind == "text"] + ends:
-        own = fold(column.name) not in map(fold, column.cells) and len(table.columns) > len(table.rows) - 1
-        if own and 2 * sum(fold(cell) in headings for cell in column.cells) > len(column.cells):
-            return column if column.kind == "text" or len(table.columns) > len(table.rows) else None
+    words = [column for column in table.columns if column.kind == "text"]
     first = table.columns[0]
-    if table.header and len(table.columns) > len(table.rows) and any(first.name in f for f in LABEL_HEADINGS):
+    spare = [first] if table.header and len(table.columns) > len(table.rows) else []
+    for column in words + spare:
+        if 2 * sum(fold(cell) in headings for cell in column.cells) > len(column.cells):
+            return column
+    if spare and names_labels(first.name):
         return first
-    return next((column for column in table.columns if column.kind == "text" and column.name not in REMARK), None)
+    return next((column for column in words if column.name not in REMARK), None)
 
 
 def _in_column_order(table: Table, side: Column) -> Table:

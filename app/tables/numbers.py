@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -15,7 +14,10 @@ from app.tables.grid import Cell
 
 CURRENCY = r"(?:(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|HKD|INR|kr\.?|zł)"
 _CURRENCY = re.compile(CURRENCY)
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
+# Dashes, thin spaces and full-width forms. Not NFKC, which would turn 1 with a footnote's raised 2 into 12.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019\xa0\u202f\u2009\u2007\u3000", "---'     ") | {
+    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
+}
 _SHELL = re.compile(
     r"(?P<open>\()? *(?P<sign>[-+])? *(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<exponent>[-+]?\d{1,4}))?"
     r" *(?P<percent>%)? *(?(open)\) *(?P<late>%)?|(?P<trailing>-)?)",
@@ -69,7 +71,7 @@ def numbers(cells: Sequence[Cell], mark: str) -> Floats:
 
 
 def _bare(text: str) -> str:
-    return _CURRENCY.sub("", unicodedata.normalize("NFKC", text).translate(_SIGNS), count=1).strip()
+    return _CURRENCY.sub("", text.translate(_TYPOGRAPHY), count=1).strip()
 
 
 @lru_cache(maxsize=4096)

@@ -7,11 +7,11 @@ import numpy as np
 
 from app.risk.types import Floats, IllPosedError
 from app.tables.grid import Reading, listing
-from app.tables.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, TOTAL, Heading, fold, group, label
+from app.tables.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, Heading, fold, group, label
 from app.tables.layout import read_table
 from app.tables.numbers import is_blank
 from app.tables.table import Column, Table
-from app.tables.totals import Totals, note_totals, without_total_columns, without_total_rows
+from app.tables.totals import Totals, long_total_rows, without_total_columns, without_total_rows
 
 _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
 _SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
@@ -134,11 +134,8 @@ def _long(table: Table, roles: dict[str, Column], totals: Totals) -> Positions:
     member, factor, quantity = (roles[role] for role in _ROLES)
     values = table.values([quantity], dash=0.0)
     others = [column for column in table.columns if column not in roles.values()]
-    # A row of totals names no position: one of its two labels is empty, or says the same as the other.
-    partial = (row for row, (a, b) in enumerate(zip(member.cells, factor.cells, strict=True)) if "" in (a, b) or a == b)
-    sums = [row for row in partial if totals != "keep" and _is_total(row, member, factor, values)]
-    note_totals(table, sums)
-    rows = _complete(table, sorted(set(range(len(values))) - set(sums)), [member, factor], [quantity], values)
+    sums = long_total_rows(table, member, factor, values, totals)
+    rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], [quantity], values)
     amounts = np.nan_to_num(values[rows, 0])
     for column in others:
         if _is_side(column):
@@ -150,12 +147,6 @@ def _long(table: Table, roles: dict[str, Column], totals: Totals) -> Positions:
     quantities = np.zeros((len(members), len(factors)))
     np.add.at(quantities, (down, across), amounts)
     return Positions(members, factors, quantities)
-
-
-def _is_total(row: int, member: Column, factor: Column, values: Floats) -> bool:
-    if member.cells[row] == factor.cells[row] == "" and row == len(values) - 1:
-        return bool(np.isclose(values[row, 0], np.nansum(values[:row])))
-    return member.cells[row] in TOTAL or factor.cells[row] in TOTAL
 
 
 def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list[Column], values: Floats) -> list[int]:

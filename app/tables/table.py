@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from app.risk.types import Floats, IllPosedError
+from app.risk.types import Floats, IllPosedError, Mask
 from app.tables.dates import is_date
 from app.tables.grid import Cell, Reading, letters, listing, require_at_most
 from app.tables.labels import fold, label
@@ -122,7 +122,7 @@ class Table:
 
     def checked(self, names: list[str]) -> list[str]:
         require_at_most(len(names), self.reading.max_names, "names")
-        if len(longest := max(names, key=len)) > self.reading.max_name_length:
+        if len(longest := max(names, key=len, default="")) > self.reading.max_name_length:
             message = f"The name {longest[:40]!r}... has over {self.reading.max_name_length} characters. Shorten it."
             raise IllPosedError("", "too_large", message)
         return names
@@ -173,14 +173,14 @@ class Table:
             self.reading.note("decimal_assumed", message)
         return ".", "the default"
 
-    def report_missing(self, gaps: np.ndarray, columns: Sequence[Column], remedy: str, outcome: str) -> None:
+    def report_missing(self, gaps: Mask, columns: Sequence[Column], remedy: str, outcome: str) -> None:
         """Refuse the cells that `gaps` marks, rows by columns, or note their `outcome` if the user asked for one."""
         if not (count := int(gaps.sum())):
             return
         row, at = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
         cell = columns[at].cells[row]
         found = f"{self.place(row, columns[at])} {f'is {cell!r}' if cell != '' else 'is empty'}"
-        found += f", and {count - 1:,} more cells have no value" if count > 1 else ""
+        found += f", the first of {count:,} cells with no value" if count > 1 else ""
         if self.reading.missing == "refuse":
             raise IllPosedError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.")
         self.reading.note("missing_cells", f"{found}. {outcome}")

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from app.risk.types import IllPosedError
 from app.tables.dates import ORDERS, DateOrder, is_date, moments
-from app.tables.grid import Cell
+from app.tables.grid import Cell, letters
 from app.tables.labels import DATE, label
 from app.tables.numbers import number
 from app.tables.table import Column, Table
@@ -50,7 +50,7 @@ def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:
         row = next(row for row, day in enumerate(days) if math.isnan(day))
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, which is not a date like the others. Write "
-            f"dates as 2024-01-31, or set ignore={column.name or 'A'} and say by order which way the rows run."
+            f"dates as 2024-01-31, or set ignore={letters(column.index)} and say by order which way the rows run."
         )
         raise IllPosedError("dates", "not_a_date", message)
     # Nobody keeps prices in an order that is sorted under one reading by accident.

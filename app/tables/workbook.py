@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from app.risk.types import IllPosedError
-from app.tables.grid import MAX_CELLS, MAX_ROWS, MAX_TEXT, Cell, Grid, Reading, Row, listing, require_at_most
+from app.tables.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Cell, Grid, Reading, Row, listing, require_at_most
 from app.tables.labels import Heading, fold
 from app.tables.numbers import is_number
 
@@ -114,4 +114,4 @@ def _cell(value: object) -> Cell:
         return float(value)
     if isinstance(value, date):
         return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-    return str(value)[:MAX_TEXT].strip()
+    return str(value)[:MAX_TEXT].strip(BLANKS)

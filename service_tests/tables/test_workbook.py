@@ -1,0 +1,91 @@
+import io
+import zipfile
+from datetime import datetime
+
+import pytest
+
+from service_tests.tables.files import codes, read, refused, workbook
+
+ROWS = [["Member", "A", 7203], ["x", 1.5, -2], ["y", "3.25", 4]]
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+def edited(file, change):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(file)) as source, zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as target:
+        for name in source.namelist():
+            target.writestr(name, change(name, source.read(name)))
+    return saved.getvalue()
+
+
+def with_rows(xml):
+    return edited(workbook(Book=ROWS), lambda _, part: part.replace(b"</sheetData>", xml + b"</sheetData>"))
+
+
+def test_numbers_as_text_and_headings_as_numbers():
+    portfolio = read("positions", workbook(Notes=[["About"], ["Version", 3]], Data=ROWS, Empty=[])).portfolio
+    assert (portfolio.factors, portfolio.positions) == (["A", "7203"], [[1.5, -2], [3.25, 4]])
+
+
+def test_several_tables_need_a_choice_unless_a_name_makes_it():
+    other = [["Member", "A"], ["x", 9], ["y", 8]]
+    file = workbook(Monday=ROWS, Tuesday=other)
+    assert "'Monday', 'Tuesday'" in refused("positions", file).message
+    assert read("positions", file, sheet="tuesday").portfolio.positions == [[9], [8]]
+    assert refused("positions", file, sheet="Friday").code == "unknown_sheet"
+    reply = read("positions", workbook(Prices=ROWS, Positions=other))
+    assert (reply.portfolio.positions, codes(reply)) == ([[9], [8]], ["sheet_chosen"])
+
+
+def test_an_error_cell_is_reported_as_it_shows():
+    fault = refused("positions", workbook(Book=[*ROWS, ["z", "#REF!", 1]]))
+    assert "Row 4, column B ('A') is '#REF!'" in fault.message
+
+
+def test_date_cells_order_prices():
+    rows = [["Date", "A"], [datetime(2024, 1, 3), 3], [datetime(2024, 1, 2), 2]]
+    assert read("scenarios", workbook(Prices=rows), values="prices").model.data == [[0.5]]
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_refused():
+    days = [datetime(2024, 11, 1), datetime(2024, 12, 1), "13/01/2024", "14/01/2024", datetime(2024, 1, 2)]
+    file = workbook(Prices=[["Date", "A"], *([day, 10 + n] for n, day in enumerate(days))])
+    assert refused("scenarios", file, values="prices").code == "ambiguous_date"
+
+
+def test_strict_open_xml():
+    usual, strict = b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"
+    file = edited(workbook(Book=ROWS), lambda _, part: part.replace(usual, strict))
+    assert read("positions", file).portfolio.names == ["x", "y"]
+
+
+def test_a_cell_in_the_far_corner_costs_nothing():
+    reply = read("positions", with_rows(b'<row r="1048576"><c r="XFD1048576"><v>2</v></c></row>'))
+    assert (reply.portfolio.positions, codes(reply)) == ([[1.5, -2], [3.25, 4]], ["columns_skipped"])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        b'<row r="99999999999"><c r="A99999999999"><v>2</v></c></row>',
+        b"".join(b'<row r="%d"><c r="XFD%d"><v>2</v></c></row>' % (n, n) for n in range(9, 5000)),
+        b"<x/>" * 10_000_001,
+    ],
+    ids=["endless", "wide", "tags"],
+)
+def test_a_small_file_that_expands_is_refused(rows):
+    assert refused("positions", with_rows(rows)).code == "too_large"
+
+
+@pytest.mark.parametrize(("size", "code"), [(300_000_000, "too_large"), (100, "unreadable_file")])
+def test_a_part_is_held_to_its_declared_size(size, code):
+    file = bytearray(workbook(Book=ROWS))
+    entry = file.rindex(SHEET.encode()) - 46
+    file[entry + 24 : entry + 28] = size.to_bytes(4, "little")
+    assert refused("positions", bytes(file)).code == code
+
+
+def test_entities_and_damage_are_refused():
+    entities = edited(workbook(Book=ROWS), lambda name, part: b"<!DOCTYPE a []>" * (name == SHEET) + part)
+    for file in (entities, workbook(Book=ROWS)[:900], with_rows(b"<row")):
+        assert refused("positions", file).code == "unreadable_file"
