@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.risk.types import Floats
 
 
@@ -15,6 +17,10 @@ class Market:
     drift: Floats
     volatility: Floats
     root: Floats
+
+    def median_logs(self, time: float) -> Floats:
+        """Of the prices at a time up to the horizon."""
+        return np.asarray(np.log(self.spot) + (self.drift - self.volatility**2 / 2) * time)
 
 
 @dataclass(frozen=True)

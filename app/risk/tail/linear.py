@@ -1,0 +1,44 @@
+"""The tail of the sum of members' losses, by the best method that their model allows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from app.risk.models.base import Model, Simulated
+from app.risk.models.mixture import Mixture
+from app.risk.models.scenarios import Scenarios
+from app.risk.tail.discrete import scenario_tail
+from app.risk.tail.importance import ImportanceSampler
+from app.risk.tail.mixtures import mixture_tail
+from app.risk.tail.result import Goal, TailRisk
+from app.risk.tail.simulation import simulate_tail
+from app.risk.types import IllPosedError, Note
+
+
+def linear_tail(model: Model, goal: Goal) -> Callable[[], TailRisk]:
+    """Checks that there is an answer, and returns the solve."""
+    if isinstance(model, Mixture):
+        return lambda: mixture_tail(model, goal)
+    if isinstance(model, Scenarios):
+        return lambda: scenario_tail(model, goal)
+    if not isinstance(model, Simulated):
+        raise TypeError(f"{type(model).__name__} can be neither inverted nor simulated")
+    moments = float(np.min(model.moment_limit()))
+    if moments <= 1:
+        message = (
+            f"A margin that the book holds has {moments:.6g} degrees of freedom, so its mean loss is infinite and "
+            "CVaR does not exist. Give more than 1, and more than 2 for an interval that can be trusted."
+        )
+        raise IllPosedError("margins/dof", "infinite_expectation", message)
+    message = (
+        f"A margin that the book holds has {moments:.6g} degrees of freedom, so its variance is infinite. The intervals "
+        "of CVaR and the contributions may be too narrow, and the values too low. VaR is not affected."
+    )
+    notes = (Note("heavy_tails", message),) if moments <= 2 else ()
+
+    def solve() -> TailRisk:
+        result = simulate_tail(ImportanceSampler(model, goal), goal)
+        return replace(result, notes=result.notes + notes)
+
+    return solve

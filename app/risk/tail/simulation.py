@@ -1,0 +1,148 @@
+"""Doubles the points of a set of replications until VaR, CVaR and all their parts meet the tolerance."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.risk.points import Stream
+from app.risk.runtime import report
+from app.risk.tail.histogram import Band, Draws, Histogram, Reading
+from app.risk.tail.result import CONTRIBUTIONS, Bounded, Goal, Method, Parts, TailRisk, not_converged
+from app.risk.types import Floats, Note
+
+REPLICATIONS = 16
+# Work is counted in about the nanoseconds of one core, from sizes alone, so that no clock changes a result.
+BUDGET = 25e9
+_FIRST_POINTS = 128
+# With fewer draws in the tail the replications are too skewed for Student's intervals.
+_ENOUGH_HITS = 500
+# Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
+_STOPPING_ALLOWANCE = 1.1
+# A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
+_BAND_REACH = 3
+_STALE_REACH = 30
+# Numbers in one block of draws, which keeps a block in the cache.
+_BLOCK = 2**17
+# Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
+_ROUNDING = 1e-14
+_FLOOR = 1e-11
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Quantities of one kind: how many, and the size of the terms that are added up in them."""
+
+    count: int
+    size: float
+
+
+class Sampler(ABC):
+    """Turns points of the cube into weighted draws. `kinds` lists their quantities, the contributions first."""
+
+    method: Method
+    kinds: dict[str, Kind]
+    dimension: int
+    sd: float
+    band: Band
+    """The first guess."""
+    cost: float
+    """The work of one point."""
+
+    @abstractmethod
+    def draw(self, uniforms: Floats, band: Band) -> Draws: ...
+
+    def unseen(self, var: float) -> float:
+        """An estimate of the part of `E (loss - var)+` that lies where no draw has been."""
+        return 0.0
+
+
+def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailRisk:
+    quantities = sum(kind.count for kind in sampler.kinds.values())
+    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension), 16)))
+    affordable = budget / (REPLICATIONS * sampler.cost)
+    target = int(np.clip(2 ** np.floor(np.log2(affordable / 4)), 8, _FIRST_POINTS))
+    band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
+    while True:
+        if points == 0:
+            band = _resolvable(band, sampler)
+            histogram = Histogram(band, REPLICATIONS, quantities)
+            streams = [Stream(sampler.dimension, goal.sequence, goal.seed, 1 + rounds, r) for r in range(REPLICATIONS)]
+        for replication, stream in enumerate(streams):
+            for start in range(points, target, block):
+                draws = sampler.draw(stream.draw(min(block, target - start)), band)
+                histogram.add(replication, draws)
+                evaluations += len(draws.losses)
+        spent, points, rounds = spent + target - points, target, rounds + 1
+        reading = histogram.read(points, goal.tail, goal.confidence, sampler.kinds[CONTRIBUTIONS].count)
+        result = replace(_result(reading, sampler, goal), points=points, evaluations=evaluations)
+        error, name = result.worst_error(goal.rtol)
+        report("tail", rounds, error)
+        if error <= 1 and reading.hits >= _ENOUGH_HITS:
+            return result
+        if spent + points > affordable:
+            notes = [not_converged(error, name)] if error > 1 else []
+            notes += [_few_hits(reading.hits)] if reading.hits < _ENOUGH_HITS else []
+            return replace(result, converged=False, notes=tuple(notes))
+        target, var = 2 * points, reading.var
+        lost = not band.low <= var.value <= band.high
+        needed = _resolvable(_band_around(var, _STALE_REACH), sampler)
+        if (lost or band.high - band.low > 1.01 * (needed.high - needed.low)) and spent + target <= affordable:
+            band, points = _band_around(var, _BAND_REACH), 0
+
+
+def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
+    """The least of the losses that has no more than `tail` of weight above it."""
+    order = np.argsort(-losses, kind="stable")
+    return float(losses[order[min(np.searchsorted(np.cumsum(weights[order]), tail, side="right"), len(order) - 1)]])
+
+
+def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
+    """A pilot of a few thousand points knows the tail's probability to well within a tenth."""
+    return Band(*(weighted_quantile(losses, weights, share * tail) for share in (1.1, 1.0, 0.9)))
+
+
+def pilot_tails(tail: float) -> list[float]:
+    """A far tail is approached by decades, so that each pilot has seen enough of the next one's."""
+    return [10.0**-decade for decade in range(1, 16) if 10.0**-decade > 2 * tail] + [tail]
+
+
+def _band_around(var: Bounded, reach: float) -> Band:
+    return Band(var.value - reach * var.reach, var.value, var.value + reach * var.reach)
+
+
+def _resolvable(band: Band, sampler: Sampler) -> Band:
+    """Wide enough that losses which differ only by rounding fall into one bin, and so tie."""
+    least = max(_FLOOR * sampler.kinds[CONTRIBUTIONS].size, 1e-200, 1e-3 * (band.high - band.low))
+    return Band(min(band.low, band.centre - least), band.centre, max(band.high, band.centre + least))
+
+
+def _result(reading: Reading, sampler: Sampler, goal: Goal) -> TailRisk:
+    var, cvar = reading.var, reading.cvar
+    unseen = sampler.unseen(var.value) / goal.tail
+    # Replications that all missed a rare, large loss agree with each other. A small part is within their spread.
+    missed = 2 * unseen if unseen > 0.02 * (cvar.value - var.value) else 0.0
+    blur = missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
+    parts, start = {}, 0
+    for name, kind in sampler.kinds.items():
+        values, widths = (found[start : start + kind.count] for found in (reading.means, reading.half_widths))
+        extra = missed if name == CONTRIBUTIONS else blur * np.abs(values).max()
+        parts[name] = Parts(values, _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * kind.size, _FLOOR * kind.size)
+        start += kind.count
+    rounding = _ROUNDING * sampler.kinds[CONTRIBUTIONS].size
+
+    def widened(found: Bounded, upwards: float) -> Bounded:
+        below, above = _STOPPING_ALLOWANCE * np.array([found.value - found.low, found.high - found.value]) + rounding
+        return Bounded(found.value, float(found.value - below), float(found.value + above + upwards))
+
+    return TailRisk(
+        widened(var, 0), widened(cvar, missed), parts, sampler.sd, sampler.method, replications=REPLICATIONS
+    )
+
+
+def _few_hits(hits: float) -> Note:
+    return Note(
+        "few_tail_draws",
+        f"The tail was reached by the equivalent of only {hits:.0f} draws, so the intervals may be too narrow. "
+        "Lower the level.",
+    )
