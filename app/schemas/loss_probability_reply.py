@@ -2,9 +2,8 @@
 
 from typing import Literal
 
+from app.risk.tail.nested import NestedMethod
 from app.schemas.base import Caveat, Estimate, Reply
-
-NestedMethod = Literal["fourier_mlqmc", "fourier_mlmc", "mlmc"]
 
 
 class NestedLevel(Reply):
