@@ -146,7 +146,9 @@ def _matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
         if options.repair:
             entries = nearest_covariance(entries) if unfit or rounded else entries
             moved = np.abs(entries - found.entries)
-            repair = Repair(distance=np.linalg.norm(moved), largest_change=moved.max(), smallest_eigenvalue=smallest)
+            repair = Repair(
+                distance=float(np.linalg.norm(moved)), largest_change=moved.max(), smallest_eigenvalue=smallest
+            )
             if repair.distance:
                 message = (
                     f"The matrix was repaired. It moved by {repair.distance:.3g} in the Frobenius norm, and no entry "

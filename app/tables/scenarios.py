@@ -61,7 +61,7 @@ def read_scenarios(body: bytes, reading: Reading, meaning: Meaning) -> ScenarioT
     values = table.values(numeric)
     rows = list(range(len(values)))
     if not dates:
-        rows = without_total_rows(table, stamps and stamps.cells, values, meaning.totals)
+        rows = without_total_rows(table, stamps.cells if stamps else None, values, meaning.totals)
     kept = without_total_columns(table, columns, values[rows, : len(columns)], meaning.totals)
     values = values[:, kept + list(range(len(columns), len(numeric)))]
     columns = [columns[at] for at in kept]
@@ -71,7 +71,7 @@ def read_scenarios(body: bytes, reading: Reading, meaning: Meaning) -> ScenarioT
     data = _returns(table, rows, columns, data) if prices else _amounts(table, columns, data, meaning)
     if not table.header:
         reading.note("no_names", "The file has no headings, so its columns will be matched by position.")
-    chances = weights and _weights(table, rows, weights, np.nan_to_num(values[rows, -1]))[int(prices) :]
+    chances = _weights(table, rows[int(prices) :], weights, values[:, -1]) if weights else None
     return ScenarioTable(table.headings(columns), data, chances)
 
 
@@ -197,7 +197,7 @@ def _complete(table: Table, rows: list[int], columns: list[Column], values: Floa
     gaps[rows] = np.isnan(values[rows])
     if table.reading.missing == "zero" and prices:
         raise IllPosedError("missing", "missing_cell", "A price cannot be 0. Set missing=drop, not missing=zero.")
-    whole = ~gaps.any(axis=1) | (table.reading.missing == "zero")
+    whole = np.asarray(~gaps.any(axis=1) | (table.reading.missing == "zero"))
     outcome = f"{(~whole).sum():,} of {len(rows):,} rows were left out" + ", and a return spans each gap" * prices + "."
     remedy = "set missing=drop to leave out such rows" + ", or missing=zero" * (not prices)
     table.report_missing(gaps, columns, remedy, "They were taken as 0." if whole.all() else outcome)
@@ -248,7 +248,8 @@ def _amounts(table: Table, columns: list[Column], data: Floats, meaning: Meaning
     return data
 
 
-def _weights(table: Table, rows: list[int], column: Column, weights: Floats) -> Floats:
+def _weights(table: Table, rows: list[int], column: Column, values: Floats) -> Floats:
+    weights = np.nan_to_num(values[rows])
     if weights.min() < 0 or not weights.any():
         row = int(weights.argmin())
         message = f"{table.place(rows[row], column)} is {weights[row]:g}. No weight may be negative, nor all 0."

@@ -71,7 +71,7 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
         places, sizes = np.array(group(other.cells)[1]), np.nan_to_num(amounts[:, 0]) * live
         stated, *sums = (np.bincount(places, part) for part in (sizes * marked, sizes * ~marked, abs(sizes) * ~marked))
         rows = np.flatnonzero(marked & live).tolist()
-        if totals == "drop" or _agrees(stated[places[rows]], np.array(sums)[:, places[rows]]):
+        if totals == "drop" or _agrees(stated[places[rows]], np.array(sums, dtype=np.float64)[:, places[rows]]):
             found.update(rows)
         elif rows and side is members:
             raise _doubt(

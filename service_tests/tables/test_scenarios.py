@@ -124,6 +124,8 @@ def test_faults_in_prices(file, code):
     [
         "A,B\n1.5,-2\n3,4\n-5,6.5\n",
         "Scenario,A,B\n1,1.5,-2\n2,3,4\n3,-5,6.5\nTotal,-0.5,8.5\n",
+        "# seed 1\n# A B\n1.5 -2\n3 4\n-5 6.5\n",
+        "#,A,B\n1,1.5,-2\n2,3,4\n3,-5,6.5\n",
         ",A,B\n0,1.5,-2\n1,3,4\n2,-5,6.5\n",
         "Event,A,B\nLehman,1.5,-2\nBrexit,3,4\nCovid,-5,6.5\n",
         "Date,A,B,Total\n2024-01-04,-5,6.5,1.5\n2024-01-03,3,4,7\n2024-01-02,1.5,-2,-0.5\n",
