@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,6 +13,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 MEBIBYTE = 2**20
 # Beyond this a deadline overflows the timers that enforce it; it is thirty years.
 _LONGEST_SECONDS = 1e9
+
+_SERVER = re.compile(r"([^@]*@)?(\[[^/]+\]|[^/:@]*)(:\d+)?/[^?@]+(\?.*)?")
 
 Seconds = Annotated[float, Field(gt=0, le=_LONGEST_SECONDS)]
 
@@ -81,8 +84,11 @@ class Settings(BaseSettings):
     def _known_database(cls, url: SecretStr) -> SecretStr:
         scheme, _, rest = url.get_secret_value().partition("://")
         on_disk = scheme == "sqlite" and rest.startswith("/") and rest not in ("/", "/:memory:")
-        if not on_disk and scheme.partition("+")[0] not in ("postgres", "postgresql"):
-            raise ValueError("give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE")
+        on_server = scheme.partition("+")[0] in ("postgres", "postgresql") and _SERVER.fullmatch(rest)
+        if not (on_disk or on_server):
+            raise ValueError(
+                "give sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE, with %40 for @ in PASSWORD"
+            )
         return url
 
     @field_validator("cors_origins")

@@ -105,6 +105,7 @@ def query_parameters(model: type[BaseModel]) -> list[Json]:
     for name, rule in schema["properties"].items():
         parameter = {"name": name, "in": "query", "required": name in schema.get("required", ())}
         parameter |= {"description": rule.pop("description")} if "description" in rule else {}
+        parameter |= {"example": rule["enum"][-1]} if parameter["required"] and "enum" in rule else {}
         # A query has no null: an optional parameter is left out.
         parameters.append(parameter | {"schema": rule["anyOf"][0] if "anyOf" in rule else rule})
     return parameters

@@ -33,6 +33,10 @@ def _run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     except (OSError, UnicodeError) as error:
         parser.exit(1, f"Cannot listen on {settings.host}:{settings.port}: {error}. Choose another --host or --port.\n")
 
+    from app.workers.process import begin_warm_up
+
+    begin_warm_up()
+
     from app.api.server import serve
 
     with listener:

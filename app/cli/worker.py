@@ -17,6 +17,10 @@ def _run(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> int:
     # A worker may share its environment with a server that leaves all jobs to it.
     settings = start_with(parser, arguments).model_copy(update={"job_workers": None})
 
+    from app.workers.process import begin_warm_up
+
+    begin_warm_up()
+
     from app.workers.backend import Backend
 
     backend = Backend(settings, serves_requests=False)

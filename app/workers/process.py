@@ -15,6 +15,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from ctypes import c_int
+from multiprocessing import forkserver
 from multiprocessing.process import BaseProcess
 from typing import Any, Self
 
@@ -39,18 +40,25 @@ class DiedError(Exception):
         self.taken = taken
 
 
-def _launch(*arguments: object) -> BaseProcess:
-    process: BaseProcess
+def begin_warm_up() -> None:
+    """Start the fork server if it does not run. Done early, its imports overlap with the caller's own."""
     if _FORKS:
-        forks = multiprocessing.get_context("forkserver")
-        forks.set_forkserver_preload([TEMPLATE])
-        with suppress(FileNotFoundError):  # A cleaner of temporary files has taken the fork server's socket.
-            process = forks.Process(target=main, args=arguments, daemon=True)
-            process.start()
-            return process
-    process = multiprocessing.get_context("spawn").Process(target=main, args=arguments, daemon=True)
-    process.start()
-    return process
+        forkserver.set_forkserver_preload([TEMPLATE])
+        forkserver.ensure_running()
+
+
+def _launch(channel: socket.socket, cores: c_int, niceness: int) -> BaseProcess:
+    def start(context: Any) -> BaseProcess:
+        process: BaseProcess = context.Process(target=main, args=(channel, cores, niceness), daemon=True)
+        process.start()
+        return process
+
+    with channel:
+        if _FORKS:
+            with suppress(FileNotFoundError):  # A cleaner of temporary files has taken the fork server's socket.
+                begin_warm_up()
+                return start(multiprocessing.get_context("forkserver"))
+        return start(multiprocessing.get_context("spawn"))
 
 
 class SolverProcess(asyncio.Protocol):
@@ -70,13 +78,13 @@ class SolverProcess(asyncio.Protocol):
         self = cls()
         ours, theirs = socket.socketpair()
         try:
-            with theirs:
-                self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
+            self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
             self._transport, _ = await asyncio.get_running_loop().create_connection(lambda: self, sock=ours)
         except BaseException:
+            self._answer.cancel()
             ours.close()
             raise
-        await self._answer
+        await self._answered()
         return self
 
     @property
@@ -90,17 +98,20 @@ class SolverProcess(asyncio.Protocol):
         self._answer, self._taken, self._listen = asyncio.get_running_loop().create_future(), False, listen
         call = pickle.dumps((task, arguments))
         self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
-        try:
-            message, content = await self._answer
-        except asyncio.CancelledError:
-            self.kill()
-            raise
+        message, content = await self._answered()
         if message is Message.CRASHED:
             logs.log(logging.ERROR, "A solve raised an unexpected exception", **content)
             raise refusal("", "internal_error", "The solver failed on this request. The server's log says where.", 500)
         if message is Message.REFUSED:
             raise content
         return content
+
+    async def _answered(self) -> tuple[Message, Any]:
+        try:
+            return await self._answer
+        except asyncio.CancelledError:
+            self.kill()
+            raise
 
     def kill(self) -> None:
         if self.alive and self._process.pid:

@@ -1,0 +1,105 @@
+import asyncio
+import os
+import signal
+
+import psutil
+import pytest
+
+from app.errors import ProblemError
+from app.settings import Settings
+from app.workers.pool import Pool
+from service_tests.processes import running, wait_for
+from service_tests.workers import chores
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+def limits():
+    return {}
+
+
+@pytest.fixture
+async def pool(limits):
+    pool = Pool(Settings(**{"workers": 1, "job_workers": 0} | limits), serves_requests=True)
+    async with pool.running():
+        yield pool
+
+
+async def holding(lane):
+    """A task that runs until it is stopped, and its process."""
+    heard = asyncio.Queue()
+    task = asyncio.create_task(lane.run(chores.hold, b"", listen=heard.put_nowait))
+    return task, psutil.Process((await heard.get()).iteration)
+
+
+async def code_of(work):
+    with pytest.raises(ProblemError) as caught:
+        await work
+    return caught.value.status, caught.value.faults[0].code
+
+
+async def test_a_large_body_comes_back_whole(pool):
+    body = bytearray(os.urandom(20_000_000))
+    assert await pool.requests.run(chores.echo, body) == body
+
+
+async def test_a_refusal_or_a_bug_leaves_the_process_in_service_and_the_data_out_of_the_log(pool, caplog):
+    before = await pool.requests.run(chores.identify, b"")
+    assert await code_of(pool.requests.run(chores.refuse, b"")) == (422, "no")
+    assert await code_of(pool.requests.run(chores.crash, b"secret book")) == (500, "internal_error")
+    assert await pool.requests.run(chores.identify, b"") == before
+    logged = repr([record.fields for record in caplog.records])
+    assert "ValueError" in logged
+    assert "in crash" in logged
+    assert "secret" not in logged
+
+
+@pytest.mark.parametrize("limits", [{"workers": 2}])
+async def test_a_death_costs_only_its_own_task(pool):
+    bystander, process = await holding(pool.requests)
+    dying, queued = (asyncio.create_task(pool.requests.run(task, b"next")) for task in (chores.die, chores.echo))
+    assert await code_of(dying) == (503, "worker_died")
+    assert await queued == b"next"
+    assert running(process)
+    assert not bystander.done()
+    bystander.cancel()
+
+
+async def test_the_death_of_an_idle_process_costs_nothing(pool):
+    for _ in range(5):
+        pid, *_ = await pool.requests.run(chores.identify, b"")
+        os.kill(pid, signal.SIGKILL)
+        assert await pool.requests.run(chores.echo, b"still here") == b"still here"
+
+
+@pytest.mark.parametrize("limits", [{"timeout": 0.5}])
+async def test_the_deadline_kills_the_solve(pool):
+    task, process = await holding(pool.requests)
+    assert await code_of(task) == (504, "deadline_exceeded")
+    wait_for(lambda: not running(process))
+
+
+async def test_cancelling_frees_the_core_and_those_who_wait_are_served_in_order(pool):
+    task, process = await holding(pool.requests)
+    waiting = [asyncio.create_task(pool.requests.run(chores.echo, bytes([number]))) for number in range(4)]
+    await asyncio.sleep(0)
+    waiting.pop(1).cancel()
+    task.cancel()
+    assert [await next_done for next_done in asyncio.as_completed(waiting)] == [b"\0", b"\2", b"\3"]
+    wait_for(lambda: not running(process))
+    assert (pool.requests.busy, pool.requests.waiting) == (0, 0)
+
+
+@pytest.mark.parametrize("limits", [{"workers": 2, "job_workers": 1}])
+async def test_a_task_is_lent_the_idle_cores_and_a_job_keeps_no_request_waiting(pool):
+    assert (await pool.requests.run(chores.identify, b""))[1:] == (os.nice(0), 2, "1")
+    job, process = await holding(pool.jobs)
+    assert process.nice() == 19
+    assert (await pool.requests.run(chores.identify, b""))[2] == 1
+    job.cancel()
