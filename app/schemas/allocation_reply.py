@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.risk.allocation.problem import Method
 from app.schemas.base import Caveat, Estimate, NamedEstimate, Reply
-
-Method = Literal["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature", "saa", "stochastic_approximation"]
 
 
 class MemberAllocation(NamedEstimate):

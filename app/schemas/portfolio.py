@@ -26,15 +26,15 @@ class Portfolio(Schema):
 
 @dataclass(frozen=True)
 class Members:
-    """The members' names, and the model of their losses in money."""
+    """The members' names, and the model of their losses."""
 
     names: list[str]
     model: Model
     notes: list[Note]
 
 
-def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "") -> Members:
-    """`pointer` is that of the object which holds `portfolio` and `model`."""
+def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", unit: float = 1) -> Members:
+    """`pointer` is that of the object which holds `portfolio` and `model`. Losses are counted in `unit`s of money."""
     portfolio = portfolio or Portfolio()
     for names, at in ((portfolio.names, "portfolio/names"), (portfolio.factors, "portfolio/factors")):
         require_distinct(names or [], f"{pointer}/{at}")
@@ -51,8 +51,8 @@ def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "
     _check_size(count, spec, pointer)
     if portfolio.names is not None:
         require_length(len(portfolio.names), count, f"{pointer}/portfolio/names", "one for each member")
-    if spec.values == "gains":
-        positions = -(np.eye(count) if positions is None else positions)
+    if (divisor := -unit if spec.values == "gains" else unit) != 1:
+        positions = (np.eye(count) if positions is None else positions) / divisor
     own_names = spec.names if portfolio.positions is None else None
     names = portfolio.names or own_names or [f"member_{i + 1}" for i in range(count)]
     return Members(list(names), model if positions is None else model.project(positions), notes)

@@ -32,3 +32,8 @@ class Expansion:
     @property
     def full_hessian(self) -> Floats:
         return self.unit * self.hessian + self.pooled_curvature
+
+    def value_after(self, move: Floats) -> float:
+        total = move.sum()
+        own = (self.gradient + self.hessian @ move / 2) @ move
+        return float(self.value + self.unit * own + (self.pooled_slope + self.pooled_curvature * total / 2) * total)

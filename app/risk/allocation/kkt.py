@@ -29,7 +29,7 @@ class Split:
         pivot = int(np.argmin(diagonal + stiffness))
         rest = np.arange(len(members)) != pivot
         self.size, self.pivot, self.others = len(free), int(members[pivot]), members[rest]
-        self.expansion = expansion
+        self.expansion, self.free = expansion, free
         column = hessian[self.others, self.pivot]
         corner = hessian[self.pivot, self.pivot]
         reduced = hessian[self.others[:, None], self.others] - column[:, None] - column + (corner + stiffness[pivot])
@@ -41,8 +41,8 @@ class Split:
     def rebalance(self, gradient: Floats, rounding: Floats | None = None) -> Floats:
         """The move, at a constant total, that levels this gradient. A gap within `rounding` is no reason to move."""
         gap = gradient[self.others] - gradient[self.pivot]
-        if rounding is not None and (np.abs(gap) <= rounding[self.others] + rounding[self.pivot]).all():
-            return np.zeros(self.size)
+        if rounding is not None:
+            gap[np.abs(gap) <= rounding[self.others] + rounding[self.pivot]] = 0
         return -self._lift(self._solve(gap))
 
     def influence(self, price: float) -> Floats:
@@ -83,6 +83,13 @@ def _cholesky(matrix: Floats, stiffness: Floats, diagonal: Floats) -> tuple[bool
         if not failed:
             return attempt < 2, factor
     raise FloatingPointError("the Hessian is not finite")
+
+
+def kkt_residual(expansion: Expansion, multiplier: float, free: Mask) -> float:
+    """The largest violation of `multiplier * -dG/dm_j = 1` by a free member, or of `G = 0`."""
+    if multiplier == 0:
+        return 0.0
+    return float(np.abs(np.append(multiplier * expansion.full_gradient[free] + 1, expansion.value)).max())
 
 
 def condition_numbers(expansion: Expansion, multiplier: float, free: Mask) -> tuple[float, float]:

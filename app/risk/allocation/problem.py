@@ -10,6 +10,8 @@ from app.risk.losses.base import Loss
 from app.risk.models.base import Model
 from app.risk.types import Floats, Mask, Note
 
+Method = Literal["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature", "saa", "stochastic_approximation"]
+
 
 @dataclass(frozen=True)
 class Problem:

@@ -1,0 +1,53 @@
+"""What the reader of a solution should be told."""
+
+import math
+
+import numpy as np
+
+from app.risk.allocation.problem import Controls, Problem, Solution
+from app.risk.types import Note
+
+
+def better_scale(problem: Problem, solution: Solution) -> float | None:
+    """The factor on the loss's scale that would make an open split determined, if the scale is the cause."""
+    loss, risk = problem.loss, float(problem.model.sd.sum())
+    if not solution.undetermined.any() or not risk > 0:
+        return None
+    if loss.exponentials and loss.exponentials.rates.any():
+        factor = risk * float(loss.exponentials.rates.max())
+    else:
+        factor = risk / 2 if loss.square else 1.0
+    return None if 0.3 < factor < 3 else factor
+
+
+def round_scale(scale: float) -> float:
+    """The power of ten at or below it."""
+    return float(f"1e{math.floor(math.log10(scale))}")
+
+
+def advice(problem: Problem, controls: Controls, solution: Solution, scale_to_try: float | None) -> list[Note]:
+    notes = list(solution.notes)
+    if count := int(solution.undetermined.sum()):
+        remedy = (
+            f"The losses are far from the size of loss.scale: try loss.scale = {scale_to_try:g}."
+            if scale_to_try
+            else "The loss is flat in that direction: lower loss.alpha, set bounds, or bring the threshold nearer 0."
+        )
+        message = (
+            f"The total is determined, but its split among {count} members is not: other splits do as well, "
+            f"to double precision. {remedy}"
+        )
+        notes.append(Note("allocation_not_unique", message))
+    sizes = problem.sizes(solution.allocation)
+    known = ~solution.undetermined & (sizes > 0)
+    reached = float((solution.allocation_error[known] / sizes[known]).max(initial=0))
+    if solution.multiplier_error:
+        reached = max(reached, solution.multiplier_error / solution.multiplier if solution.multiplier else np.inf)
+    if not solution.converged and (not count or reached > controls.rtol):
+        remedy = (
+            "Raise solver.points, or leave it out." if controls.points else "Loosen solver.rtol, or try cross_check."
+        )
+        extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
+        message = f"The intervals hold, but are wider than rtol = {controls.rtol:g} asks: {extent}. {remedy}"
+        notes.append(Note("not_converged", message))
+    return notes

@@ -1,0 +1,109 @@
+"""The error of a solution: integration, rounding and stopping, each carried through the KKT system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.risk.allocation.expansion import Expansion
+from app.risk.allocation.kkt import Split
+from app.risk.allocation.step import Step
+from app.risk.allocation.surrogate import Surrogate
+from app.risk.types import EPSILON, Floats, Mask
+
+# A bound on the third derivative, in units of the scale on which the constraint bends.
+_BENDING = 30.0
+# Newton's step bounds the error only while the Hessian changes by less than this between iterations.
+_CONTRACTION = 0.3
+# First-order intervals hold up to these fractions of a member's natural step. Rounding gets less, because it matters
+# only far in a tail, where the curvature changes fastest.
+_LINEAR_NOISE, _LINEAR_ROUNDING = 0.5, 0.02
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Half-widths of (each allocation, total, marginal loss) after the step, by source."""
+
+    noise: Floats
+    rounding: Floats
+    stopping: Floats
+    tolerance: Floats
+    length: Floats
+    marginal: float
+    distance: float
+    influence: Floats
+
+    @property
+    def target(self) -> Floats:
+        """The tolerance, or as near to it as rounding allows."""
+        return np.asarray(np.maximum(self.tolerance - self.rounding, np.maximum(self.rounding, self.tolerance / 10)))
+
+    @property
+    def widths(self) -> Floats:
+        widths = self.noise + self.rounding + self.stopping
+        lost = (self.noise[:-2] > _LINEAR_NOISE * self.length) | (self.rounding[:-2] > _LINEAR_ROUNDING * self.length)
+        widths[:-2][lost] = np.inf
+        return widths
+
+
+def marginal_loss(step: Step) -> float:
+    """`1 / multiplier` after the step."""
+    expansion = step.split.expansion
+    return expansion.unit * step.price - expansion.pooled_slope - expansion.pooled_curvature * float(step.move.sum())
+
+
+def assess(
+    surrogate: Surrogate,
+    step: Step,
+    before: Expansion | None,
+    length: Floats,
+    tolerance: Floats,
+    pooled_distance: float,
+) -> Assessment:
+    """`before` is the previous iteration's expansion, and `tolerance` that of each member."""
+    split, move, expansion = step.split, step.move, step.split.expansion
+    marginal = max(marginal_loss(step), 1e-150)
+    influence = split.influence(step.price)
+    if not split.convex:
+        # Noise has hidden the true curvature, which may be far below what was added to mend it.
+        influence[:-2, :-2] *= 1e3
+    rounding = surrogate.rounding @ np.abs(influence)
+    # Along a flat direction the total moves at second order.
+    rounding[-2] += expansion.unit * (surrogate.rounding[:-2] @ np.minimum(rounding[:-2], length)) / marginal
+    rounding += 8 * EPSILON * np.append(length * step.free, [length.sum(), marginal])
+    scale = np.append(length, [length @ step.free, marginal])
+    tolerance = np.append(tolerance[:-1], [tolerance[:-1].sum(), tolerance[-1] * marginal])
+    unit = np.maximum(tolerance, rounding)
+    noise = unit * surrogate.error(influence / unit)
+
+    real = np.abs(move) > rounding[:-2]
+    distance = max(
+        float(np.abs(move / length)[real].max(initial=0)), pooled_distance * (abs(move.sum()) > rounding[-2])
+    )
+    stopping = np.full(len(scale), np.inf)
+    if step.solved and before is not None:
+        drift = np.abs(hessian_change(expansion, before, move) @ influence[:-1])
+        model = expansion.value_after(move)
+        moved = np.append(step.free | (move != 0), [True, True])
+        if ((drift - rounding) / scale)[:-2].max() <= _CONTRACTION * distance or distance < 1e-9:
+            stopping = 2 * (drift + np.abs(model * influence[-1])) + _BENDING * distance**2 * scale * moved
+    return Assessment(noise, rounding, stopping, tolerance, length, marginal, distance, influence)
+
+
+def hessian_change(now: Expansion, before: Expansion, move: Floats) -> Floats:
+    """What the gradient after the move would differ by under the last Hessian, which had more noise and was further."""
+    ratio = np.exp(np.clip(before.log_unit - now.log_unit, -50, 50))
+    own = now.hessian @ move - ratio * (before.hessian @ move)
+    return np.append(own, (now.pooled_curvature - before.pooled_curvature) * move.sum())
+
+
+def barely_held(surrogate: Surrogate, step: Step, found: Assessment, movable: Mask) -> Split | None:
+    """The system that also frees the members whose bound binds by no more than the error, if there are any."""
+    held, expansion = movable & ~step.free, step.split.expansion
+    if not held.any():
+        return None
+    pressure = np.abs(expansion.gradient + expansion.hessian @ step.move + step.price)
+    unit = np.abs(expansion.gradient).max() + 1e-100
+    doubt = unit * surrogate.error(np.eye(len(held) + 2, len(held)) / unit) + surrogate.rounding[:-2]
+    doubt += np.abs(expansion.hessian) @ np.minimum(found.widths[:-2], found.length)
+    barely = held & (pressure <= 2 * (doubt + doubt[step.split.pivot]))
+    return Split(expansion, step.free | barely, found.length) if barely.any() else None

@@ -1,0 +1,183 @@
+"""The loss, taken apart into a polynomial, lines and pairs, and put together again from their integrals.
+
+With `f_k = 1` where a pair flips member `k`, `x_j+ x_k+` is the pair's quadrant plus `f_k x_j+ x_k + f_j x_k+ x_j -
+f_j f_k x_j x_k`. So each member has one line, times one linear partner, and what is left is a polynomial.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.risk.allocation.exponential_terms import ExponentialTerms
+from app.risk.allocation.problem import Problem
+from app.risk.allocation.surrogate import Sums
+from app.risk.fourier import pairs
+from app.risk.fourier.lines import Lines, choose_sides, two_contours
+from app.risk.fourier.pairs import Position
+from app.risk.fourier.rules import Draw
+from app.risk.fourier.standardised import Standardised
+from app.risk.models.mixture import Mixture
+from app.risk.types import Floats, Ints, Mask
+
+_MEMBERS, _POOLED, _VALUE = slice(0, -2), -2, -1
+
+
+@dataclass(frozen=True)
+class Sides:
+    """An allocation, and which side of each line and pair is integrated there."""
+
+    allocation: Floats
+    members: Mask
+    total: Mask
+    pairs: Position | None
+
+
+class FourierTerms:
+    def __init__(self, problem: Problem, model: Mixture, integrate_exponentials: bool) -> None:
+        self.problem, self.loss, self.size = problem, problem.loss, model.size
+        self.exponentials = ExponentialTerms(problem, model)
+        self._contours = integrate_exponentials
+        self.book = Standardised.of(model)
+        total = model.project(np.ones((1, self.size))) if self.loss.pooled_hinge else None
+        self._total = Standardised.of(total) if total and total.sd[0] > 0 else None
+        self.members: Ints = np.array(np.triu_indices(self.size if self.loss.coupling else 0, 1))
+        self.pair_count = self.members.shape[1]
+        self.line_count = self.size * self.loss.has_kinks + (self._total is not None)
+        if integrate_exponentials:
+            self.line_count += 2 * sum(len(group.log_mgf) for group in self.exponentials.groups)
+
+    def sides(self, allocation: Floats, near: Sides | None) -> Sides:
+        total = allocation.sum(keepdims=True)
+        return Sides(
+            allocation,
+            choose_sides(self.book.moneyness(allocation), near.members if near else None),
+            choose_sides(self._total.moneyness(total), near.total if near else None) if self._total else total < 0,
+            Position.at(self.book, allocation, near.pairs if near else None) if self.pair_count else None,
+        )
+
+    def low_dimensional(self, at: Sides, log_unit: float, points: int, draw: Draw) -> Sums:
+        """Everything but the pairs' quadrants."""
+        sums = Sums.linear(self.problem, at.allocation, draw.shifts)
+        factors = None
+        if self._contours:
+            tilted = enumerate(self.exponentials.tilted(at.allocation))
+            factors = [two_contours(*law, points, _apart(draw, 3 + index)) for index, law in tilted]
+        self.exponentials.add_to(sums, at.allocation, log_unit, factors)
+        if self.loss.has_kinks:
+            self._add_polynomial(sums, at)
+            self._add_lines(sums, at, self._lines(at, points, draw))
+        if self.loss.pooled_hinge:
+            self._add_total(sums, at, points, draw)
+        return sums
+
+    def add_pairs(self, sums: Sums, results: Floats) -> None:
+        results, (j, k), size, sd = self.loss.coupling * results, self.members, self.size, self.book.sd
+        sums.add(_VALUE, results[:, pairs.VALUE].sum(), results[:, pairs.PAIR_MASS].sum())
+        for member, slope, curve in ((j, pairs.SLOPE_J, pairs.CURVE_JJ), (k, pairs.SLOPE_K, pairs.CURVE_KK)):
+            mass = np.bincount(member, np.abs(results[:, slope]) + results[:, pairs.PAIR_MASS] / sd[member], size)
+            sums.add(_MEMBERS, np.bincount(member, results[:, slope], size), mass)
+            _diagonal(sums)[:] += np.bincount(member, results[:, curve], size)
+        sums.hessian[j, k] += results[:, pairs.CURVE_JK]
+        sums.hessian[k, j] += results[:, pairs.CURVE_JK]
+
+    def _quadratic(self, at: Sides) -> Floats:
+        """The polynomial's matrix. Its entries cancel as integers here, and not as rounded terms later."""
+        matrix = np.diag(self.loss.square * at.members)
+        if at.pairs:
+            lone = at.pairs.flips * at.members[:, None]
+            matrix += self.loss.coupling * (lone + lone.T - at.pairs.flips * at.pairs.flips.T)
+        return matrix
+
+    def _polynomial_exposure(self, at: Sides, quadratic: Floats) -> Floats:
+        """`Q_jk E[x_j x_k]`."""
+        moments = self.book.correlation * self.book.sd * self.book.sd[:, None] + np.outer(at.allocation, at.allocation)
+        return np.asarray(quadratic * moments)
+
+    def _add_polynomial(self, sums: Sums, at: Sides) -> None:
+        hinges, excess = self.loss.hinges * at.members, -at.allocation
+        sums.add(_MEMBERS, -hinges)
+        sums.add(_VALUE, hinges @ excess, hinges @ np.abs(excess))
+        if self.loss.square:
+            quadratic = self._quadratic(at)
+            products = self._polynomial_exposure(at, quadratic)
+            sums.add(_VALUE, products.sum() / 2, np.abs(products).sum() / 2)
+            sums.add(_MEMBERS, -quadratic @ excess, np.abs(quadratic) @ np.abs(excess))
+            sums.hessian[:-1, :-1] += quadratic
+
+    def _lines(self, at: Sides, points: int, draw: Draw) -> Lines:
+        return Lines.integrate(self.book, at.allocation, at.members, points, _apart(draw, 1))
+
+    def _partners(self, at: Position) -> tuple[Floats, Floats, Floats]:
+        """The partner of each member's line, in the form that `Lines.times` takes."""
+        book, weights = self.book, self.loss.coupling * at.flips * self.book.sd
+        covariances = ((weights @ book.roots) * book.roots) @ book.owner * book.sd[:, None]
+        return weights @ at.located, weights @ book.drifts, covariances
+
+    def _add_lines(self, sums: Sums, at: Sides, lines: Lines) -> None:
+        hinges, square = self.loss.hinges[:, None], self.loss.square
+        curve, slope, value = (hinges * lines.power(p) + square * lines.power(p + 1) for p in (-1, 0, 1))
+        slope_mass, value_mass = np.abs(slope[:, 0]), np.abs(value[:, 0]).sum()
+        if at.pairs:
+            partners, coupled = self._partners(at.pairs), self.loss.coupling * at.pairs.flips
+            curve, slope, value = (term + lines.times(p, *partners) for p, term in enumerate((curve, slope, value), -1))
+            slope += coupled.T @ lines.power(1)
+            # A partner may be a small difference of large members, so its rounding goes by their sizes.
+            reach = coupled @ (self.book.sd * (np.abs(at.pairs.located) + np.abs(self.book.drifts).sum(axis=1) + 1))
+            chance, shortfall = np.abs(lines.power(0)[:, 0]), np.abs(lines.power(1)[:, 0])
+            slope_mass, value_mass = slope_mass + reach * chance + coupled.T @ shortfall, value_mass + reach @ shortfall
+            cross = coupled * lines.power(0).mean(axis=1)[:, None]
+            sums.hessian[:-1, :-1] += cross + cross.T
+        sums.add(_VALUE, value.sum(axis=0), value_mass)
+        sums.add(_MEMBERS, -slope.T, slope_mass)
+        _diagonal(sums)[:] += curve.mean(axis=1)
+
+    def _total_line(self, at: Sides, points: int, draw: Draw) -> Lines | None:
+        total = at.allocation.sum(keepdims=True)
+        return self._total and Lines.integrate(self._total, total, at.total, points, _apart(draw, 2))
+
+    def _add_total(self, sums: Sums, at: Sides, points: int, draw: Draw) -> None:
+        hinge = self.loss.pooled_hinge
+        if at.total[0]:
+            sums.add(_VALUE, -hinge * at.allocation.sum(), hinge * np.abs(at.allocation).sum())
+            sums.add(_POOLED, -hinge)
+        if line := self._total_line(at, points, draw):
+            sums.add(_VALUE, hinge * line.power(1)[0])
+            sums.add(_POOLED, -hinge * line.power(0)[0])
+            sums.hessian[-1, -1] += hinge * line.power(-1).mean()
+
+    def exposure(self, at: Sides, points: int, sizes: Ints, draw: Draw) -> Floats:
+        """`E[x_j * d loss / d x_j]`: each term counts once for every power of `x_j` in it."""
+        loss, book = self.loss, self.book
+        slopes = loss.slopes + loss.pooled_slope + loss.hinges * at.members + loss.pooled_hinge * at.total
+        exposure = self.exponentials.exposure(at.allocation) - slopes * at.allocation
+        if loss.has_kinks:
+            lines = self._lines(at, points, draw)
+            exposure += (loss.hinges[:, None] * lines.power(1) + 2 * loss.square * lines.power(2)).mean(axis=1)
+            exposure += self._polynomial_exposure(at, self._quadratic(at)).sum(axis=1)
+        if at.pairs:
+            quadrants = pairs.integrate_pairs(book, self.members, at.pairs, None, sizes, draw)[0][:, pairs.VALUE]
+            exposure += loss.coupling * sum(np.bincount(member, quadrants, self.size) for member in self.members)
+            exposure += lines.times(1, *self._partners(at.pairs)).mean(axis=1)
+            exposure += self._as_partner(at, lines, 1, book, loss.coupling * at.pairs.flips)
+        if self._total and (line := self._total_line(at, points, draw)):
+            exposure += self._as_partner(at, line, 0, self._total, np.full((1, self.size), loss.pooled_hinge))
+        return exposure
+
+    def _as_partner(self, at: Sides, lines: Lines, p: int, source: Standardised, weights: Floats) -> Floats:
+        """For each member `k`, the sum over lines `j` of `weights[j, k] E[x_k x_j^p J_j]`."""
+        book = self.book
+        moment, lower = (lines.weighted[power].mean(axis=1) for power in (p + 2, p + 1))
+        shared = weights.T @ (source.sd[:, None] * source.roots * (lower @ book.owner.T))
+        mixed = weights.T @ moment
+        standard = book.located(at.allocation) * mixed[:, 0] + (book.drifts * mixed).sum(axis=1)
+        return np.asarray(book.sd * (standard + (book.roots * shared).sum(axis=1)))
+
+
+def _apart(draw: Draw, family: int) -> Draw:
+    """Shifts that are independent of those of every other family of terms."""
+    return replace(draw, key=draw.key ^ (family * 0x0123_4567_89AB_CDEF))
+
+
+def _diagonal(sums: Sums) -> Floats:
+    """A writable view of the members' diagonal."""
+    return sums.hessian.reshape(-1)[: -1 : len(sums.hessian) + 1]

@@ -1,0 +1,118 @@
+"""How far the quadratic model of the constraint can be trusted, and where to start. Means are zero here."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, special
+
+from app.risk.allocation.expansion import Expansion
+from app.risk.allocation.problem import Problem
+from app.risk.losses.base import Exponentials
+from app.risk.models.mixture import Mixture
+from app.risk.types import Floats, Ints, Mask
+
+# Members are collinear if their standardised losses are closer than this, as they are for the pair integrals.
+_COLLINEAR = 3e-8
+_FAR = 1e60
+
+
+class Terrain:
+    """A kink bends the constraint within a few `unit` of the mean, and ever less beyond. An exponential bends it by a
+    factor of e in every `unit`."""
+
+    def __init__(self, problem: Problem, model: Mixture, riskless: Mask) -> None:
+        self.problem, self._model, self._riskless = problem, model, riskless
+        loss = problem.loss
+        self._exponentials = own = loss.exponentials if loss.exponentials and loss.exponentials.rates.any() else None
+        if own:
+            self.unit = 1 / (own.power * np.where(own.rates > 0, own.rates, own.rates.max()))
+        else:
+            # Heavy tails come with a peak that is narrower than the standard deviation.
+            core = sum(np.square(part.root).sum(axis=1) / (1 + part.kappa) for part in model.parts)
+            self.unit = np.maximum(np.sqrt(core), model.sd / 30)
+        self._total_sd = float(model.project(np.ones((1, model.size))).sd[0]) if loss.pooled_hinge else np.inf
+        self._groups = _collinear_groups(model) if loss.pools_shortfalls else []
+
+    def start(self) -> Floats:
+        start = _exponential_start(self.problem, self._model, self._exponentials) if self._exponentials else 0.0
+        return np.asarray(np.clip(start, self.problem.lower, self.problem.upper))
+
+    def length(self, allocation: Floats) -> Floats:
+        return self.unit if self._exponentials else np.maximum(self.unit, np.abs(allocation))
+
+    def distance(self, allocation: Floats, move: Floats) -> float:
+        """The length of a move, relative to the scale on which the constraint bends."""
+        return max(float(np.abs(move / self.length(allocation)).max()), self.pooled_distance(allocation, move))
+
+    def pooled_distance(self, allocation: Floats, move: Floats) -> float:
+        """The same for the total's own kink, which is sharp where the members' risks cancel."""
+        return float(abs(move.sum()) / max(self._total_sd, abs(allocation.sum()), np.abs(move).sum(), 1e-300))
+
+    def box(self, allocation: Floats, last: Floats, cut_short: Mask) -> tuple[Floats, Floats]:
+        """The least and the most that each member may move next, after the move `last`."""
+        length, loss = self.length(allocation), self.problem.loss
+        radius = 2 * self.unit if self._exponentials else np.maximum(self.unit, 0.7 * length)
+        stride = np.abs(last)
+        onward = np.where(cut_short, np.maximum(radius, 6 * stride), radius)
+        # Turning back at most half of a long move makes an oscillation a bisection.
+        back = np.where(stride > 0.1 * length, np.minimum(radius, stride / 2), radius)
+        down, up = np.where(last < 0, onward, back), np.where(last < 0, back, onward)
+        if not self._exponentials:
+            if loss.square > loss.coupling:
+                down[(allocation <= 0) & (last <= 0)] = _FAR
+            # No member jumps over its own kink.
+            down = np.where(allocation > self.unit, np.minimum(down, allocation), down)
+            up = np.where(allocation < -self.unit, np.minimum(up, -allocation), up)
+        return np.maximum(-down, self.problem.lower - allocation), np.minimum(up, self.problem.upper - allocation)
+
+    def tied(self, expansion: Expansion, allocation: Floats) -> Expansion:
+        """Add springs that are slack at the optimum, where the constraint itself has no curvature to find it by.
+
+        A loss that pools shortfalls is least when collinear members fall short at the same moment, and when a riskless
+        member holds exactly its loss. It is flat to second order there, so noise would be magnified to its square root.
+        """
+        if not self.problem.loss.pools_shortfalls or not (self._groups or self._riskless.any()):
+            return expansion
+        free = (allocation > self.problem.lower) & (allocation < self.problem.upper)
+        if not (free & ~self._riskless).any():
+            return expansion
+        sd, stiffness = self._model.sd, float(np.abs(expansion.gradient[free]).max())
+        springs = np.diag(np.where(free & self._riskless, stiffness / sd, 0))
+        for group in self._groups:
+            if len(tied := group[free[group]]) > 1:
+                springs[np.ix_(tied, tied)] = stiffness * (np.diag(1 / sd[tied]) - 1 / sd[tied].sum())
+        return replace(
+            expansion, gradient=expansion.gradient + springs @ allocation, hessian=expansion.hessian + springs
+        )
+
+
+def _collinear_groups(model: Mixture) -> list[Ints]:
+    rows = np.hstack([np.column_stack([p.root, np.sqrt(p.kappa) * p.drift]) for p in model.parts]) / model.sd[:, None]
+    close = np.triu(rows @ rows.T > 1 - 1e-12, 1)
+    groups, taken = [], np.zeros(model.size, dtype=bool)
+    for first in np.flatnonzero(close.any(axis=1)):
+        others = np.flatnonzero(close[first] & ~taken)
+        others = others[np.linalg.norm(rows[others] - rows[first], axis=1) < _COLLINEAR]
+        if len(others) and not taken[first]:
+            groups.append(np.append(first, others))
+            taken[others] = True
+    return groups
+
+
+def _exponential_start(problem: Problem, model: Mixture, own: Exponentials) -> Floats:
+    """Equal marginal losses, at a level where no term is much above the loss's constant."""
+    live = own.rates > 0
+    rates = np.where(live, own.rates, own.rates.max())
+    level = model.log_mgf(np.diag(own.power * own.rates)) / own.power + np.log(rates)
+    level += special.logsumexp(-np.log(rates[live])) - np.log(model.size)
+    start = np.where(live, level / rates, problem.lower)
+    if not (pooled := problem.loss.pooled_exponential):
+        return start
+    rate = pooled.rates[0]
+    needed = (model.log_mgf(np.full(model.size, rate)) + pooled.log_weight - np.log(model.size)) / rate
+
+    def surplus(extra: float) -> float:
+        return float(np.clip(start + extra, problem.lower, problem.upper).sum() - needed)
+
+    most = 2 * (abs(surplus(0)) + np.abs(np.clip(start, problem.lower, problem.upper) - start).max())
+    return start + (0 if surplus(0) >= 0 else most if surplus(most) <= 0 else optimize.brentq(surplus, 0, most))
