@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from app.risk.models.base import Simulated
+from app.risk.models.student import Margins, radius
 from app.risk.types import Floats, Mask
 
 
@@ -47,8 +48,20 @@ class TCopula(Simulated):
     def dimension(self) -> int:
         return 1 + int(self.root.shape[1])
 
+    @cached_property
+    def _margins(self) -> Margins:
+        return Margins(self.dof, self.margin_dof)
+
+    @cached_property
+    def _turned_root(self) -> Floats:
+        """The root turned so that a net's best coordinates drive the entries, and not the factors, the most."""
+        exposure = self.loadings @ self.root
+        norms = np.linalg.norm(exposure, axis=1, keepdims=True)
+        directions = exposure / np.where(norms > 0, norms, 1)
+        return np.asarray(self.root @ np.linalg.eigh(directions.T @ directions)[1][:, ::-1])
+
     def sample(self, uniforms: Floats) -> Floats:
-        radius = np.sqrt(self.dof / special.chdtri(self.dof, uniforms[:, :1]))
-        student = radius * (special.ndtri(uniforms[:, 1:]) @ self.root.T)
-        margins = -np.sign(student) * special.stdtrit(self.margin_dof, special.stdtr(self.dof, -np.abs(student)))
-        return np.asarray(self.location + margins @ self.loadings.T)
+        scores = special.ndtri(uniforms)
+        student = scores[:, 1:] @ self._turned_root.T
+        student *= radius(scores[:, :1], self.dof)
+        return np.asarray(self.location + self._margins(student) @ self.loadings.T)

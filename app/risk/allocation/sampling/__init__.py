@@ -1,0 +1,47 @@
+"""The sampling methods: sample-average approximation and stochastic approximation."""
+
+from dataclasses import replace
+
+from app.risk.allocation.problem import Controls, Problem, Solution
+from app.risk.allocation.sampling.draws import check_draws
+from app.risk.allocation.sampling.empirical import solve_scenarios
+from app.risk.allocation.sampling.resampling import Resampled, iterate_on_scenarios
+from app.risk.allocation.sampling.robbins_monro import STEPS
+from app.risk.allocation.sampling.rounds import Rounds
+from app.risk.models.base import Simulated
+from app.risk.models.scenarios import Scenarios
+
+__all__ = ["check_budget", "solve_saa", "solve_stochastic_approximation"]
+
+
+def solve_saa(problem: Problem, controls: Controls) -> Solution:
+    """The exact optimum on scenarios, or the optimum on enough draws of any other model."""
+    if isinstance(problem.model, Scenarios):
+        return _as_asked(solve_scenarios(problem, problem.model, controls.confidence), controls)
+    return _as_asked(Rounds(problem, _simulated(problem), controls, iterated=False).solve(), controls)
+
+
+def solve_stochastic_approximation(problem: Problem, controls: Controls) -> Solution:
+    """Projected Robbins-Monro with Polyak-Ruppert averaging."""
+    if isinstance(problem.model, Scenarios):
+        return _as_asked(iterate_on_scenarios(problem, problem.model, controls), controls)
+    return _as_asked(Rounds(problem, _simulated(problem), controls, iterated=True).solve(), controls)
+
+
+def check_budget(problem: Problem, controls: Controls, method: str) -> None:
+    """Refuse, without drawing, a budget or a sequence that `method` cannot run."""
+    if method == "stochastic_approximation":
+        check_draws(problem, _simulated(problem), controls, STEPS)
+    elif not isinstance(problem.model, Scenarios):
+        check_draws(problem, _simulated(problem), controls, 1)
+
+
+def _simulated(problem: Problem) -> Simulated:
+    if isinstance(problem.model, Scenarios):
+        return Resampled(problem.model)
+    assert isinstance(problem.model, Simulated)
+    return problem.model
+
+
+def _as_asked(solution: Solution, controls: Controls) -> Solution:
+    return solution if controls.sensitivities else replace(solution, exposure=None)

@@ -1,0 +1,154 @@
+"""The rounds of a sampling method: a pilot, then ever larger samples until the tolerance or the budget is met.
+
+Each round has fresh draws, and only the last is reported. Its size was fixed before it was drawn, so stopping has
+little chance to pick a narrow interval by luck.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from app.risk.allocation.feasibility import capital_always_helps, infeasible
+from app.risk.allocation.problem import Controls, Problem, Solution, Work
+from app.risk.allocation.sampling.average import Round, solve_stored, solve_streamed
+from app.risk.allocation.sampling.draws import affordable_draws, replications
+from app.risk.allocation.sampling.robbins_monro import STEPS, solve_iterated
+from app.risk.allocation.sampling.tails import draws_needed, heavy_tails
+from app.risk.allocation.sampling.verdict import FEW_DRAWS
+from app.risk.models.base import Simulated
+from app.risk.runtime import report
+from app.risk.types import Note
+
+_PILOT_DRAWS = 4096
+# The most draws times members that are solved exactly: 32 MB, and a few seconds for the quadratic loss.
+_STORED_CELLS = 2**22
+# A round is at most this much larger than the last, so that one Newton step can bridge them.
+_MAX_GROWTH = 16
+# Aims a little below the tolerance, since a near miss costs a whole further round.
+_MARGIN = 1.15
+# How fast the error is expected to fall with the points. Kinks keep Sobol points well below a rate of 1.
+_RATES = {"random": 0.5, "sobol": 0.6}
+_MAX_PASSES = 3
+
+Refine = Callable[[Problem, Simulated, Controls, int, int, Round], Round]
+
+
+class Rounds:
+    def __init__(self, problem: Problem, model: Simulated, controls: Controls, iterated: bool) -> None:
+        self.problem, self.model, self.controls, self.iterated = problem, model, controls, iterated
+        self.refine: Refine = solve_iterated if iterated else solve_streamed
+        self.shifts = replications(controls)
+        self.budget = affordable_draws(problem, model, self.shifts, STEPS if iterated else 1)
+        self.stored_points = max(_STORED_CELLS // (model.size * self.shifts), 1)
+        self.number = self.iterations = self.evaluations = 0
+
+    def solve(self) -> Solution:
+        _refuse_unreachable(self.problem, self.model)
+        last = self._fixed(self.controls.points) if self.controls.points else self._adaptive()
+        solution, draws = last.verdict.solution, last.points * self.shifts
+        notes = heavy_tails(self.problem, self.model, draws) + _thin_tail(last.verdict.support, draws)
+        return replace(
+            solution,
+            converged=solution.converged and self._error(last) <= 1 and self._trusted(last),
+            work=Work(self.iterations, last.points, self.shifts, self.evaluations),
+            notes=notes,
+        )
+
+    def _run(self, points: int, last: Round | None = None) -> Round:
+        """One round on fresh draws, or on the same ones for a fixed budget of sample averages."""
+        self.number += 1
+        key = 0 if self.controls.points and not self.iterated else self.number
+        given = self.problem, self.model, self.controls, points, key
+        result = solve_stored(*given) if last is None else self.refine(*given, last)
+        self.iterations += max(result.optimum.iterations, 1)
+        self.evaluations += points * self.shifts
+        error = self._error(result)
+        report("sampling", self.number, error if math.isfinite(error) else None)
+        return result
+
+    def _pilot(self, least: int = 1) -> Round:
+        """A sample solved exactly, and grown while it is too small to place every member."""
+        largest = _power_of_two(self.stored_points)
+        last = self._run(min(_power_of_two(max(_PILOT_DRAWS // self.shifts, least)), largest))
+        while last.points < largest and (last.verdict.support < FEW_DRAWS or self._unseen(last)):
+            last = self._run(min(last.points * _MAX_GROWTH, largest))
+        return last
+
+    def _unseen(self, last: Round) -> bool:
+        """Whether a split that is open on this sample might be settled by rarer draws."""
+        return self.problem.loss.has_kinks and bool((last.verdict.solution.undetermined & (self.model.sd > 0)).any())
+
+    def _fixed(self, points: int) -> Round:
+        if self.iterated:
+            return self._run(points, self._pilot(points // _MAX_GROWTH))
+        if points <= self.stored_points:
+            return self._run(points)
+        last = self._pilot(points // _MAX_GROWTH)
+        for _ in range(_MAX_PASSES):
+            last = self._run(points, last)
+            if last.settled or self.evaluations + points * self.shifts > self.budget:
+                break
+        return last
+
+    def _adaptive(self) -> Round:
+        last = self._pilot()
+        needed = draws_needed(self.problem, self.model)
+        if self.iterated:
+            last = self._run(2 * last.points, last)
+        while math.isfinite(last.verdict.solution.total_error):
+            error, wanted = self._error(last), needed / (last.points * self.shifts) if needed < self.budget / 4 else 0
+            if error <= 1 and wanted <= 1 and last.verdict.support >= FEW_DRAWS:
+                break
+            growth = max(min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence]), wanted, 1.5)
+            points = _power_of_two(int(2 * last.points * min(growth, _MAX_GROWTH)) - 1)
+            points = min(points, _power_of_two((self.budget - self.evaluations) // self.shifts))
+            if points <= last.points:
+                break
+            last = self._run(points, last)
+        return last
+
+    def _trusted(self, last: Round) -> bool:
+        enough = last.points * self.shifts >= draws_needed(self.problem, self.model)
+        return enough and last.verdict.support >= FEW_DRAWS
+
+    def _error(self, last: Round) -> float:
+        """The largest half-width as a multiple of its tolerance. Members whose share is open do not count."""
+        solution, sizes = last.verdict.solution, last.local.length
+        members = np.where(solution.undetermined, 0, solution.allocation_error) / sizes
+        multiplier = solution.multiplier_error / (solution.multiplier or 1e-300) if not _on_a_kink(last) else 0
+        return (
+            float(max(members.max(), solution.total_error / sizes.sum(), min(multiplier, 1e100))) / self.controls.rtol
+        )
+
+
+def _on_a_kink(last: Round) -> bool:
+    """A total that is exact and sits on its own kink has a range of multipliers, which no draws can narrow."""
+    return not last.optimum.excess and last.verdict.solution.total_error <= 1e-12 * last.local.length.sum()
+
+
+def _power_of_two(limit: int) -> int:
+    """The largest that is at most `limit`, and at least 1."""
+    return 1 << max(limit, 1).bit_length() - 1
+
+
+def _refuse_unreachable(problem: Problem, model: Simulated) -> None:
+    """A limit of no expected loss at all is met by a sample's largest draws, but never by the model."""
+    loss = problem.loss
+    if loss.exponentials or capital_always_helps(problem) or problem.threshold != loss.constant:
+        return
+    if loss.slopes.any() or loss.pooled_slope or problem.risk_tolerance:
+        return
+    if (loss.hinges * model.sd).any() or loss.pooled_hinge * model.project(np.ones((1, model.size))).sd[0] > 0:
+        raise infeasible(problem, 0)
+
+
+def _thin_tail(support: float, draws: int) -> tuple[Note, ...]:
+    if support >= FEW_DRAWS:
+        return ()
+    message = (
+        f"Part of the result rests on the {support:.3g} worst of {draws:,} draws, too few for a reliable interval. "
+        "Raise loss.scale, measure.threshold or solver.points, or use the fourier_rqmc method if the model allows it."
+    )
+    return (Note("few_scenarios", message),)

@@ -1,0 +1,104 @@
+"""From the scatter of the residuals to intervals for the allocation, the total and the marginal loss."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.risk.allocation.expansion import Expansion
+from app.risk.allocation.kkt import Split
+from app.risk.allocation.problem import Problem
+from app.risk.allocation.sampling.optimum import Optimum, lengths
+from app.risk.allocation.sampling.spread import Spread
+from app.risk.types import Floats, Mask
+
+# Stiffness, relative to price over length, that keeps the rounding of flat directions out of the other members' errors.
+_RIDGE = 1e-9
+# A member at a bound might be free if this many half-widths of its price would free it.
+_DOUBT = 1.25
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Independent terms of the residuals: `deviations` yields blocks of `weight * (residual - mean)`.
+
+    `degrees` are those of each member's curvature.
+    """
+
+    deviations: Callable[[], Iterable[Floats]]
+    count: float
+    degrees: Floats
+    confidence: float
+
+
+class Linearised:
+    """The optimality conditions around a solution, with these members free to respond to errors."""
+
+    def __init__(self, problem: Problem, allocation: Floats, expansion: Expansion, free: Mask | None = None) -> None:
+        self.free = free_members(problem, allocation, expansion) if free is None else free
+        self.length = lengths(problem, allocation)
+        self.price = -float(np.median(expansion.gradient[self.free]))
+        self.marginal = expansion.unit * self.price - expansion.pooled_slope
+        self.expansion = replace(expansion, hessian=expansion.hessian + np.diag(_RIDGE * self.price / self.length))
+        self.split = Split(self.expansion, self.free, self.length)
+        self.influence = self.split.influence(self.price)
+
+    def shift(self, value: float) -> Floats:
+        """The size of what an error in the constraint's value does to (each member, total, marginal loss)."""
+        return np.asarray(np.abs(self.influence[-1] * value))
+
+    def errors(self, scatter: Scatter) -> Floats:
+        """The sandwich half-widths, plus the bias that comes of fitting the split to the sample."""
+        size = len(self.free)
+        spread, overfit = Spread(size + 2), 0.0
+        for block in scatter.deviations():
+            moves = block[:, :size] @ self.influence[:size]
+            overfit -= float(np.einsum("ij,ij->", block[:, :size], moves[:, :size]))
+            spread.add(moves + block[:, size:] @ self.influence[size:])
+        widths = spread.half_width(scatter.confidence, scatter.count, np.append(scatter.degrees, [np.inf, np.inf]))
+        return np.asarray(widths + self.shift(self.expansion.unit * overfit / 2))
+
+
+def free_members(problem: Problem, allocation: Floats, expansion: Expansion) -> Mask:
+    """Those between their bounds. If there is none, the one whose capital would move first."""
+    free = (allocation > problem.lower) & (allocation < problem.upper)
+    if not free.any():
+        above = allocation > problem.lower
+        merit = np.where(above, expansion.gradient, -np.inf)
+        if not above.any():
+            merit = np.where(allocation < problem.upper, -expansion.gradient, -np.inf)
+        free[merit.argmax()] = True
+    return np.asarray(free)
+
+
+def sampling_errors(problem: Problem, optimum: Optimum, local: Linearised, scatter: Scatter) -> Floats:
+    """Half-widths of (each member, total, marginal loss). A bound that holds beyond doubt gives its member 0."""
+    movable = problem.lower < problem.upper
+    if optimum.excess:
+        value = value_error(scatter)
+        if value + optimum.excess <= 0 or not movable.any():
+            return np.zeros(len(movable) + 2)
+        reach = (value + min(optimum.excess, 0)) / max(local.marginal, 1e-150)
+        return np.append(np.where(movable, reach, 0), [reach, 0])
+    errors = local.errors(scatter)
+    if not (held := movable & ~local.free).any() or not np.isfinite(errors).all():
+        return errors
+    # How far each held member's price is from the common one, and how well that gap is known.
+    gaps, expansion = Spread(len(held)), local.expansion
+    response = np.eye(len(held) + 2, len(held)) + local.influence[:, :-2] @ expansion.hessian
+    response -= response[:, [local.split.pivot]]
+    for block in scatter.deviations():
+        gaps.add(block @ response)
+    doubt = _DOUBT * gaps.half_width(scatter.confidence, scatter.count)
+    if (doubtful := held & (np.abs(expansion.gradient + local.price) < doubt)).any():
+        freed = Linearised(problem, optimum.allocation, expansion, local.free | doubtful)
+        errors = np.maximum(errors, freed.errors(scatter))
+    return errors
+
+
+def value_error(scatter: Scatter) -> float:
+    """The half-width of the constraint's value."""
+    spread = Spread(1)
+    for block in scatter.deviations():
+        spread.add(block[:, -1:])
+    return float(spread.half_width(scatter.confidence, scatter.count)[0])

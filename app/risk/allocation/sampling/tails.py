@@ -1,0 +1,41 @@
+"""Tails too heavy for a sample's scatter to show its error."""
+
+import math
+
+import numpy as np
+
+from app.risk.allocation.problem import Problem
+from app.risk.models.base import Simulated
+from app.risk.types import Note
+
+# An exponential whose exponent has variance v is trusted from this many times exp(2 v) draws.
+_LOGNORMAL_DRAWS = 25.0
+
+
+def draws_needed(problem: Problem, model: Simulated) -> float:
+    """Below this many, the draws that carry an exponential's mean and variance are likely to be missing."""
+    variance = 0.0
+    if own := problem.loss.exponentials:
+        variance = float(np.square(own.power * own.rates * model.sd).max())
+    if pooled := problem.loss.pooled_exponential:
+        variance = max(variance, float(model.project(np.full((1, model.size), pooled.rates[0])).sd[0] ** 2))
+    return _LOGNORMAL_DRAWS * math.exp(min(2 * variance, 600)) if variance else 0.0
+
+
+def heavy_tails(problem: Problem, model: Simulated, draws: int) -> tuple[Note, ...]:
+    loss, limits = problem.loss, model.moment_limit()
+    order, directions = 2 if loss.square else 1, loss.exponential_directions()
+    fourier = "Raise loss.scale, or use the fourier_rqmc method, which has no such limit."
+    if limits.min() <= 2 * order:
+        cause = (
+            f"Member {limits.argmin()} holds a factor with {limits.min():g} degrees of freedom, and with at most "
+            f"{2 * order} this loss has no finite variance."
+        )
+        remedy = "Raise the margins' dof" + (", or use the piecewise_linear loss." if order == 2 else ".")
+    elif len(directions) and not model.has_exponential_moment(2 * directions).all():
+        cause, remedy = "Under this model the exponential loss has a finite mean but no finite variance.", fourier
+    elif draws < draws_needed(problem, model):
+        cause, remedy = f"The exponential loss is carried by events too rare for {draws:,} draws.", fourier
+    else:
+        return ()
+    return (Note("heavy_tails", f"{cause} The intervals are unreliable, and the capital is likely too low. {remedy}"),)

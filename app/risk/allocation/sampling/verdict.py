@@ -1,0 +1,97 @@
+"""What a sample can and cannot vouch for, as a `Solution`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.risk.allocation.expansion import Expansion
+from app.risk.allocation.problem import Problem, Solution, Work
+from app.risk.allocation.sampling.optimum import Optimum
+from app.risk.allocation.sampling.sample import summing_noise
+from app.risk.allocation.sampling.sandwich import Linearised
+from app.risk.allocation.sampling.tally import Tally
+from app.risk.types import EPSILON, Floats, Mask
+
+# An expectation that rests on fewer draws than this has a doubtful interval, and one on fewer than the next has none.
+FEW_DRAWS, NO_INTERVAL = 30.0, 3.0
+# Draws that are a smaller share of the sample than this are its tail, and say little about what lies beyond them.
+_TAIL_SHARE = 0.1
+# A term with a smaller share of the marginal loss than this cannot move the total.
+_MATERIAL = 0.01
+# The split is open where a member could move by this many of its deviations, and by more than its interval.
+_OPEN = 0.5
+# An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
+_MAX_LOG_ERROR = 5.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`support` is the fewest draws of a tail that any figure rests on. It is infinite where no tail matters."""
+
+    solution: Solution
+    support: float
+
+
+def judge(
+    problem: Problem, optimum: Optimum, tally: Tally, expansion: Expansion, local: Linearised, errors: Floats
+) -> Verdict:
+    """`errors` are the half-widths of (each member, total, marginal loss) that the scatter of the draws gives."""
+    point, sd = optimum.allocation, problem.model.sd
+    rounding = 16 * EPSILON * abs(problem.loss.constant) + local.marginal * float(summing_noise(point))
+    errors = errors if optimum.excess else errors + local.shift(rounding)
+    members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
+    undetermined = optimum.leeway > np.maximum(np.maximum(_OPEN * sd, members), 1e-9 * local.length)
+    members = np.where(undetermined, members + optimum.leeway, np.maximum(members, optimum.leeway))
+    support = _support(problem, optimum, tally, local, undetermined)
+    if (bare := support < NO_INTERVAL).any():
+        members[bare[:-1]] = np.inf
+        own_matters = expansion.unit * local.price > _MATERIAL * local.marginal
+        if bare[-1] or (own_matters and (sd[bare[:-1]] > total).any()):
+            members[local.free & (sd > 0)] = total = marginal = math.inf
+    multiplier, multiplier_error = _multiplier(problem, optimum, tally, local, total, marginal)
+    solution = Solution(
+        allocation=point,
+        allocation_error=np.minimum(members, np.maximum(point - problem.lower, problem.upper - point)),
+        total=float(point.sum()),
+        total_error=total,
+        multiplier=multiplier,
+        multiplier_error=multiplier_error,
+        converged=optimum.converged,
+        undetermined=undetermined,
+        expansion=expansion,
+        work=Work(optimum.iterations, 0, 0, 0),
+        exposure=tally.exposure,
+    )
+    return Verdict(solution, float(support.min()))
+
+
+def _support(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised, undetermined: Mask) -> Floats:
+    """For each member's gradient and the pooled slope, the draws that carry it, if it matters and they are a tail."""
+    loss, carriers = problem.loss, tally.carriers
+    bends = loss.exponentials.rates > 0 if loss.exponentials else (loss.hinges > 0) | (loss.square > 0)
+    # A member that takes all the remaining capital at its constant price needs no shortfall to be placed.
+    placed = (carriers[:-1] == 0) & (loss.slopes > 0)
+    members = local.free & bends & (problem.model.sd > 0) & ~placed & ~undetermined & (not optimum.excess)
+    pooled = -tally.mean[-2] > _MATERIAL * local.marginal and not optimum.excess
+    return np.where(np.append(members, pooled) & (carriers < _TAIL_SHARE * tally.count), carriers, np.inf)
+
+
+def _multiplier(
+    problem: Problem, optimum: Optimum, tally: Tally, local: Linearised, total_error: float, error: float
+) -> tuple[float, float]:
+    point, marginal = optimum.allocation, max(local.marginal, 1e-300)
+    if optimum.excess < 0:
+        return 0.0, 1 / marginal if total_error > 0 else 0.0
+    multiplier = 1 / marginal
+    if optimum.excess > 0 or error > _MAX_LOG_ERROR * marginal:
+        return multiplier, math.inf
+    width = multiplier * math.expm1(error / marginal)
+    if point.sum() - problem.lower.sum() < total_error:
+        width = max(width, multiplier)
+    hinge = problem.loss.pooled_hinge
+    if hinge and tally.windows.pooled is None and abs((problem.model.mean - point).sum()) <= total_error:
+        # A total without variance, within reach of its kink: the multiplier may be that of the other side.
+        other = marginal - hinge if tally.mean[-2] else marginal + hinge
+        width = max(width, abs(1 / other - multiplier) if other > 1e-12 * marginal else math.inf)
+    return multiplier, width
