@@ -1,19 +1,56 @@
-"""The `msrm` command. Each command's module imports the heavy libraries only when it runs, so `--help` is quick."""
+"""The `msrm` command. Each command imports the heavy libraries only when it runs, so `--help` is quick."""
 
 import argparse
+import io
+import os
+import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 
 from app import __version__
+from app.cli import commands, serve, worker
+from app.cli.terminal import Exit, complain, explain
+from app.errors import MsrmError, ProblemError
+from app.workers.environment import ensure_compile_cache
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="msrm", description="Multivariate shortfall risk: capital allocation.")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser().parse_args(argv)
+    ensure_compile_cache()
+    try:
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+    except ProblemError as problem:
+        explain(problem)
+        return Exit.REFUSED if problem.status in (400, 413, 422) else Exit.FAILED
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would complain again as it flushed on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.BROKEN_PIPE
+    except MsrmError as error:
+        complain(str(error))
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except MemoryError:
+        complain("This machine has run out of memory. Ask for less, or send the work to a service with --url.")
+    except KeyboardInterrupt:
+        complain("Interrupted.")
+        return Exit.INTERRUPTED
+    else:
+        return status
+    return Exit.FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="msrm",
+        description="Multivariate shortfall risk: how much capital each member of a system should hold.",
+        epilog="To start: msrm examples demo && msrm allocate demo/allocation-desks.json",
+    )
     parser.add_argument("--version", action="version", version=f"msrm {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in ("serve", "worker"):
-        if find_spec(f"app.cli.{name}"):
-            import_module(f"app.cli.{name}").add_to(commands)
-    arguments = parser.parse_args(argv)
-    return int(arguments.run(arguments))
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (commands, serve, worker):
+        module.add_to(choices)
+    return parser

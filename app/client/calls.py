@@ -1,0 +1,64 @@
+"""The calls that are the same in process and over HTTP."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias, cast
+
+from app.client.frames import encoded
+from app.schemas.allocation_reply import AllocationReply
+from app.schemas.base import Reply
+from app.schemas.fit_reply import FitReply
+from app.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
+from app.schemas.loss_probability_reply import LossProbabilityReply
+from app.schemas.tail_risk_reply import TailRiskReply
+
+Request: TypeAlias = Mapping[str, Any]
+File: TypeAlias = bytes | str | os.PathLike[str]
+Option: TypeAlias = str | int | bool | None
+
+
+class Calls(ABC):
+    """A request is a mapping shaped like the JSON, keyword arguments, or both. Its arrays may be NumPy's or frames."""
+
+    def allocate(self, request: Request | None = None, /, **fields: Any) -> AllocationReply:
+        """The capital of each member: `POST /v1/allocations`."""
+        return cast(AllocationReply, self._ask("allocation", request, fields))
+
+    def tail_risk(self, request: Request | None = None, /, **fields: Any) -> TailRiskReply:
+        """VaR, CVaR, contributions and sensitivities: `POST /v1/tail-risk`."""
+        return cast(TailRiskReply, self._ask("tail_risk", request, fields))
+
+    def loss_probability(self, request: Request | None = None, /, **fields: Any) -> LossProbabilityReply:
+        """The chance that a book of options loses more than a threshold: `POST /v1/loss-probability`."""
+        return cast(LossProbabilityReply, self._ask("loss_probability", request, fields))
+
+    def fit(self, request: Request | None = None, /, **fields: Any) -> FitReply:
+        """A Gaussian or NIG model of scenarios: `POST /v1/fits`."""
+        return cast(FitReply, self._ask("fit", request, fields))
+
+    def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
+        """A portfolio from a CSV, TSV or xlsx file, given by its path or its bytes."""
+        return cast(PositionsReply, self._import("positions", file, options))
+
+    def import_matrix(self, file: File, /, **options: Option) -> MatrixReply:
+        """A correlation or covariance matrix from such a file."""
+        return cast(MatrixReply, self._import("matrix", file, options))
+
+    def import_scenarios(self, file: File, /, **options: Option) -> ScenariosReply:
+        """A model from such a file. `values` is required: "losses", "gains" or "prices"."""
+        return cast(ScenariosReply, self._import("scenarios", file, options))
+
+    def _ask(self, kind: str, request: Request | None, fields: Request) -> Reply:
+        return self._solve(kind, encoded(kind, {**(request or {}), **fields}))
+
+    def _import(self, kind: str, file: File, options: Mapping[str, Option]) -> Reply:
+        query = [(name, str(value)) for name, value in options.items() if value is not None]
+        return self._read(kind, file if isinstance(file, bytes) else Path(file).read_bytes(), query)
+
+    @abstractmethod
+    def _solve(self, kind: str, body: bytes) -> Reply: ...
+
+    @abstractmethod
+    def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply: ...
