@@ -74,10 +74,14 @@ class Service:
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
-    def solvers(self):
-        """The fork server's children."""
-        helpers = psutil.Process(self.process.pid).children()
-        return [process for process in self.descendants() if process not in helpers and running(process)]
+    def solvers(self, lowered=False):
+        """The fork server's children: those at the server's priority, or those below it, which solve its jobs."""
+        server, found = psutil.Process(self.process.pid), []
+        for process in self.descendants():
+            with suppress(psutil.NoSuchProcess):
+                if process.ppid() != server.pid and running(process) and (process.nice() > server.nice()) == lowered:
+                    found.append(process)
+        return found
 
     def kill(self):
         """SIGKILL the server alone. Its children must notice by themselves."""

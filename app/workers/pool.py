@@ -17,8 +17,8 @@ from app.workers.process import Body, DiedError, Listener, SolverProcess
 
 T = TypeVar("T")
 
-# The lowest priority: the kernel gives a request nearly all of a core that it shares with a job.
-_JOB_NICENESS = 19
+# Of a core that they share, the kernel then gives a request nine tenths and a job one, so neither starves.
+JOB_NICENESS = 10
 _RESTART_PAUSE_SECONDS = 1.0
 
 
@@ -138,7 +138,7 @@ class Pool:
         self.jobs = Lane(
             settings.job_slots,
             cores,
-            _JOB_NICENESS if serves_requests else 0,
+            JOB_NICENESS if serves_requests else 0,
             settings.job_timeout,
             "Loosen the tolerance, or raise MSRM_JOB_TIMEOUT.",
         )

@@ -100,6 +100,6 @@ async def test_cancelling_frees_the_core_and_those_who_wait_are_served_in_order(
 async def test_a_task_is_lent_the_idle_cores_and_a_job_keeps_no_request_waiting(pool):
     assert (await pool.requests.run(chores.identify, b""))[1:] == (os.nice(0), 2, "1")
     job, process = await holding(pool.jobs)
-    assert process.nice() == 19
+    assert process.nice() > os.nice(0)
     assert (await pool.requests.run(chores.identify, b""))[2] == 1
     job.cancel()

@@ -1,0 +1,14 @@
+"""Write openapi/openapi.json. Run by `make openapi`."""
+
+import json
+
+from app.api.application import create_app
+from app.settings import Settings
+from app.workers.backend import Backend
+from service_tests.processes import ROOT
+
+COMMITTED = ROOT / "openapi" / "openapi.json"
+
+if __name__ == "__main__":
+    document = create_app(Backend(Settings(), serves_requests=True)).openapi()
+    COMMITTED.write_text(json.dumps(document, indent=1) + "\n")
