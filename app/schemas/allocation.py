@@ -110,7 +110,8 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
         methods.check(case.problem, case.method, case.controls)
 
     def run() -> AllocationReply:
-        with pointing_at(""):
+        # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
+        with pointing_at(""), np.errstate(all="ignore"):
             return report(case, methods.solve(case.problem, case.method, case.controls), cross_check, began)
 
     return run

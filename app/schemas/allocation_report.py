@@ -45,6 +45,7 @@ def report(case: Case, solution: Solution, cross_check: bool, began: float) -> A
     notes = case.notes + advice(problem, case.controls, solution, scale_to_try)
     checked = _cross_check(case, solution, notes) if cross_check else None
     free = (solution.allocation > problem.lower) & (solution.allocation < problem.upper)
+    size = float(problem.sizes(solution.allocation).sum())
     condition, scaled_condition = condition_numbers(solution.expansion, solution.multiplier, free)
     levels = [
         Level(level=index, points=level.points, evaluations=level.evaluations, variance=level.variance * scale**2)
@@ -61,7 +62,7 @@ def report(case: Case, solution: Solution, cross_check: bool, began: float) -> A
             interval=solution.interval,
             condition_number=finite(condition),
             scaled_condition_number=finite(scaled_condition),
-            kkt_residual=finite(kkt_residual(solution.expansion, solution.multiplier, free)),
+            kkt_residual=finite(kkt_residual(solution.expansion, solution.multiplier, free, size)),
             iterations=work.iterations,
             points=work.points,
             shifts=work.shifts,

@@ -11,13 +11,12 @@ from app.risk.types import Note
 def better_scale(problem: Problem, solution: Solution) -> float | None:
     """The factor on the loss's scale that would make an open split determined, if the scale is the cause."""
     loss, risk = problem.loss, float(problem.model.sd.sum())
-    if not solution.undetermined.any() or not risk > 0:
+    exponent = risk * float(loss.exponentials.rates.max()) if loss.exponentials else 0.0
+    # Exponents in the millions leave few digits for anything, not only for the split.
+    if not (solution.undetermined.any() or (exponent > 1e3 and not solution.converged)):
         return None
-    if loss.exponentials and loss.exponentials.rates.any():
-        factor = risk * float(loss.exponentials.rates.max())
-    else:
-        factor = risk / 2 if loss.square else 1.0
-    return None if 0.3 < factor < 3 else factor
+    factor = exponent or (risk / 2 if loss.square else 0.0)
+    return factor if factor and not 0.3 < factor < 10 else None
 
 
 def round_scale(scale: float) -> float:
@@ -27,12 +26,9 @@ def round_scale(scale: float) -> float:
 
 def advice(problem: Problem, controls: Controls, solution: Solution, scale_to_try: float | None) -> list[Note]:
     notes = list(solution.notes)
+    rescale = scale_to_try and f"The losses are far from the size of loss.scale: try loss.scale = {scale_to_try:g}."
     if count := int(solution.undetermined.sum()):
-        remedy = (
-            f"The losses are far from the size of loss.scale: try loss.scale = {scale_to_try:g}."
-            if scale_to_try
-            else "The loss is flat in that direction: lower loss.alpha, set bounds, or bring the threshold nearer 0."
-        )
+        remedy = rescale or "The loss is flat that way: lower loss.alpha, set bounds, or bring the threshold nearer 0."
         message = (
             f"The total is determined, but its split among {count} members is not: other splits do as well, "
             f"to double precision. {remedy}"
@@ -48,6 +44,6 @@ def advice(problem: Problem, controls: Controls, solution: Solution, scale_to_tr
             "Raise solver.points, or leave it out." if controls.points else "Loosen solver.rtol, or try cross_check."
         )
         extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
-        message = f"The intervals hold, but are wider than rtol = {controls.rtol:g} asks: {extent}. {remedy}"
+        message = f"The intervals hold, but are wider than rtol = {controls.rtol:g} asks: {extent}. {rescale or remedy}"
         notes.append(Note("not_converged", message))
     return notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.feasibility import capital_always_helps, infeasible
-from app.risk.allocation.newton import descend
+from app.risk.allocation.newton import Newton
 from app.risk.allocation.problem import Controls, Problem, Solution
 from app.risk.allocation.surrogate import Surrogate
 from app.risk.allocation.terrain import Terrain
@@ -44,7 +44,7 @@ def solve_with(method: Method, problem: Problem, model: Mixture, controls: Contr
     surrogate = method(inner, centred, controls)
     # A riskless member has no size of its own, and must only be placed well enough to tell whether it is at its kink.
     floor = trace / controls.rtol / 100 if problem.loss.has_kinks else min(terrain.unit.min(), trace / _TRACE)
-    optimum = descend(surrogate, terrain, controls, mean, np.where(riskless, floor, model.sd))
+    optimum = Newton(surrogate, terrain, controls, mean, np.where(riskless, floor, model.sd)).run()
     errors, found = optimum.errors, optimum.allocation
     widths = errors.widths
     at_kink = riskless & (np.abs(found) + widths[:-2] < _KINK * trace) & (inner.lower <= 0) & (inner.upper >= 0)
@@ -53,8 +53,14 @@ def solve_with(method: Method, problem: Problem, model: Mixture, controls: Contr
     widths[:-2] = np.where(at_kink, 0, widths[:-2] + 4 * EPSILON * np.abs(mean) * (widths[:-2] > 0))
     widths[-2] += 4 * EPSILON * np.abs(mean).sum()
     sizes = np.maximum(errors.tolerance[:-2] / controls.rtol, errors.length * riskless)
-    open_ended = errors.rounding[:-2] > max(controls.rtol, _DETERMINED) * sizes
+    open_ended = errors.flat | (errors.rounding[:-2] > max(controls.rtol, _DETERMINED) * sizes)
     multiplier = 1 / errors.marginal
+    # At a kink the marginal loss has two values, and the multiplier is anything between.
+    kinked = (
+        terrain.on_pooled_kink(found, widths[-2]) or (at_kink | (found == inner.lower) | (found == inner.upper)).all()
+    )
+    if kinked:
+        widths[-1] = np.inf
     relative = widths[-1] * multiplier
     return Solution(
         allocation=allocation,

@@ -14,7 +14,7 @@ from app.risk.types import EPSILON, Floats, Mask
 _BENDING = 30.0
 # Newton's step bounds the error only while the Hessian changes by less than this between iterations.
 _CONTRACTION = 0.3
-# First-order intervals hold up to these fractions of a member's natural step. Rounding gets less, because it matters
+# First-order intervals hold up to these fractions of the distance over which a member's marginal loss is linear. Rounding gets less, because it matters
 # only far in a tail, where the curvature changes fastest.
 _LINEAR_NOISE, _LINEAR_ROUNDING = 0.5, 0.02
 
@@ -27,6 +27,10 @@ class Assessment:
     rounding: Floats
     stopping: Floats
     tolerance: Floats
+    straight: Floats
+    """How far each member can move while its marginal loss stays about linear."""
+    flat: Mask
+    """The members along whose moves no curvature could be measured."""
     length: Floats
     marginal: float
     distance: float
@@ -40,8 +44,7 @@ class Assessment:
     @property
     def widths(self) -> Floats:
         widths = self.noise + self.rounding + self.stopping
-        lost = (self.noise[:-2] > _LINEAR_NOISE * self.length) | (self.rounding[:-2] > _LINEAR_ROUNDING * self.length)
-        widths[:-2][lost] = np.inf
+        widths[:-2][self.flat | (self.noise[:-2] > _LINEAR_NOISE * self.straight)] = np.inf
         return widths
 
 
@@ -56,22 +59,31 @@ def assess(
     step: Step,
     before: Expansion | None,
     length: Floats,
-    tolerance: Floats,
+    sizes: Floats,
+    rtol: float,
     pooled_distance: float,
 ) -> Assessment:
-    """`before` is the previous iteration's expansion, and `tolerance` that of each member."""
-    split, move, expansion = step.split, step.move, step.split.expansion
+    """`before` is the previous iteration's expansion. A member's tolerance is `rtol` times its size."""
+    move, expansion = step.move, step.split.expansion
+    split = Split(expansion, step.free, length, bare=1)
     marginal = max(marginal_loss(step), 1e-150)
     influence = split.influence(step.price)
     if not split.convex:
         # Noise has hidden the true curvature, which may be far below what was added to mend it.
         influence[:-2, :-2] *= 1e3
     rounding = surrogate.rounding @ np.abs(influence)
+    slopes, curvatures = np.abs(expansion.gradient), np.abs(expansion.hessian.diagonal())
+    straight = np.where(slopes < curvatures * length, slopes / np.maximum(curvatures, 1e-300), length)
+    flat = rounding[:-2] > _LINEAR_ROUNDING * straight
+    if flat.any():
+        # Whoever makes up for a flat member is as free as it is: a width that the stiffening sets is no width.
+        stiffer = surrogate.rounding @ np.abs(Split(expansion, step.free, length, bare=8).influence(step.price))
+        flat |= (rounding > 2 * stiffer)[:-2] & (rounding[:-2] > 1e3 * EPSILON * length)
     # Along a flat direction the total moves at second order.
     rounding[-2] += expansion.unit * (surrogate.rounding[:-2] @ np.minimum(rounding[:-2], length)) / marginal
     rounding += 8 * EPSILON * np.append(length * step.free, [length.sum(), marginal])
     scale = np.append(length, [length @ step.free, marginal])
-    tolerance = np.append(tolerance[:-1], [tolerance[:-1].sum(), tolerance[-1] * marginal])
+    tolerance = rtol * np.append(sizes, [sizes.sum(), marginal])
     unit = np.maximum(tolerance, rounding)
     noise = unit * surrogate.error(influence / unit)
 
@@ -86,7 +98,7 @@ def assess(
         moved = np.append(step.free | (move != 0), [True, True])
         if ((drift - rounding) / scale)[:-2].max() <= _CONTRACTION * distance or distance < 1e-9:
             stopping = 2 * (drift + np.abs(model * influence[-1])) + _BENDING * distance**2 * scale * moved
-    return Assessment(noise, rounding, stopping, tolerance, length, marginal, distance, influence)
+    return Assessment(noise, rounding, stopping, tolerance, straight, flat, length, marginal, distance, influence)
 
 
 def hessian_change(now: Expansion, before: Expansion, move: Floats) -> Floats:
@@ -96,14 +108,13 @@ def hessian_change(now: Expansion, before: Expansion, move: Floats) -> Floats:
     return np.append(own, (now.pooled_curvature - before.pooled_curvature) * move.sum())
 
 
-def barely_held(surrogate: Surrogate, step: Step, found: Assessment, movable: Mask) -> Split | None:
-    """The system that also frees the members whose bound binds by no more than the error, if there are any."""
+def barely_held(surrogate: Surrogate, step: Step, found: Assessment, movable: Mask) -> Mask:
+    """The members whose bound binds by no more than the error, so that they may really be free."""
     held, expansion = movable & ~step.free, step.split.expansion
     if not held.any():
-        return None
+        return held
     pressure = np.abs(expansion.gradient + expansion.hessian @ step.move + step.price)
     unit = np.abs(expansion.gradient).max() + 1e-100
     doubt = unit * surrogate.error(np.eye(len(held) + 2, len(held)) / unit) + surrogate.rounding[:-2]
     doubt += np.abs(expansion.hessian) @ np.minimum(found.widths[:-2], found.length)
-    barely = held & (pressure <= 2 * (doubt + doubt[step.split.pivot]))
-    return Split(expansion, step.free | barely, found.length) if barely.any() else None
+    return np.asarray(held & (pressure <= 2 * (doubt + doubt[step.split.pivot])))

@@ -22,6 +22,8 @@ from app.risk.types import Floats, Ints
 MAX_EVALUATIONS = 4_000_000_000
 # A lattice's error is nearer a sine wave than a normal, and Student's interval alone covers it 94 % of the time.
 _SAFETY = 1.12
+# Stopping at the first interval that is narrow enough favours lucky ones. And width within the tolerance costs little.
+_ADAPTIVE_SAFETY = 1.75
 # Far from the optimum a few shifts steer as well as many.
 _PILOT_SHIFTS = 3
 # An evaluation with this many points in all costs less than the Python around it, so none needs to be smaller.
@@ -134,7 +136,8 @@ class FourierRqmc(Surrogate):
         variance, squares = sum((self._variances(level, influence) for level in self._levels), np.zeros((2, 1)))
         # Welch and Satterthwaite: many terms of equal weight make the variance well known, and one does not.
         degrees = (self._shifts - 1) * np.clip(variance**2 / np.maximum(squares, 1e-300), 1, 1e4)
-        widths = _SAFETY * special.stdtrit(degrees, 0.5 + self._controls.confidence / 2) * np.sqrt(variance)
+        safety = _SAFETY if self._controls.points else _ADAPTIVE_SAFETY
+        widths = safety * special.stdtrit(degrees, 0.5 + self._controls.confidence / 2) * np.sqrt(variance)
         self._worst = float(widths.max())
         self._quantile = self._worst / max(float(np.sqrt(variance[widths.argmax()])), 1e-300)
         return np.asarray(widths)

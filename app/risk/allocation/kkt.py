@@ -17,19 +17,25 @@ _STIFFNESS = 8.0
 class Split:
     """Moves of the free members that keep their gradients equal. `length` is each member's natural step.
 
-    The flattest free member, the pivot, takes up whatever the others leave of the total.
+    The flattest free member, the pivot, takes up whatever the others leave of the total. Members that are all flat
+    share a move in proportion to `length`. That would hide a flat direction between a tiny member and a large one, so a
+    split that is to measure errors gives `bare`, and is stiffened by that multiple of each entry's own rounding.
     """
 
-    def __init__(self, expansion: Expansion, free: Mask, length: Floats) -> None:
+    def __init__(self, expansion: Expansion, free: Mask, length: Floats, bare: float = 0) -> None:
         members = np.flatnonzero(free)
         hessian, gradient = expansion.hessian, expansion.gradient
         diagonal = np.abs(hessian.diagonal()[members])
-        magnitude = max((diagonal * length[members]).max(), np.abs(gradient[members]).max(), 1e-100)
-        stiffness = _STIFFNESS * EPSILON * np.sqrt(len(members)) * magnitude / length[members]
+        slope = max(np.abs(gradient[members]).max(), 1e-100)
+        if bare:
+            stiffness = bare * np.maximum(diagonal, slope / length.max())
+        else:
+            stiffness = max((diagonal * length[members]).max(), slope) / length[members]
+        stiffness = stiffness * (_STIFFNESS * EPSILON * np.sqrt(len(members)))
         pivot = int(np.argmin(diagonal + stiffness))
         rest = np.arange(len(members)) != pivot
         self.size, self.pivot, self.others = len(free), int(members[pivot]), members[rest]
-        self.expansion, self.free = expansion, free
+        self.expansion = expansion
         column = hessian[self.others, self.pivot]
         corner = hessian[self.pivot, self.pivot]
         reduced = hessian[self.others[:, None], self.others] - column[:, None] - column + (corner + stiffness[pivot])
@@ -85,11 +91,12 @@ def _cholesky(matrix: Floats, stiffness: Floats, diagonal: Floats) -> tuple[bool
     raise FloatingPointError("the Hessian is not finite")
 
 
-def kkt_residual(expansion: Expansion, multiplier: float, free: Mask) -> float:
-    """The largest violation of `multiplier * -dG/dm_j = 1` by a free member, or of `G = 0`."""
+def kkt_residual(expansion: Expansion, multiplier: float, free: Mask, size: float) -> float:
+    """The largest violation of `multiplier * -dG/dm_j = 1` by a free member, or of `G = 0` as capital over `size`."""
     if multiplier == 0:
         return 0.0
-    return float(np.abs(np.append(multiplier * expansion.full_gradient[free] + 1, expansion.value)).max())
+    shortfall = multiplier * expansion.value / size if size else expansion.value
+    return float(np.abs(np.append(multiplier * expansion.full_gradient[free] + 1, shortfall)).max())
 
 
 def condition_numbers(expansion: Expansion, multiplier: float, free: Mask) -> tuple[float, float]:

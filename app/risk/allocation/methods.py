@@ -19,6 +19,8 @@ SAMPLING: tuple[Method, ...] = ("saa", "stochastic_approximation")
 
 # A fixed budget is spent on each of a few iterations.
 _FIXED_BUDGET = MAX_EVALUATIONS // 2
+# More capital than this, in units of the scale, means that an exponential was cut off on its way to overflow.
+_MAX_CAPITAL = 1e60
 # A cross-check compares many members at once, so it widens each interval to this confidence, as if from few shifts.
 _CERTAIN, _FEW_SHIFTS = 0.9999, 7
 
@@ -74,6 +76,26 @@ def _check_fixed_budget(problem: Problem, method: Method, controls: Controls, po
 
 
 def solve(problem: Problem, method: Method, controls: Controls) -> Solution:
+    """Raises IllPosedError where there is no optimum, or none that double precision can hold."""
+    try:
+        solution = _solve(problem, method, controls)
+    except (FloatingPointError, OverflowError) as error:
+        raise _out_of_range() from error
+    if not (np.abs(solution.allocation).sum() < _MAX_CAPITAL and np.isfinite(solution.multiplier)):
+        raise _out_of_range()
+    return solution
+
+
+def _out_of_range() -> IllPosedError:
+    return IllPosedError(
+        "loss/scale",
+        "out_of_range",
+        "The expected loss leaves the range of double precision. Set loss.scale near the size of the losses, "
+        "and keep the threshold and the bounds in proportion to it.",
+    )
+
+
+def _solve(problem: Problem, method: Method, controls: Controls) -> Solution:
     if method == "saa":
         return sampling.solve_saa(problem, controls)
     if method == "stochastic_approximation":

@@ -11,15 +11,15 @@ from app.risk.allocation.problem import Controls
 from app.risk.allocation.step import Step, sqp_step
 from app.risk.allocation.surrogate import Surrogate
 from app.risk.allocation.terrain import Terrain
-from app.risk.types import Floats
+from app.risk.types import Floats, Mask
 
-MAX_ITERATIONS = 250
+MAX_ITERATIONS = 200
 # Steps shorter than this, relative to the scale on which the constraint bends, converge quadratically.
 _LOCAL = 0.05
 # If that takes more iterations than this, noise may be the cause, so the error is looked at from then on.
 _PATIENCE = 10
-# The share of the tolerance that a refinement aims for. Most then pass at the first try, which keeps stopping unbiased.
-_AIM = 0.35
+# The share of the tolerance that a refinement aims for, so that most pass at the first try.
+_AIM = 0.45
 _BACKTRACKS = 4
 
 
@@ -31,72 +31,97 @@ class Optimum:
     iterations: int
 
 
-def descend(surrogate: Surrogate, terrain: Terrain, controls: Controls, offset: Floats, least_size: Floats) -> Optimum:
+class Newton:
     """A member's tolerance is relative to the larger of `least_size` and its allocation plus `offset`."""
-    lower, upper = terrain.problem.lower, terrain.problem.upper
-    allocation = terrain.start()
-    plain = surrogate.expand(allocation, np.inf)
-    last, cut_short = np.zeros(len(allocation)), np.zeros(len(allocation), dtype=bool)
-    before: Expansion | None = None
-    exhausted = False
-    for iteration in range(1, MAX_ITERATIONS + 1):
-        expansion, length = terrain.tied(plain, allocation), terrain.length(allocation)
-        low, high = terrain.box(allocation, last, cut_short)
-        step = sqp_step(expansion, low, high, length, surrogate.rounding[:-2])
+
+    def __init__(self, surrogate: Surrogate, terrain: Terrain, controls: Controls, offset: Floats, least_size: Floats):
+        self._surrogate, self._terrain, self._controls = surrogate, terrain, controls
+        self._offset, self._least_size = offset, least_size
+        self._lower, self._upper = terrain.problem.lower, terrain.problem.upper
+        self._allocation = terrain.start()
+        self._expansion = surrogate.expand(self._allocation, np.inf)
+        self._before: Expansion | None = None
+        self._last_move = np.zeros(len(offset))
+        self._cut_short: Mask = np.zeros(len(offset), dtype=bool)
+        self._budget_spent = controls.points is not None
+
+    def run(self) -> Optimum:
+        iteration = 0
+        while True:
+            iteration += 1
+            step, target = self._step()
+            distance, refined, progress = self._terrain.distance(self._allocation, step.move), False, None
+            if distance < _LOCAL or iteration >= _PATIENCE:
+                errors = self._assess(step, target)
+                if self._finished(errors) or iteration == MAX_ITERATIONS:
+                    return Optimum(target, self._advanced(step), errors, iteration)
+                distance, progress = errors.distance, float((errors.noise / errors.target).max())
+                if (goal := _goal(errors, self._surrogate.provisional)) is not None:
+                    refined = self._surrogate.refine(goal)
+                    self._budget_spent = not refined or self._controls.points is not None
+            runtime.report("refining" if progress else "searching", iteration, progress)
+            self._move(step, target, distance, backtracks=0 if refined or distance < _LOCAL else _BACKTRACKS)
+
+    def _step(self) -> tuple[Step, Floats]:
+        """The next step, and where it ends: exactly on a bound, if that is what stopped it."""
+        terrain, allocation, lower, upper = self._terrain, self._allocation, self._lower, self._upper
+        expansion = terrain.tied(self._expansion, allocation)
+        box = terrain.box(allocation, self._last_move, self._cut_short)
+        limits = *box, terrain.length(allocation), self._surrogate.rounding[:-2]
+        step = sqp_step(expansion, *limits)
+        if hastened := terrain.hastened(expansion, allocation, step.free, step.price):
+            step = replace(sqp_step(hastened, *limits), solved=False)
         target = np.where(step.move == lower - allocation, lower, allocation + step.move)
         target = np.clip(np.where(step.move == upper - allocation, upper, target), lower, upper)
-        cut_short = ~step.free & (target > lower) & (target < upper)
-        distance, refined, progress = terrain.distance(allocation, step.move), False, None
-        if distance < _LOCAL or iteration >= _PATIENCE:
-            tolerance = controls.rtol * np.append(np.maximum(np.abs(target + offset), least_size), 1)
-            arguments = before, length, tolerance, terrain.pooled_distance(allocation, step.move)
-            errors = assess(surrogate, replace(step, solved=step.solved and not cut_short.any()), *arguments)
-            finished = not surrogate.provisional and _finished(errors, exhausted or controls.points is not None)
-            if finished and (split := barely_held(surrogate, step, errors, lower < upper)):
-                wider = assess(surrogate, replace(step, split=split, free=split.free), *arguments)
-                errors = replace(
-                    errors,
-                    noise=np.maximum(errors.noise, wider.noise),
-                    rounding=np.maximum(errors.rounding, wider.rounding),
-                )
-                finished = _finished(errors, exhausted or controls.points is not None)
-            # Derivatives come from the last allocation that was expanded, which must then be the optimum itself.
-            finished &= not controls.sensitivities or errors.distance <= max(controls.rtol, 1e-9)
-            if finished or iteration == MAX_ITERATIONS:
-                return Optimum(target, _advanced(plain, expansion, before or expansion, step.move), errors, iteration)
-            distance, progress = errors.distance, float((errors.noise / errors.target).max())
-            if (goal := _goal(errors, surrogate.provisional)) is not None:
-                refined = surrogate.refine(goal)
-                exhausted = not refined
-        runtime.report("refining" if progress else "searching", iteration, progress)
-        before, start = expansion, allocation
-        allocation, plain = target, surrogate.expand(target, distance)
-        for _ in range(_BACKTRACKS if distance >= _LOCAL and not refined else 0):
-            if not _overshot(step, terrain.tied(plain, allocation), allocation - start):
+        self._cut_short = ~step.free & (target > lower) & (target < upper)
+        return replace(step, solved=False) if self._cut_short.any() else step, target
+
+    def _move(self, step: Step, target: Floats, distance: float, backtracks: int) -> None:
+        start, expansion = self._allocation, self._surrogate.expand(target, distance)
+        for _ in range(backtracks):
+            if not _overshot(step, self._terrain.tied(expansion, target), target - start):
                 break
-            allocation, cut_short = (start + allocation) / 2, np.zeros_like(cut_short)
-            plain = surrogate.expand(allocation, np.inf)
-        last = allocation - start
-    raise AssertionError("the last iteration returns")
+            target, self._cut_short = (start + target) / 2, np.zeros_like(self._cut_short)
+            expansion = self._surrogate.expand(target, np.inf)
+        self._before, self._last_move = step.split.expansion, target - start
+        self._allocation, self._expansion = target, expansion
 
+    def _assess(self, step: Step, target: Floats) -> Assessment:
+        terrain, surrogate = self._terrain, self._surrogate
+        sizes = np.maximum(np.abs(target + self._offset), self._least_size)
+        pooled_distance = terrain.pooled_distance(self._allocation, step.move)
+        setting = self._before, terrain.length(self._allocation), sizes, self._controls.rtol, pooled_distance
+        errors = assess(surrogate, step, *setting)
+        if (
+            self._finished(errors)
+            and (doubtful := barely_held(surrogate, step, errors, self._lower < self._upper)).any()
+        ):
+            freed = assess(surrogate, replace(step, free=step.free | doubtful), *setting)
+            noise, rounding = np.maximum(errors.noise, freed.noise), np.maximum(errors.rounding, freed.rounding)
+            return replace(errors, noise=noise, rounding=rounding, flat=errors.flat | freed.flat)
+        return errors
 
-def _advanced(plain: Expansion, now: Expansion, before: Expansion, move: Floats) -> Expansion:
-    """The expansion after the last move. Its gradient is moved by the previous Hessian: the one that made the move
-    would give a residual of zero whatever the truth."""
-    drift = hessian_change(now, before, move)
-    return replace(
-        plain,
-        value=now.value_after(move),
-        gradient=now.gradient + now.hessian @ move - drift[:-1],
-        pooled_slope=now.pooled_slope + now.pooled_curvature * move.sum() - drift[-1],
-    )
+    def _finished(self, errors: Assessment) -> bool:
+        # Sensitivities come from the last allocation that was expanded, which must then be the optimum itself.
+        early = self._controls.sensitivities and errors.distance > max(self._controls.rtol, 1e-9)
+        if early or self._surrogate.provisional:
+            return False
+        if self._budget_spent:
+            # With no more points to spend, stopping must add next to nothing to the interval.
+            return bool((errors.stopping <= 0.02 * errors.noise + 4 * errors.rounding).all())
+        return bool((errors.noise + errors.stopping <= errors.target).all())
 
-
-def _finished(errors: Assessment, budget_spent: bool) -> bool:
-    """With no more points to spend, stopping must add next to nothing to the interval."""
-    if budget_spent:
-        return bool((errors.stopping <= 0.02 * errors.noise + 4 * errors.rounding).all())
-    return bool((errors.noise + errors.stopping <= errors.target).all())
+    def _advanced(self, step: Step) -> Expansion:
+        """The expansion after the last move. Its gradient is moved by the previous Hessian: the one that made the move
+        would leave a residual of zero whatever the truth."""
+        now, move = step.split.expansion, step.move
+        drift = hessian_change(now, self._before or now, move)
+        return replace(
+            self._expansion,
+            value=now.value_after(move),
+            gradient=now.gradient + now.hessian @ move - drift[:-1],
+            pooled_slope=now.pooled_slope + now.pooled_curvature * move.sum() - drift[-1],
+        )
 
 
 def _goal(errors: Assessment, provisional: bool) -> float | None:
@@ -108,13 +133,14 @@ def _goal(errors: Assessment, provisional: bool) -> float | None:
     unit = np.maximum(errors.tolerance, errors.rounding)
     noise = float((errors.noise / unit).max())
     aim = _AIM * float((errors.target / unit).min())
-    relative = float(np.median(np.minimum(unit[:-2] / errors.length, 1)))
+    relative = min(float(np.median(unit[:-2] / errors.length)), 1.0)
     left = max(noise * relative, 3 * errors.distance**2)
-    goal = (
-        aim if 30 * left**2 < relative else max(min(3 * left**2, 0.003) / relative, 30 * aim * (relative < 1e-4), aim)
-    )
-    wanted = noise > 2 * goal or provisional
-    return goal if wanted and (errors.distance < _LOCAL or noise * relative > 0.01) else None
+    if errors.distance >= _LOCAL and noise * relative < 0.01:
+        return None
+    goal = aim
+    if 30 * left**2 > relative and relative < 1e-4:
+        goal = max(min(3 * left**2, 0.003) / relative, 30 * aim)
+    return goal if noise > 2 * goal or provisional else None
 
 
 def _overshot(step: Step, after: Expansion, move: Floats) -> bool:

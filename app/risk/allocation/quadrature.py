@@ -94,9 +94,10 @@ class Quadrature(Surrogate):
             spread = np.sqrt(np.maximum((1 - rho) * (1 + rho), 1e-200))
             for a, b in ((j, k), (k, j)):
                 # On the edge x_a = 0: the density there, times the chance and the mean of x_b+.
-                beyond = np.clip((h[:, b] - rho * h[:, a]) / spread, -1e100, 1e100)
+                gap = _residual(h[:, b], h[:, a], rho)
+                beyond = np.clip(gap / spread, -1e100, 1e100)
                 edges.append(density[:, a] * special.ndtr(-beyond))
-                shortfall = spread * density[:, a] * _density(beyond) - (h[:, b] - rho * h[:, a]) * edges[-1]
+                shortfall = spread * density[:, a] * _density(beyond) - gap * edges[-1]
                 np.add.at(curve.T, a, (loss.coupling * sd[:, b] / sd[:, a] * shortfall).T)
             # Owen's formula is exact relative to the margins' smaller sides, not to the corner.
             rare = np.minimum(tail, 1 - tail)
@@ -142,13 +143,21 @@ def _density(z: Floats) -> Floats:
     return np.asarray(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
 
+def _residual(k: Floats, h: Floats, rho: Floats) -> Floats:
+    """`k - rho h`, without the rounding that a nearly collinear pair would magnify."""
+    sign = np.copysign(1, rho)
+    return np.asarray((k - sign * h) + (sign - rho) * h)
+
+
 def _bivariate(h: Floats, k: Floats, rho: Floats) -> Floats:
     """`P(Z1 > h, Z2 > k)` by Owen's T function."""
     # The formula divides by both, and the nudge changes nothing that a double can see.
     h, k = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k)
     spread = np.sqrt(np.maximum((1 - rho) * (1 + rho), 1e-200))
     with np.errstate(over="ignore"):
-        wedges = special.owens_t(h, (k - rho * h) / h / spread) + special.owens_t(k, (h - rho * k) / k / spread)
+        wedges = special.owens_t(h, _residual(k, h, rho) / h / spread) + special.owens_t(
+            k, _residual(h, k, rho) / k / spread
+        )
     # Where the signs differ, the half that the formula subtracts is taken from the larger tail before it is rounded.
     tails = np.where(
         h * k > 0, special.ndtr(-h) + special.ndtr(-k), special.ndtr(-np.maximum(h, k)) - special.ndtr(np.minimum(h, k))

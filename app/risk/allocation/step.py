@@ -13,6 +13,7 @@ from app.risk.types import Floats, Mask
 _MAX_BEND = 0.75
 # Exchanges of whole blocks may cycle. After this many without progress, one member is exchanged at a time.
 _PATIENCE = 3
+_RESIZINGS = 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,15 @@ def sqp_step(expansion: Expansion, low: Floats, high: Floats, length: Floats, ro
         if (settled == free).all():
             break
         free = settled
+    # A flat member promises to take any total cheaply, and then its box passes that on to the steep ones.
+    for _ in range(_RESIZINGS if total and (step.free != free).any() else 0):
+        direction = step.move / total
+        curvature = float(direction @ expansion.hessian @ direction)
+        smaller = _total_move(expansion, -float(gradient @ direction), curvature)
+        if not 0 < smaller / total < 0.7:
+            break
+        total = smaller
+        step = _box_split(split, side, total, low, high, length, rounding)
     return step
 
 

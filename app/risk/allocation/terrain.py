@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from app.risk.allocation.expansion import Expansion
+from app.risk.allocation.exponential_terms import ExponentialTerms
 from app.risk.allocation.problem import Problem
 from app.risk.losses.base import Exponentials
 from app.risk.models.mixture import Mixture
@@ -14,6 +15,8 @@ from app.risk.types import Floats, Ints, Mask
 # Members are collinear if their standardised losses are closer than this, as they are for the pair integrals.
 _COLLINEAR = 3e-8
 _FAR = 1e60
+# A marginal loss this many times the price is several of Newton's steps away from it.
+_STEEP = 20.0
 
 
 class Terrain:
@@ -48,6 +51,10 @@ class Terrain:
         """The same for the total's own kink, which is sharp where the members' risks cancel."""
         return float(abs(move.sum()) / max(self._total_sd, abs(allocation.sum()), np.abs(move).sum(), 1e-300))
 
+    def on_pooled_kink(self, allocation: Floats, total_error: float) -> bool:
+        """Whether the total has no variance to speak of, and its capital cannot be told from its loss."""
+        return bool(max(self._total_sd, abs(allocation.sum())) <= total_error)
+
     def box(self, allocation: Floats, last: Floats, cut_short: Mask) -> tuple[Floats, Floats]:
         """The least and the most that each member may move next, after the move `last`."""
         length, loss = self.length(allocation), self.problem.loss
@@ -64,6 +71,19 @@ class Terrain:
             down = np.where(allocation > self.unit, np.minimum(down, allocation), down)
             up = np.where(allocation < -self.unit, np.minimum(up, -allocation), up)
         return np.maximum(-down, self.problem.lower - allocation), np.minimum(up, self.problem.upper - allocation)
+
+    def hastened(self, expansion: Expansion, allocation: Floats, free: Mask, price: float) -> Expansion | None:
+        """Lower the curvature of members that have a long way to go down a tail, if there are any.
+
+        Newton's method takes one factor of e off an exponential at each step. This gives its step for the logarithm.
+        """
+        slopes = -expansion.gradient
+        floor = max(price, slopes[free].min(), 1e-100)
+        in_tail = free & (slopes > _STEEP * floor) & (self._exponentials is not None or allocation > self.unit)
+        if not in_tail.any():
+            return None
+        factor = np.where(in_tail, np.log(np.clip(slopes, _STEEP * floor, 1e15 * floor) / floor), 1) ** -0.5
+        return replace(expansion, hessian=expansion.hessian * factor * factor[:, None])
 
     def tied(self, expansion: Expansion, allocation: Floats) -> Expansion:
         """Add springs that are slack at the optimum, where the constraint itself has no curvature to find it by.
@@ -100,19 +120,22 @@ def _collinear_groups(model: Mixture) -> list[Ints]:
 
 
 def _exponential_start(problem: Problem, model: Mixture, own: Exponentials) -> Floats:
-    """Equal marginal losses, at a level where no term is much above the loss's constant."""
+    """Equal marginal losses, at the level that meets the constraint. It is solved in logs, so nothing overflows."""
     live = own.rates > 0
     rates = np.where(live, own.rates, own.rates.max())
-    level = model.log_mgf(np.diag(own.power * own.rates)) / own.power + np.log(rates)
-    level += special.logsumexp(-np.log(rates[live])) - np.log(model.size)
-    start = np.where(live, level / rates, problem.lower)
-    if not (pooled := problem.loss.pooled_exponential):
-        return start
-    rate = pooled.rates[0]
-    needed = (model.log_mgf(np.full(model.size, rate)) + pooled.log_weight - np.log(model.size)) / rate
+    levels = model.log_mgf(np.diag(own.power * own.rates)) / own.power + np.log(rates / rates.max())
+    groups = ExponentialTerms(problem, model).groups
 
-    def surplus(extra: float) -> float:
-        return float(np.clip(start + extra, problem.lower, problem.upper).sum() - needed)
+    def allocation(extra: float) -> Floats:
+        return np.asarray(np.clip(np.where(live, (levels + extra) / rates, -_FAR), problem.lower, problem.upper))
 
-    most = 2 * (abs(surplus(0)) + np.abs(np.clip(start, problem.lower, problem.upper) - start).max())
-    return start + (0 if surplus(0) >= 0 else most if surplus(most) <= 0 else optimize.brentq(surplus, 0, most))
+    def excess(extra: float) -> float:
+        capital = allocation(extra)
+        room = problem.threshold + problem.risk_tolerance * capital.sum() - problem.loss.constant
+        logs = np.concatenate([group.logs(capital) for group in groups])
+        return float(np.logaddexp.reduce(logs) - np.log(max(room, 1e-300)))
+
+    near, far = 0.0, float(np.sign(excess(0.0)))
+    while excess(far) * far > 0 and abs(far) < 1e30:
+        near, far = far, 4 * far
+    return allocation(optimize.brentq(excess, near, far, xtol=1e-9, maxiter=500) if excess(far) * far < 0 else 0.0)

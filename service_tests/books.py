@@ -1,0 +1,102 @@
+"""Seeded random allocation requests, hard in the ways that real books are, and a way to solve one in process."""
+
+import numpy as np
+
+from app.schemas.allocation import OPERATION
+from app.schemas.parsing import validate
+
+
+def allocate(request, **solver):
+    """The reply as a client would see it."""
+    request = request | {"solver": request.get("solver", {}) | solver}
+    return OPERATION.prepare(validate(OPERATION.request, request))().model_dump(mode="json")
+
+
+def estimates(reply):
+    """The values and half-widths of (each member, total, lambda). A null interval is infinitely wide."""
+    found = [*reply["allocations"], reply["total"], reply["lambda"]]
+    widths = [max(e["ci"][1] - e["value"], e["value"] - e["ci"][0]) if e["ci"] else np.inf for e in found]
+    return np.array([e["value"] for e in found]), np.array(widths)
+
+
+def gaussian(covariance, mean=None):
+    covariance = np.asarray(covariance, dtype=float)
+    mean = np.zeros(len(covariance)) if mean is None else np.asarray(mean, dtype=float)
+    return {"type": "gaussian", "mean": mean.tolist(), "covariance": covariance.tolist()}
+
+
+def nig(gamma, shape, skew=None, mu=None):
+    """A NIG whose mixing variable has mean 1, with `delta * sqrt(alpha^2 - beta' gamma beta) = shape`."""
+    gamma = np.asarray(gamma, dtype=float)
+    beta = np.zeros(len(gamma)) if skew is None else np.asarray(skew, dtype=float)
+    return {
+        "type": "nig",
+        "alpha": float(np.sqrt(shape + beta @ gamma @ beta)),
+        "beta": beta.tolist(),
+        "delta": float(np.sqrt(shape)),
+        "mu": [0.0] * len(gamma) if mu is None else list(map(float, mu)),
+        "gamma": gamma.tolist(),
+    }
+
+
+def random_positions(rng, members, decades):
+    """Members by independent unit factors. Some share a dominant factor, and some are copies or near copies."""
+    factors = int(rng.integers(1, members + 3))
+    rows = rng.normal(size=(members, factors))
+    rows[:, 0] += rng.choice([0, 1, 5]) * rng.choice([1, 1, -1], members)
+    for member in range(1, members):
+        if rng.random() < 0.2:
+            blur = rng.choice([0, 1e-4, 1e-2, 0.1])
+            rows[member] = rng.choice([1, 1, -1]) * rows[rng.integers(member)] + blur * rng.normal(size=factors)
+    sizes = 10 ** (rng.uniform(0, 2) - rng.uniform(0, decades, members) * (np.arange(members) > 0))
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True) * sizes[:, None]
+
+
+def random_model(rng, factors):
+    mean = rng.normal(0, 0.2, factors) / np.sqrt(factors)
+    if rng.random() < 0.5:
+        return gaussian(np.eye(factors), mean)
+    shape = 0.3 * 100 ** (rng.random() ** 2)
+    return nig(np.eye(factors), shape, rng.normal(0, 0.3, factors) * np.sqrt(shape / factors), mean)
+
+
+def random_request(seed, most_members=30):
+    """The QPC loss on up to 30 members: correlations up to 1, sizes over five decades, `delta * gamma` from 0.3."""
+    rng = np.random.default_rng(seed)
+    positions = random_positions(rng, int(rng.integers(1, most_members + 1)), rng.choice([0, 2, 5]))
+    return {
+        "portfolio": {"positions": positions.tolist()},
+        "model": random_model(rng, positions.shape[1]) | {"values": "losses"},
+        "loss": {"type": "qpc", "alpha": float(rng.choice([0, 1, 1, rng.random(), rng.random()]))},
+    }
+
+
+def random_measure_request(seed, most_members=12):
+    """The same books under every loss, with thresholds, risk tolerances, bounds and riskless members."""
+    request, rng = random_request(seed, most_members), np.random.default_rng([seed, 1])
+    positions = np.array(request["portfolio"]["positions"])
+    members = len(positions)
+    if members > 1 and rng.random() < 0.2:
+        positions[rng.integers(members)] = 0
+    if members > 1 and rng.random() < 0.2:
+        positions[-1] -= positions.sum(axis=0)
+    sizes = np.linalg.norm(positions, axis=1)
+    gentle = {"scale": float(5 * sizes.sum() + 1e-9)}
+    loss = [
+        request["loss"],
+        {"type": "piecewise_linear", "alpha": 0.9 * rng.random(), "beta": 0.9 * rng.random()},
+        {"type": "piecewise_linear", "alpha": 0.9 * rng.random(), "beta": (0.9 * rng.random(members)).tolist()},
+        {"type": "exponential", "alpha": 2 * rng.random(), "beta": rng.uniform(0.1, 1)} | gentle,
+        {"type": "weighted_exponential", "rates": rng.uniform(0.1, 0.6, members).tolist(), "power": 1 + seed % 2}
+        | gentle,
+    ][rng.choice([0, 0, 1, 2, 3, 4])]
+    measure = {}
+    if rng.random() < 0.4:
+        measure["risk_tolerance"] = rng.random()
+    if rng.random() < 0.4:
+        measure["threshold"] = rng.uniform(-0.2, 2)
+    if rng.random() < 0.4:
+        measure["lower"] = 0 if rng.random() < 0.5 else (sizes * rng.uniform(-1, 1, members)).tolist()
+    if rng.random() < 0.3:
+        measure["upper"] = [float(s * rng.uniform(1, 3)) if rng.random() < 0.7 else None for s in sizes]
+    return request | {"portfolio": {"positions": positions.tolist()}, "loss": loss, "measure": measure}
