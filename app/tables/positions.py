@@ -11,6 +11,7 @@ from app.tables.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REM
 from app.tables.layout import read_table
 from app.tables.numbers import is_blank
 from app.tables.table import Column, Table
+from app.tables.timeline import holds_date_numbers
 from app.tables.totals import Totals, long_total_rows, without_total_columns, without_total_rows
 
 _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
@@ -41,7 +42,7 @@ def read_positions(
     chosen = {role: table.named(name, role) for role, name in named.items()}
     if len(set(chosen.values())) < len(chosen):
         raise IllPosedError("", "ambiguous_columns", "member, factor and quantity must name three different columns.")
-    labels = [c for c in table.columns if c.kind == "text" or c.name in MEMBER or c.name in FACTOR]
+    labels = _label_columns(table)
     names = _row_names(table, labels, chosen)
     if names is None:
         return _long(table, _roles(table, labels, chosen), totals)
@@ -53,6 +54,24 @@ def read_positions(
         table = table.transposed(names)
         names = table.columns[0]
     return _wide(table, names, totals)
+
+
+def _label_columns(table: Table) -> list[Column]:
+    """Words, and codes under a member's or a factor's heading. "Stocks" and "Banks" may as well head quantities."""
+    words = [c for c in table.columns if c.kind == "text"]
+    long = any(c.name in QUANTITY for c in table.columns)
+    codes = [c for c in table.columns if c.kind == "number" and c.is_whole]
+    labels = list(words)
+    for family in (MEMBER, FACTOR):
+        if not any(c.name in family for c in words):
+            first = table.columns[0]
+            likely = long or any(len(set(c.cells)) < len(c.cells) for c in labels if c.name not in REMARK)
+            labels += [c for c in codes if c.name in family and (likely or (c is first and _has_no_names(words)))][:1]
+    return sorted(labels, key=lambda column: column.index)
+
+
+def _has_no_names(words: list[Column]) -> bool:
+    return not any(column.name == "" or column.name in MEMBER or column.name in NAME for column in words)
 
 
 def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) -> Column | None:
@@ -85,9 +104,14 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) ->
 
 
 def _wide(table: Table, names: Column, totals: Totals) -> Positions:
-    counters = [c for c in table.columns[:1] if c.name in COUNTER and c.index < names.index and table.header]
+    counters = [
+        c for c in table.columns[:1] if c.name in COUNTER and c.index < names.index and c.is_whole and table.header
+    ]
     empty_remarks = [c for c in table.columns if c.name in REMARK and c.kind == "empty"]
-    columns = table.amounts([names, *counters, *empty_remarks, *(c for c in table.columns if c.name in DATE)])
+    dates = [c for c in table.columns if c.name in DATE and c.kind == "number" and holds_date_numbers(c)]
+    if dates:
+        table.reading.note("columns_skipped", f"Columns of dates were left out: {_headings(dates)}.")
+    columns = table.amounts([names, *counters, *empty_remarks, *dates])
     table.headings(columns)
     values = table.values(columns, dash=0.0)
     rows = without_total_rows(table, names.cells, values, totals)

@@ -13,6 +13,7 @@ from app.tables.dates import DateOrder, is_date
 from app.tables.grid import MAX_CELLS, Cell, Reading, listing, require_at_most
 from app.tables.labels import COUNTER, FACTOR, MEMBER, REMARK, STATISTIC, TOTAL, WEIGHT, Heading, group, label
 from app.tables.layout import read_table
+from app.tables.numbers import number
 from app.tables.table import Column, Table
 from app.tables.timeline import date_columns, is_sorted, is_stamp, times
 from app.tables.totals import Totals, note_totals, without_total_columns, without_total_rows
@@ -136,13 +137,12 @@ def _row_names(table: Table) -> Column | None:
     if len(table.columns) == 1:
         return None
     first = table.columns[0]
-    counters = (c for c in table.columns if table.header and c.name in COUNTER and (c.name or c is first))
-    counter = next((c for c in counters if c.kind != "number" or _is_whole(c)), None)
-    return counter or (first if first.kind == "text" and first.name not in REMARK else None)
-
-
-def _is_whole(column: Column) -> bool:
-    return all(re.fullmatch(r"[-+]?\d+(\.0*)?|\D*", label(cell)) for cell in column.sample)
+    for column in table.columns:
+        if table.header and column.name in COUNTER and (column.name or column is first):
+            counts = [number(cell, ".") for cell in column.sample]
+            if column.kind != "number" or (column.is_whole and (column is first or is_sorted(counts))):
+                return column
+    return first if first.is_words and first.name not in REMARK else None
 
 
 def _weight_column(table: Table, prices: bool) -> Column | None:

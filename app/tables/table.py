@@ -31,8 +31,16 @@ class Column:
 
     @cached_property
     def sample(self) -> list[Cell]:
-        filled = [cell for cell in self.cells if cell != ""]
-        return [cell for cell in filled[:: len(filled) // _SAMPLE + 1] if not is_missing(cell)]
+        """Cells that have a value, from the whole height."""
+        spread = [cell for cell in self.cells[:: len(self.cells) // _SAMPLE + 1] if not is_missing(cell)]
+        if 2 * len(spread) < _SAMPLE < len(self.cells):
+            spread = [cell for cell in self.cells if cell != "" and not is_missing(cell)]
+        return spread[:: len(spread) // _SAMPLE + 1]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its numbers could be codes or counts."""
+        return all(number(cell, ".").is_integer() for cell in self.sample if is_number(cell))
 
     @cached_property
     def kind(self) -> Literal["number", "date", "text", "empty"]:

@@ -1,6 +1,7 @@
 """The order in time of a table's rows."""
 
 import math
+from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
@@ -18,7 +19,7 @@ _SERIALS = (20_000, 60_000)
 
 def date_columns(table: Table) -> list[Column]:
     """Those that hold dates. Bare numbers count if so headed, or if they come first and act as dates."""
-    found = [c for c in table.columns if c.kind == "date" or (c.name in DATE and c.kind != "empty")]
+    found = [c for c in table.columns if c.kind == "date" or (c.name in DATE and _keeps_time(table, c))]
     if len(found) == len(table.columns) and found[0].kind == "number":
         return []
     first = table.columns[0]
@@ -27,6 +28,21 @@ def date_columns(table: Table) -> list[Column]:
         table.reading.note("dates_assumed", message)
         return [first]
     return sorted(found, key=lambda column: column.kind != "date")
+
+
+def holds_date_numbers(column: Column) -> bool:
+    """Whether every cell is a spreadsheet's count of days, or like 20240131."""
+    return not any(map(math.isnan, _days(replace(column, cells=column.sample), "ymd")))
+
+
+def _keeps_time(table: Table, column: Column) -> bool:
+    """DT and DAY are tickers too, so numbers need more than such a heading."""
+    if column.kind != "number":
+        return column.kind == "text"
+    if any(other.kind == "date" for other in table.columns):
+        return False
+    leads = column is table.columns[0] and column.is_whole
+    return leads or holds_date_numbers(column) or is_sorted([number(cell, ".") for cell in column.sample])
 
 
 def _counts_days(column: Column) -> bool:

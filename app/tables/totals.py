@@ -100,6 +100,10 @@ def without_total_columns(table: Table, columns: Sequence[Column], values: Float
         if columns[at].name in _ONLY_A_TOTAL:
             message = f"The column {columns[at].name!r} is not the sum of the others, and was kept. See totals=drop."
             table.reading.note("total_kept", message)
+    for at in (0, len(columns) - 1) if min(values.shape) > 2 and totals != "keep" else ():
+        if values[:, at].any() and _agrees(values[:, at], _sums(np.delete(values, at, axis=1).T)):
+            message = f"The column {columns[at].name!r} is the sum of the others, and was kept. If a total, ignore it."
+            table.reading.note("total_kept", message)
     return list(range(len(columns)))
 
 

@@ -117,3 +117,10 @@ def test_the_clearing_house():
     matrix = read("matrix", (CLEARING_HOUSE / "correlation_matrix.xlsx").read_bytes())
     assert (len(matrix.names), matrix.warnings) == (140, [])
     assert set(wide.factors) <= set(matrix.names)
+
+
+@pytest.mark.parametrize("corner", ["Member", "", "Who"])
+@pytest.mark.parametrize("factors", [["Stocks", "Bonds"], ["Banks", "Funds", "Oil"], ["DT", "TAG", "ID"]], ids=str)
+def test_factors_that_look_like_headings_stay_factors(corner, factors):
+    cells = ",7" * len(factors)
+    assert read("positions", f"{corner},{','.join(factors)}\nx{cells}\ny{cells}\n").portfolio.factors == factors

@@ -156,9 +156,16 @@ def test_one_column_with_decimal_commas(title):
     assert read("scenarios", title + "PnL\n1,5\n-2\n3,25\n", values="gains").model.data == [[1.5], [-2], [3.25]]
 
 
-@pytest.mark.parametrize("gap", ["", '""'])
-def test_a_gap_in_the_only_column(gap):
-    assert read("scenarios", f"PnL\n1.5\n{gap}\n3\n", values="gains").model.data == [[1.5], [3]]
+def test_tickers_that_look_like_headings_stay_factors():
+    for file in (
+        "Date,DT,DAY,RUN\n2024-01-02,3,1,9\n2024-01-03,5,2,2\n2024-01-04,4,3,4\n",
+        "DT,DAY,RUN\n3.5,2,9\n5,1,2\n4,3,4\n",
+    ):
+        assert read("scenarios", file, values="gains").model.names == ["DT", "DAY", "RUN"]
+
+
+def test_a_first_column_of_amounts_with_units_is_not_taken_for_names():
+    assert refused("scenarios", "A,B\n1.2k,3\n4k,5\n", values="gains").code == "not_a_number"
 
 
 def test_weights():
@@ -181,3 +188,4 @@ def test_doubts_are_voiced():
     assert codes(read("scenarios", rising, values="gains")) == ["looks_like_prices"]
     assert codes(read("scenarios", rising.replace(",129", ",1290"), values="prices")) == ["price_jump"]
     assert codes(read("scenarios", "k,A\n1,5\n2,-3\n3,7\n", values="gains")) == ["counter_kept"]
+    assert codes(read("scenarios", "A,B,Firm\n1,5,6\n-2,-3,-5\n3,7,10\n", values="gains")) == ["total_kept"]

@@ -1,0 +1,121 @@
+"""The manual's snippets run, and print what it says they print.
+
+The `sh`, `bash` and `python` blocks of a page run in order, in an empty folder with a copy of app/examples, against a
+real server in place of port 8000. Variables carry over between blocks of one language. A comment on the line above a
+block changes that:
+
+    <!-- not run: REASON -->   for make, docker, serving and fragments
+    <!-- refused -->           the block must fail, as a command or as an HTTP request
+    <!-- output -->            this block, of any language, is what the one before it printed
+
+An output may leave things out. Its words must have been printed, and its numbers of four digits or more to 0.1 %.
+"""
+
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import chdir, redirect_stdout
+from urllib.parse import urlsplit
+
+import pytest
+
+from service_tests.processes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(?: *<!-- ([^\n]*?) -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"(?<![\w.])-?(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?(?:e[-+]?\d+)?")
+NEVER_RUN = re.compile(r"^\s*(\w+=\S* )*(make|docker|sudo|pip|git|npm|npx|msrm (serve|worker))\b|\bpip install", re.M)
+PRELUDE = """set -aeo pipefail
+msrm() { "$PYTHON" -m app.cli "$@"; }
+python() { "$PYTHON" "$@"; }
+curl() { command curl --noproxy '*' --fail-with-body "$@"; }
+. ./.variables
+"""
+
+
+def blocks(text):
+    for mark, indent, language, code in BLOCK.findall(text):
+        yield mark, language, re.sub(rf"^{indent}", "", code, flags=re.MULTILINE)
+
+
+def run_shell(code, folder):
+    assert not NEVER_RUN.search(code), f"Put <!-- not run: REASON --> above this block:\n{code}"
+    for tool in ("bash", "curl", "jq"):
+        if (tool == "bash" or tool in code) and not shutil.which(tool):
+            pytest.skip(f"{tool} is not installed")
+    (folder / ".variables").touch()
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("MSRM_")}
+    environment |= {"PYTHON": sys.executable, "PYTHONPATH": str(ROOT), "PYTHONSAFEPATH": "1"}
+    script = f"{PRELUDE}{code}\nexport -p > {folder}/.variables"
+    done = subprocess.run(
+        ["bash", "-c", script], cwd=folder, env=environment, input="", capture_output=True, text=True, timeout=300
+    )
+    return done.returncode == 0, done.stdout + done.stderr
+
+
+def run_python(code, folder, namespace):
+    with chdir(folder), redirect_stdout(io.StringIO()) as printed:
+        exec(code, namespace)
+    return True, printed.getvalue()
+
+
+def absent(shown, printed):
+    """The words and numbers of a shown output that were not printed."""
+    words = set(re.findall(r"[A-Za-z_]{2,}", shown)) - set(re.findall(r"[A-Za-z_]{2,}", printed))
+    found = [float(text.replace(",", "")) for text in NUMBER.findall(printed)]
+    for text in NUMBER.findall(re.sub(r'"(seconds|kkt_residual)": *[-+.e\d]+', "", shown)):
+        digits = re.sub(r"e.*|\D", "", text).strip("0")
+        if len(digits) >= 4 and pytest.approx(float(text.replace(",", "")), rel=1e-3) not in found:
+            words.add(text)
+    return words
+
+
+def run_page(text, folder, server):
+    namespace, printed = {}, ""
+    for mark, language, code in blocks(re.sub(r"(127\.0\.0\.1|localhost):8000", urlsplit(server).netloc, text)):
+        if mark == "output":
+            assert not absent(code, printed), f"The page shows:\n{code}\nbut this was printed:\n{printed}"
+        elif language in ("sh", "bash", "shell", "python") and not mark.startswith("not run: "):
+            hosts = set(re.findall(r"https?://([^/\s\"']+)", code))
+            assert hosts <= {urlsplit(server).netloc}, f"Only the test's own server may be called:\n{code}"
+            passed, printed = run_python(code, folder, namespace) if language == "python" else run_shell(code, folder)
+            assert passed != (mark == "refused"), f"{code}\n{printed}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_snippets_run(page, server, tmp_path):
+    shutil.copytree(ROOT / "app" / "examples", tmp_path / "app" / "examples")
+    run_page(page.read_text(encoding="utf-8"), tmp_path, server)
+
+
+def test_the_links_lead_somewhere():
+    broken = []
+    for page in PAGES:
+        for path, anchor in re.findall(
+            r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", page.read_text("utf-8"))
+        ):
+            target = page.parent / path if path else page
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor and target.exists() else []
+            anchors = {"", *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)}
+            if not target.exists() or anchor not in anchors:
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "```sh\nfalse\ntrue\n```",
+        "```sh\ncurl -s http://127.0.0.1:8000/nothing | cat\n```",
+        "<!-- refused -->\n```sh\ntrue\n```",
+        "```sh\nmake --version\n```",
+        "```python\nprint('total', 1.234)\n```\n<!-- output -->\n```text\ntotal 1.243\n```",
+        "```python\nprint('total', 1.234)\n```\n<!-- output -->\n```text\nsum 1.234\n```",
+    ],
+)
+def test_a_wrong_page_fails(page, server, tmp_path):
+    with pytest.raises(AssertionError):
+        run_page(page, tmp_path, server)
