@@ -1,0 +1,110 @@
+// The whole request as JSON, beside its reply. Every field of the API can be reached from here.
+
+import { button, byId } from "./dom.js";
+import { download } from "./exports.js";
+import { clearFaults, goTo, markFault } from "./faults.js";
+import { layOut, parseJson } from "./json-text.js";
+import { outcome } from "./outcome.js";
+import { isObject, lineage, sameBook } from "./paths.js";
+import { draft, edit, load } from "./store.js";
+
+// A text box with more than this takes seconds to answer a key.
+const MOST_CHARACTERS = 1_000_000;
+const TOO_LONG = "This is too long to show here.";
+
+const box = byId("request-text");
+// Text that was typed and not yet solved is never overwritten.
+let typed = false;
+let shown = null;
+
+function setTyped(value) {
+  typed = value;
+  byId("discard").disabled = !typed;
+}
+
+export function showRequest() {
+  if (byId("request").hidden || typed || shown === draft.request) return;
+  const { text } = layOut((shown = draft.request));
+  box.readOnly = byId("apply").disabled = text.length > MOST_CHARACTERS;
+  box.value = box.readOnly ? `${TOO_LONG} Save it, edit the file, and open that.` : text;
+}
+
+export function showReply() {
+  if (byId("request").hidden) return;
+  const reply = outcome.problem ? outcome.problem.reply : outcome.solved?.reply;
+  const text = reply ? layOut(reply).text : "";
+  byId("reply-text").value = text.length > MOST_CHARACTERS ? TOO_LONG : text;
+}
+
+function selectAt(pointer) {
+  goTo(box);
+  if (typed || box.readOnly) return;
+  const places = lineage(pointer);
+  const { text, spans } = layOut(draft.request, places);
+  const [start, end] = spans.get(places.find((place) => spans.has(place)));
+  box.setSelectionRange(start, end);
+  box.scrollTop = (text.slice(0, start).split("\n").length - 4) * parseFloat(getComputedStyle(box).lineHeight);
+}
+
+/** Lists a fault under the text, and gives the function that selects its place there. */
+export function markInRequest({ pointer, message }) {
+  const select = () => selectAt(pointer);
+  markFault(box, pointer && [button(pointer, select, { class: "link" }), ": "], message);
+  return select;
+}
+
+/** Gives `use` the request in `text`, or says why there is none. */
+function read(text, use) {
+  let request;
+  try {
+    request = parseJson(text);
+    if (!isObject(request)) throw new SyntaxError("A request is an object, in braces");
+  } catch (error) {
+    clearFaults(byId("request"));
+    markFault(box, `This is not a JSON request. ${error.message}.`);
+    return;
+  }
+  // Parts that are unchanged stay the same objects, so the book's CVaR is not found again.
+  for (const part of ["portfolio", "model"]) {
+    if (request[part] && JSON.stringify(request[part]) === JSON.stringify(draft.request[part]))
+      request[part] = draft.request[part];
+  }
+  setTyped(false);
+  use(request);
+}
+
+const apply = () =>
+  read(box.value, (request) =>
+    sameBook(request, draft.request) ? edit(request, { reshaped: true }) : load(request, { title: "Your request" }),
+  );
+
+export function setUpRequestEditor() {
+  const chooser = byId("request-file");
+  setTyped(false);
+  box.addEventListener("input", () => setTyped(true));
+  box.addEventListener(
+    "keydown",
+    (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && byId("apply").click(),
+  );
+  byId("apply").addEventListener("click", apply);
+  byId("discard").addEventListener("click", () => {
+    shown = null;
+    setTyped(false);
+    clearFaults(byId("request"));
+    showRequest();
+    box.focus();
+  });
+  byId("save-request").addEventListener("click", () =>
+    download("request.json", "application/json", `${typed ? box.value : layOut(draft.request).text}\n`),
+  );
+  byId("open-request").addEventListener("click", () => chooser.click());
+  chooser.addEventListener("change", async () => {
+    const [file] = chooser.files;
+    read(await file.text(), (request) => load(request, { title: file.name }));
+    chooser.value = "";
+  });
+  byId("request").addEventListener("shown", () => {
+    showRequest();
+    showReply();
+  });
+}

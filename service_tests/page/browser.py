@@ -1,0 +1,134 @@
+"""The page in Chromium, driven by its labels as a person would."""
+
+import csv
+import io
+import json
+import shutil
+from contextlib import contextmanager
+
+from service_tests.processes import wait_for
+
+PATIENCE_MILLISECONDS = 60_000
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@contextmanager
+def launched():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = [*_QUIET, "--disable-sync", "--no-first-run", "--no-proxy-server"]
+        with playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags) as browser:
+            yield browser
+
+
+def number(text):
+    return float(text.replace("\N{MINUS SIGN}", "-").replace(",", ""))
+
+
+class Screen:
+    def __init__(self, context, url):
+        self.url, self.mishaps, self.requests = url, [], []
+        context.grant_permissions(["clipboard-read", "clipboard-write"])
+        context.set_default_timeout(PATIENCE_MILLISECONDS)
+        self.page = context.new_page()
+        self.page.on("pageerror", lambda error: self.mishaps.append(error.stack))
+        self.page.on("console", self._logged)
+        self.page.on("request", self._requested)
+        self.page.goto(url)
+
+    def _logged(self, message):
+        # Chromium logs every refusal by the service as an error.
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            self.mishaps.append(message.text)
+
+    def _requested(self, request):
+        self.requests.append(request)
+        if not request.url.removeprefix("blob:").startswith(self.url):
+            self.mishaps.append(request.url)
+
+    def sent(self, path):
+        return [request for request in self.requests if request.url.partition("?")[0].endswith(path)]
+
+    def until(self, condition):
+        """Playwright delivers events only while it is called."""
+        return wait_for(lambda: self.page.wait_for_timeout(10) or condition(), pause=0)
+
+    def settled(self, state="solved"):
+        self.page.locator("main[data-state]:not([data-state=solving])").wait_for()
+        assert self.page.get_attribute("main", "data-state") == state, self.text("#problem")
+        if state == "solved":
+            self.until(lambda: self.text("#cvar + span"))
+        return self
+
+    def text(self, selector):
+        return self.page.text_content(selector)
+
+    def box(self, label):
+        return self.page.get_by_role("textbox", name=label, exact=True)
+
+    def slider(self, label):
+        return self.page.get_by_role("slider", name=label)
+
+    def click(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+        return self
+
+    def tab(self, label):
+        self.page.get_by_role("tab", name=label).click()
+        return self
+
+    def type(self, label, text):
+        self.box(label).fill(str(text))
+        self.box(label).blur()
+        return self
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label, exact=True).select_option(label=option)
+        return self
+
+    def example(self, title):
+        return self.choose("Book", title).settled()
+
+    def submit(self, request):
+        self.tab("JSON").page.fill("#request-text", request if isinstance(request, str) else json.dumps(request))
+        return self.click("Solve")
+
+    def upload(self, title, name, text):
+        file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+        self.page.get_by_label(f"{title} file").set_input_files(file)
+        return self
+
+    @property
+    def request(self):
+        """The last allocation that the page asked for."""
+        return self.sent("/v1/allocations")[-1].post_data_json
+
+    @property
+    def total(self):
+        return number(self.text("#total"))
+
+    def column(self, name):
+        return self.page.locator(f"#table tbody .{name}").all_text_contents()
+
+    def fault(self, control):
+        """The message that a control is marked with."""
+        return self.text("#" + self.until(lambda: control.get_attribute("aria-errormessage")))
+
+    def downloaded(self, label):
+        with self.page.expect_download() as download:
+            self.click(label)
+        return download.value.path().read_bytes().decode("utf-8-sig")
+
+    def csv(self):
+        return list(csv.DictReader(io.StringIO(self.downloaded("Download CSV"))))
+
+    def curl(self):
+        self.click("Copy as curl").page.get_by_role("button", name="Copied").wait_for()
+        return self.page.evaluate("navigator.clipboard.readText()")
+
+    def hold(self, path):
+        """Keeps the requests to `path` from the server. Each goes on when its `continue_` is called."""
+        held = []
+        self.page.route(f"**{path}", lambda route: held.append(route))
+        return held
