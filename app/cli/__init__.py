@@ -38,6 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("Interrupted.")
         return Exit.INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        complain(f"{error!r}. This is a fault in msrm itself: PYTHONDEVMODE=1 shows where.")
     else:
         return status
     return Exit.FAILED

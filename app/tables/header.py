@@ -102,6 +102,8 @@ def find_header(rows: Sequence[Row], shape: Shape, wanted: Sequence[str]) -> int
     for place, row in enumerate(rows[:REACH]):
         if keys and keys <= set(map(fold, row.cells)):
             return place
+        if place == 0 and not shape.labels and _counts_columns(row, rows[1:REACH]):
+            return place
         numeric = any(is_number(row.at(index)) for index in shape.numeric)
         # A title with a comma in it covers some columns, and must not end the search as whole headings do.
         whole = candidates and all(rows[candidates[-1]].at(index) != "" for index in shape.numeric[1:])
@@ -114,7 +116,21 @@ def find_header(rows: Sequence[Row], shape: Shape, wanted: Sequence[str]) -> int
             candidates.append(place)
         elif shape.is_full(row) and (shape.dated or len(shape.numeric + shape.worded) != 2 or not shape.worded):
             break
-    return max(candidates, key=lambda place: shape.merit(rows[place]), default=None)
+    if not candidates:
+        return None
+    best = max(candidates, key=lambda place: shape.merit(rows[place]))
+    for place in candidates:
+        as_good = shape.merit(rows[place])[:2] == shape.merit(rows[best])[:2]
+        if place > best and as_good and shape.is_subheading(rows[place]):
+            message = f"Rows {rows[best].number} and {rows[place].number} could each hold the headings. Set header_row."
+            raise IllPosedError("header_row", "ambiguous_header", message)
+    return best
+
+
+def _counts_columns(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it is the 0, 1, 2 that pandas writes for headings, over numbers that are not counts."""
+    counts = len(row.cells) > 1 and all(label(cell) == str(index) for index, cell in enumerate(row.cells))
+    return counts and bool(below) and not any(label(each.at(0)).lstrip("-").isdigit() for each in below[:3])
 
 
 def _is_word(cell: Cell) -> bool:

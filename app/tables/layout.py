@@ -76,9 +76,9 @@ def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, li
     data = [row for row in rows[first:end] if row.cells != header.cells or is_number(row.cells[-1])]
     if not data:
         raise IllPosedError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
-    above = [row for row in rows[: place or 0] if shape.is_full(row)]
+    above = [row for row in rows[: place or 0] if all(row.at(at) != "" for at in shape.numeric + shape.labels)]
     if skipped := [row.number for row in (*above, *rows[start:first], *rows[end:])]:
-        reading.note("rows_skipped", f"Rows taken for details, units or footnotes were left out: {listing(skipped)}.")
+        reading.note("rows_skipped", f"Rows taken for titles, units or footnotes were left out: {listing(skipped)}.")
     return header, rows[start:first], data
 
 

@@ -19,8 +19,8 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019\xa0\u202f\u2009\u2007\u300
     wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
 }
 _SHELL = re.compile(
-    r"(?P<open>\()? *(?P<sign>[-+])? *(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<exponent>[-+]?\d{1,4}))?"
-    r" *(?P<percent>%)? *(?(open)\) *(?P<late>%)?|(?P<trailing>-)?)",
+    r"(?P<open>\()? *+(?P<sign>[-+])? *+(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<exponent>[-+]?\d{1,4}))?"
+    r" *+(?P<percent>%)? *+(?(open)\) *+(?P<late>%)?|(?P<trailing>-)?)",
     re.ASCII,
 )
 # Groups of three, or the Indian 12,34,567. No grouped number starts with 0.

@@ -134,7 +134,10 @@ def _roles(table: Table, labels: list[Column], chosen: dict[str, Column]) -> dic
     numeric = [c for c in table.columns if c.kind == "number" and c not in labels]
     numeric = [c for c in numeric if c.name not in DATE and c.name not in COUNTER]
     pools = {"member": labels, "factor": labels, "quantity": numeric}
-    for by_heading in (True, False):
+    # With no repeated label and no telling heading, this may as well be a wide file with words in a column of numbers.
+    repeats = any(len(set(c.cells)) < len(c.cells) for c in labels)
+    sure = repeats or chosen or any(c.name in FACTOR or c.name in QUANTITY for c in table.columns)
+    for by_heading in (True, False) if sure else (True,):
         for role, pool in pools.items():
             free = [c for c in pool if c not in roles.values() and (not by_heading or c.name in _ROLES[role])]
             if len(free) == 1:
@@ -148,7 +151,7 @@ def _roles(table: Table, labels: list[Column], chosen: dict[str, Column]) -> dic
             f"The file seems to have one position a row. Which column is the {' or the '.join(open_roles)}? "
             f"Set member and factor from {_headings(labels or table.columns)}, "
             f"and quantity from {_headings(numeric or table.columns)}. "
-            "If it has one member a row, set member alone and ignore the other columns of words."
+            "If it has one member a row, correct or ignore the other columns that hold words."
         )
         raise IllPosedError(open_roles[0], "ambiguous_columns", message)
     return roles

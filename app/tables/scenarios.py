@@ -59,7 +59,7 @@ def read_scenarios(body: bytes, reading: Reading, meaning: Meaning) -> ScenarioT
     weights = table.named(meaning.weights, "weights") if meaning.weights else _weight_column(table, prices)
     columns = _factors(table, [*dates, stamps, weights])
     numeric = [*columns, *filter(None, [weights])]
-    values = table.values(numeric)
+    values = table.values(numeric, ratios=prices)
     rows = list(range(len(values)))
     if not dates:
         rows = without_total_rows(table, stamps.cells if stamps else None, values, meaning.totals)

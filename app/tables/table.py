@@ -135,9 +135,12 @@ class Table:
             raise IllPosedError("", "too_large", message)
         return names
 
-    def values(self, columns: Sequence[Column], dash: float = math.nan) -> Floats:
-        """Rows by columns, with NaN where a cell is missing. Anything else that is no number is refused."""
-        mark, reason = self.decimal_mark(columns)
+    def values(self, columns: Sequence[Column], dash: float = math.nan, ratios: bool = False) -> Floats:
+        """Rows by columns, with NaN where a cell is missing. Anything else that is no number is refused.
+
+        `ratios` says that only the ratios within a column matter.
+        """
+        mark, reason = self._decimal_mark(columns, ratios)
         values = np.column_stack([numbers(column.cells, mark) for column in columns])
         for row, at in np.argwhere(~(np.abs(values) <= self.reading.max_magnitude)).tolist():
             cell = columns[at].cells[row]
@@ -154,10 +157,10 @@ class Table:
         if is_number(column.cells[row]):
             message = f"{found}, but the decimal mark is {mark!r} ({reason}). Write every number the same way."
             return IllPosedError("decimal", "mixed_decimal_marks", message)
-        advice = ", or set header_row to the row of the headings" if row == 0 else ", or leave its column out by ignore"
+        advice = ", or set header_row to the row of the headings" if row < 3 else ", or leave its column out by ignore"
         return IllPosedError("", "not_a_number", f"{found}, which is not a number. Correct it{advice}.")
 
-    def decimal_mark(self, columns: Sequence[Column]) -> tuple[str, str]:
+    def _decimal_mark(self, columns: Sequence[Column], ratios: bool) -> tuple[str, str]:
         """The mark, and the reason for it. 1.234 and 1,234 prove nothing; 1.5 and 1,234.5 do."""
         if self.reading.decimal:
             return _MARKS[self.reading.decimal], f"decimal={self.reading.decimal}"
@@ -170,6 +173,9 @@ class Table:
                         return marks[0], f"{self.place(row, column)} is {cell!r}"
                     if (seen := "," if "," in cell else ".") not in doubts:
                         doubts[seen] = f"{self.place(row, column)} is {cell!r}"
+        for mark in doubts if ratios else ():
+            if all(is_missing(cell) or (isinstance(cell, str) and mark in cell) for c in columns for cell in c.cells):
+                return mark, "either reading gives the same ratios"
         if doubts and self.delimiter not in (",", " "):
             message = (
                 f"{next(iter(doubts.values()))}, and no cell shows whether that mark sets off decimals or thousands. "

@@ -144,6 +144,12 @@ def test_no_service_exits_with_1():
     assert "No answer from" in outcome.err
 
 
+def test_a_fault_of_our_own_is_one_line(monkeypatch):
+    monkeypatch.setattr("app.client.local.InProcess._solve", lambda *_: 1 / 0)
+    outcome = msrm("allocate", DESKS)
+    assert (outcome.status, outcome.err.count("\n")) == (1, 1)
+
+
 def test_a_missed_tolerance_prints_the_result_and_exits_with_3():
     request = json.loads(DESKS.read_text()) | {"solver": {"points": 16, "shifts": 4, "rtol": 1e-12}}
     outcome = msrm("allocate", "-", stdin=json.dumps(request).encode())

@@ -92,6 +92,8 @@ def test_a_stray_byte_does_not_spoil_the_rest():
         (CLEAN.replace("-30", "30 bn").replace("0.25", "2 bn"), "not_a_number", "Row 2, column C"),
         (CLEAN + "Cedar,,\n", "missing_cell", "Row 4, column B"),
         (BODY, "ambiguous_header", "header_row"),
+        ("Book, close of day, all desks\n" + CLEAN.removeprefix("Member"), "ambiguous_header", "Rows 1 and 2"),
+        ("Member,A,B\nx,1,abc\ny,2,def\n", "ambiguous_columns", "hold words"),
         (CLEAN.replace("Alder", "x" * 300), "too_large", "200 characters"),
     ],
 )

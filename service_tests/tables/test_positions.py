@@ -51,11 +51,11 @@ def test_names_that_look_like_something_else_stay_names():
     assert (portfolio.names, portfolio.factors) == (["NA", "007", "=1+1", "Max"], ["10Y", "NA", "Total", "EUR"])
 
 
-@pytest.mark.parametrize("second", ["x", "y"])
-def test_two_columns_of_numbers_need_a_choice(second):
+@pytest.mark.parametrize(("second", "pointer"), [("x", "/quantity"), ("y", "/factor")])
+def test_two_columns_of_numbers_need_a_choice(second, pointer):
     file = f"Member,CC,Delta,Value\nx,A,1,50\n{second},B,2,60\n"
     fault = refused("positions", file)
-    assert fault.pointer == "/quantity"
+    assert fault.pointer == pointer
     assert "'Delta', 'Value'" in fault.message
     assert np.sum(read("positions", file, quantity=" delta").portfolio.positions) == 3
     assert "'Member', 'CC', 'Delta', 'Value'" in refused("positions", file, quantity="Size").message

@@ -168,6 +168,16 @@ def test_a_first_column_of_amounts_with_units_is_not_taken_for_names():
     assert refused("scenarios", "A,B\n1.2k,3\n4k,5\n", values="gains").code == "not_a_number"
 
 
+def test_the_headings_that_pandas_writes_by_default():
+    model = read("scenarios", "0,1\n1.5,-2.0\n3.0,4.0\n-5.0,6.5\n", values="gains").model
+    assert (model.names, model.data) == (["0", "1"], GAINS)
+
+
+def test_prices_need_no_decimal_mark_where_both_give_the_same_returns():
+    assert read("scenarios", "Tag;A\n1;1,000\n2;1,250\n", values="prices").model.data == [[0.25]]
+    assert refused("scenarios", "Tag;A\n1;800\n2;1.000\n", values="prices").pointer == "/decimal"
+
+
 def test_weights():
     reply = read("scenarios", "A,Probability\n1,25%\n2,75%\n", values="losses")
     assert (reply.model.data, reply.model.weights, codes(reply)) == ([[1], [2]], [0.25, 0.75], ["weights_assumed"])
