@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import traceback
 from contextvars import ContextVar
 from datetime import UTC, datetime
@@ -36,6 +37,23 @@ class _JsonFormatter(logging.Formatter):
         if record.exc_info and record.exc_info[1]:
             entry |= trace(record.exc_info[1])
         return json.dumps(entry | getattr(record, "fields", {}), default=str)
+
+
+class Unrepeated(logging.Filter):
+    """Lets a message through once in `seconds`, for a library that reports an outage at every poll."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self._seconds = seconds
+        self._passed: dict[str, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        if record.created - self._passed.get(message, -math.inf) < self._seconds:
+            return False
+        recent = {text: time for text, time in self._passed.items() if record.created - time < self._seconds}
+        self._passed = recent | {message: record.created}
+        return True
 
 
 def configure(level: str) -> None:

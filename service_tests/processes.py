@@ -74,12 +74,12 @@ class Service:
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
-    def solvers(self, lowered=False):
-        """The fork server's children: those at the server's priority, or those below it, which solve its jobs."""
+    def solvers(self, niceness=0):
+        """The fork server's children: those of the lane that runs so far below the server's priority."""
         server, found = psutil.Process(self.process.pid), []
         for process in self.descendants():
             with suppress(psutil.NoSuchProcess):
-                if process.ppid() != server.pid and running(process) and (process.nice() > server.nice()) == lowered:
+                if process.ppid() != server.pid and running(process) and process.nice() == server.nice() + niceness:
                     found.append(process)
         return found
 

@@ -58,6 +58,7 @@ def test_without_its_database_a_server_still_solves_and_says_what_is_wrong(tmp_p
     log = service.log.read_text()
     assert "Check MSRM_DATABASE_URL" in log
     assert "MSRM_WOKERS" in log
+    assert log.count("Could not connect") <= 1
     assert "hunter2" not in log
 
 

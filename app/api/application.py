@@ -31,9 +31,9 @@ def create_app(backend: Backend) -> FastAPI:
         redirect_slashes=False,
     )
     settings, specification = backend.settings, Specification()
-    intake, metrics = Intake(settings, backend.pool.requests), Metrics(backend.pool)
-    solves.add_to(app, specification, intake)
-    jobs.add_to(app, specification, intake, backend.jobs)
+    intake, metrics = Intake(settings), Metrics(backend.pool)
+    solves.add_to(app, specification, intake, backend.pool.requests)
+    jobs.add_to(app, specification, intake, backend)
     health.add_to(app, specification, backend, metrics)
     pages.add_to(app)
     handle_refusals(app)

@@ -1,6 +1,7 @@
 """From a request's body to a solver process: within limits, and only for as long as the client waits."""
 
 import asyncio
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
@@ -19,36 +20,30 @@ _STALL_SECONDS = 20
 
 
 class Intake:
-    """Bounds the number of requests that are in the service, and the bytes of their bodies."""
+    """Bounds the number of requests that wait for each lane, and the bytes of all their bodies."""
 
-    def __init__(self, settings: Settings, lane: Lane) -> None:
-        self._lane = lane
-        self._places = settings.workers + settings.queue_size
+    def __init__(self, settings: Settings) -> None:
+        self._queue_size = settings.queue_size
         self._limit = settings.max_body_bytes
-        self._requests = 0
+        self._admitted = Counter[Lane]()
         self._bytes = 0
 
-    async def run(self, request: Request, task: Callable[..., T], *arguments: Any) -> T:
-        """The result of `task(body, *arguments)` in a solver process."""
-        async with self.holding(request, task, *arguments) as result:
-            return result
-
     @asynccontextmanager
-    async def holding(self, request: Request, task: Callable[..., T], *arguments: Any) -> AsyncIterator[T]:
-        """Like `run`, but the request keeps its place, and counts against the limits, until the block ends."""
+    async def run(self, request: Request, lane: Lane, task: Callable[..., T], *arguments: Any) -> AsyncIterator[T]:
+        """Yield what `task(body, *arguments)` gives in `lane`. The request counts until the block ends."""
         _check_encoding(request)
         if int(request.headers.get("content-length", 0)) > self._limit:
             raise self._too_large()
-        self._check_room()
+        self._check_room(lane)
         body = bytearray()
         try:
             await self._read(request, body)
-            self._check_room()  # A place is taken only now, so slow senders cannot hold them all.
-            self._requests += 1
+            self._check_room(lane)  # A place is taken only now, so slow senders cannot hold them all.
+            self._admitted[lane] += 1
             try:
-                yield await _while_connected(request, self._lane.run(task, body, *arguments))
+                yield await _while_connected(request, lane.run(task, body, *arguments))
             finally:
-                self._requests -= 1
+                self._admitted[lane] -= 1
         finally:
             self._bytes -= len(body)
 
@@ -71,9 +66,9 @@ class Intake:
             body += chunk
             self._bytes += len(chunk)
 
-    def _check_room(self) -> None:
-        if self._requests >= self._places:
-            message = f"The queue is full, with {self._places} requests. Try again shortly, or submit a job."
+    def _check_room(self, lane: Lane) -> None:
+        if self._admitted[lane] >= lane.size + self._queue_size:
+            message = f"Every worker is busy, and the queue is at its limit of {self._queue_size}. Try again shortly."
             raise refusal("", "busy", message, 503)
 
     def _too_large(self) -> ProblemError:

@@ -15,7 +15,7 @@ _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 
 
 class Metrics(Collector):
     def __init__(self, pool: Pool) -> None:
-        self._lanes = {"requests": pool.requests, "jobs": pool.jobs}
+        self._lanes = pool.lanes
         self._jobs: Mapping[str, int] | None = None
         self._registry = registry = CollectorRegistry()
         self._requests = Counter("msrm_requests", "HTTP requests.", ["method", "route", "status"], registry=registry)

@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 # Of a core that they share, the kernel then gives a request nine tenths and a job one, so neither starves.
 JOB_NICENESS = 10
+# Checking a large job can take seconds. It gives way to requests, and goes ahead of jobs.
+SUBMISSION_NICENESS = 2
 _RESTART_PAUSE_SECONDS = 1.0
 
 
@@ -118,7 +120,7 @@ class Lane:
             if not turn.done():
                 self._waiting.remove(turn)
         if not turn.done():
-            raise refusal("", "busy", f"No worker came free in {self._timeout:g} s. Try again, or submit a job.", 503)
+            raise refusal("", "busy", f"No worker came free in {self._timeout:g} s. Try again shortly.", 503)
         return turn.result()
 
     def _offer(self, process: SolverProcess) -> None:
@@ -129,12 +131,13 @@ class Lane:
 
 
 class Pool:
-    """Requests and jobs have processes of their own, so no number of jobs keeps a request waiting."""
+    """Requests, jobs and the checking of new jobs have processes of their own, so none keeps another waiting."""
 
     def __init__(self, settings: Settings, *, serves_requests: bool) -> None:
         workers = settings.workers if serves_requests else 0
-        cores = Cores(max(workers, settings.job_slots))
-        self.requests = Lane(workers, cores, 0, settings.timeout, "Loosen the tolerance, or submit it as a job.")
+        cores, timeout = Cores(max(workers, settings.job_slots)), settings.timeout
+        self.requests = Lane(workers, cores, 0, timeout, "Loosen the tolerance, or submit it as a job.")
+        self.submissions = Lane(min(workers, 1), cores, SUBMISSION_NICENESS, timeout, "Submit less at a time.")
         self.jobs = Lane(
             settings.job_slots,
             cores,
@@ -142,10 +145,11 @@ class Pool:
             settings.job_timeout,
             "Loosen the tolerance, or raise MSRM_JOB_TIMEOUT.",
         )
+        self.lanes = {"requests": self.requests, "submissions": self.submissions, "jobs": self.jobs}
 
     @property
     def ready(self) -> bool:
-        return all(lane.available for lane in (self.requests, self.jobs) if lane.size)
+        return all(lane.available for lane in self.lanes.values() if lane.size)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -160,7 +164,7 @@ class Pool:
     async def _keep_processes(self) -> None:
         logs.log(logging.INFO, "Warming up. The first start after an install compiles the solver, for up to a minute")
         start = time.monotonic()
-        first, *others = [lane for lane in (self.requests, self.jobs) for _ in range(lane.size)]
+        first, *others = [lane for lane in self.lanes.values() for _ in range(lane.size)]
         async with asyncio.TaskGroup() as keepers:
             keepers.create_task(first.keep_one_process())
             await first.warm.wait()  # One process compiles, and the others find its work done.

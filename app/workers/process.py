@@ -68,7 +68,7 @@ class SolverProcess(asyncio.Protocol):
     def __init__(self) -> None:
         self.ended = asyncio.Event()
         self._received = bytearray()
-        self._answer: asyncio.Future[tuple[Message, Any]] = asyncio.get_running_loop().create_future()
+        self._answers: asyncio.Queue[tuple[Message, Any] | None] = asyncio.Queue()
         self._taken = False
         self._listen: Listener | None = None
 
@@ -81,7 +81,6 @@ class SolverProcess(asyncio.Protocol):
             self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
             self._transport, _ = await asyncio.get_running_loop().create_connection(lambda: self, sock=ours)
         except BaseException:
-            self._answer.cancel()
             ours.close()
             raise
         await self._answered()
@@ -95,7 +94,7 @@ class SolverProcess(asyncio.Protocol):
         self, task: Callable[..., Any], body: Body, arguments: tuple[Any, ...], listen: Listener | None
     ) -> Any:
         """Run `task(body, *arguments)` there. Cancelling this kills the process."""
-        self._answer, self._taken, self._listen = asyncio.get_running_loop().create_future(), False, listen
+        self._taken, self._listen = False, listen
         call = pickle.dumps((task, arguments))
         self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
         message, content = await self._answered()
@@ -108,10 +107,13 @@ class SolverProcess(asyncio.Protocol):
 
     async def _answered(self) -> tuple[Message, Any]:
         try:
-            return await self._answer
+            answer = await self._answers.get()
         except asyncio.CancelledError:
             self.kill()
             raise
+        if answer is None:
+            raise DiedError(self._taken)
+        return answer
 
     def kill(self) -> None:
         if self.alive and self._process.pid:
@@ -132,10 +134,9 @@ class SolverProcess(asyncio.Protocol):
             elif message is Message.PROGRESS:
                 if self._listen:
                     self._listen(content)
-            elif not self._answer.done():
-                self._answer.set_result((message, content))
+            else:
+                self._answers.put_nowait((message, content))
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.ended.set()
-        if not self._answer.done():
-            self._answer.set_exception(DiedError(self._taken))
+        self._answers.put_nowait(None)

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from app.workers.jobs.runner import MAX_TRIES
+from app.workers.pool import JOB_NICENESS
 from service_tests.processes import COLD_START_SECONDS, Service, running, wait_for
 from service_tests.traffic import (
     SLOW,
@@ -45,8 +46,8 @@ def small(tmp_path_factory):
         yield service.ready()
 
 
-def solver(service, lowered=False):
-    return wait_for(lambda: len(found := service.solvers(lowered)) == 1 and found[0])
+def solver(service, niceness=0):
+    return wait_for(lambda: len(found := service.solvers(niceness)) == 1 and found[0])
 
 
 def test_the_first_requests_after_healthz_are_served(small):
@@ -71,6 +72,7 @@ def test_a_full_queue_answers_503_and_a_killed_solver_costs_one_request(small):
         assert (*code(refused), refused.headers["retry-after"]) == (503, "busy", "1")
         assert small.http.get("/healthz").is_success
         assert small.http.get("/readyz").is_success
+        assert job_when(small.http, submit(small.http, quick_job()))["status"] == "succeeded"
         solver(small).kill()
         assert [connection.recv(12)[-3:] for connection in (victim, *queued)] == [b"503", b"200", b"200", b"200"]
 
@@ -88,7 +90,7 @@ def test_bodies_in_memory_are_bounded_and_given_back(small):
 def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(small):
     location = submit(small.http, SLOW_JOB)
     for _ in range(MAX_TRIES):
-        process = solver(small, lowered=True)
+        process = solver(small, JOB_NICENESS)
         wait_for(lambda process=process: busy(small.http, "jobs") and process.cpu_times().user > 0.05)
         process.kill()
         wait_for(lambda process=process: not running(process))

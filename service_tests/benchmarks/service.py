@@ -12,9 +12,10 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 
+from app.workers.pool import JOB_NICENESS
 from service_tests import postgres
 from service_tests.processes import Service, running, wait_for
-from service_tests.traffic import SLOW_JOB, batch_job, busy, job_when, quick_job, submit
+from service_tests.traffic import SLOW_JOB, batch_job, busy, job_when, submit
 
 PATH = "/v1/allocations"
 LOAD_SECONDS = 4
@@ -83,7 +84,7 @@ def requests(service):
     jobs = [submit(service.http, SLOW_JOB) for _ in range(2)]
     wait_for(lambda: busy(service.http, "jobs") == 2)
     yield "10 members, a job on every core", spread([call(service, PATH, small)[0] for _ in range(300)])
-    solvers, start = service.solvers(lowered=True), time.perf_counter()
+    solvers, start = service.solvers(JOB_NICENESS), time.perf_counter()
     for job in jobs:
         service.http.post(f"{job}/cancel")
     wait_for(lambda: not any(map(running, solvers)), pause=0.005)
@@ -109,8 +110,7 @@ def batches(folder, name, url):
         api = stack.enter_context(Service(folder, workers=1, job_workers=0, database_url=url)).ready()
         for _ in range(2):
             worker = stack.enter_context(Service(folder, "worker", workers=1, database_url=url))
-            while "Item finished" not in worker.log.read_text():
-                job_when(api.http, submit(api.http, batch_job([quick_job()] * 8)), seconds=300)
+            wait_for(lambda worker=worker: "Taking jobs" in worker.log.read_text())
             location = submit(api.http, batch_job(items))
             start = time.perf_counter()
             assert job_when(api.http, location)["result"]["failed"] == 0

@@ -24,8 +24,8 @@ from app.schemas.job_requests import BATCH, JOB_ID, JobQuery, read_submission
 from app.schemas.jobs import JobPage
 from app.schemas.operations import OPERATIONS
 from app.schemas.parsing import parse_query
+from app.workers.backend import Backend
 from app.workers.jobs.replies import job_json, page_json
-from app.workers.jobs.service import Jobs
 from app.workers.jobs.store import Store, no_such_job
 
 T = TypeVar("T")
@@ -40,7 +40,8 @@ _IDEMPOTENCY_KEY = {
 }
 
 
-def add_to(app: FastAPI, specification: Specification, intake: Intake, jobs: Jobs) -> None:
+def add_to(app: FastAPI, specification: Specification, intake: Intake, backend: Backend) -> None:
+    jobs = backend.jobs
     submitted, reported = job_models()
     the_job = specification.reply(reported, "The job.")
     links = {name: {"operationId": name, "parameters": {"id": "$response.body#/id"}} for name in _ON_ONE_JOB}
@@ -70,7 +71,7 @@ def add_to(app: FastAPI, specification: Specification, intake: Intake, jobs: Job
         if key and len(key) > MAX_IDEMPOTENCY_KEY:
             message = f"Idempotency-Key has {len(key)} characters, and the limit is {MAX_IDEMPOTENCY_KEY}. Use a UUID."
             raise refusal("", "too_large", message)
-        async with intake.holding(request, read_submission) as submission:
+        async with intake.run(request, backend.pool.submissions, read_submission) as submission:
 
             def store_it(store: Store, owner: str) -> tuple[str, bytes]:
                 job = store.submit(owner, submission, key)

@@ -8,16 +8,17 @@ from app.api.specification import WITH_BODY, Specification, described, query_par
 from app.schemas.imports import IMPORTS
 from app.schemas.operations import OPERATIONS
 from app.workers import tasks
+from app.workers.pool import Lane
 
 
-def add_to(app: FastAPI, specification: Specification, intake: Intake) -> None:
+def add_to(app: FastAPI, specification: Specification, intake: Intake, lane: Lane) -> None:
     for kind in OPERATIONS:
-        _add_operation(app, specification, intake, kind)
+        _add_operation(app, specification, intake, lane, kind)
     for kind in IMPORTS:
-        _add_import(app, specification, intake, kind)
+        _add_import(app, specification, intake, lane, kind)
 
 
-def _add_operation(app: FastAPI, specification: Specification, intake: Intake, kind: str) -> None:
+def _add_operation(app: FastAPI, specification: Specification, intake: Intake, lane: Lane, kind: str) -> None:
     operation = OPERATIONS[kind]
     about = described(
         requestBody=specification.body(operation.request, operation.examples),
@@ -26,10 +27,11 @@ def _add_operation(app: FastAPI, specification: Specification, intake: Intake, k
 
     @app.post(operation.path, operation_id=kind, summary=operation.summary, tags=["Solve"], openapi_extra=about)
     async def solve(request: Request) -> Response:
-        return JsonBytes(await intake.run(request, tasks.solve, kind))
+        async with intake.run(request, lane, tasks.solve, kind) as reply:
+            return JsonBytes(reply)
 
 
-def _add_import(app: FastAPI, specification: Specification, intake: Intake, kind: str) -> None:
+def _add_import(app: FastAPI, specification: Specification, intake: Intake, lane: Lane, kind: str) -> None:
     file = IMPORTS[kind]
     content = {
         "text/csv": {"schema": {"type": "string"}, "example": file.example},
@@ -47,4 +49,5 @@ def _add_import(app: FastAPI, specification: Specification, intake: Intake, kind
 
     @app.post(path, operation_id=f"import_{kind}", summary=file.summary, tags=["Import"], openapi_extra=about)
     async def read(request: Request) -> Response:
-        return JsonBytes(await intake.run(request, tasks.read_file, kind, request.query_params.multi_items()))
+        async with intake.run(request, lane, tasks.read_file, kind, request.query_params.multi_items()) as reply:
+            return JsonBytes(reply)

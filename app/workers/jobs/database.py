@@ -13,6 +13,8 @@ FORMAT = 1
 _CONNECT_SECONDS = 5
 # A SQLite writer may have to wait while another stores the largest body.
 _LOCK_SECONDS = 30
+# SQLite's log would otherwise stay as large as the largest job.
+_KEPT_LOG_BYTES = 16 * 2**20
 # Without these, a database host that vanishes leaves its connections hanging for hours.
 _KEEPALIVE = {"keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3", "tcp_user_timeout": "30000"}
 
@@ -88,6 +90,7 @@ def connect(url: sa.URL) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
         connection.execute("PRAGMA journal_mode=WAL")  # Readers then never wait for a writer.
+        connection.execute(f"PRAGMA journal_size_limit={_KEPT_LOG_BYTES}")
 
     return engine
 

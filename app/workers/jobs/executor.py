@@ -5,6 +5,7 @@ import logging
 import math
 import secrets
 import socket
+import threading
 import time
 
 import sqlalchemy as sa
@@ -31,21 +32,28 @@ class Executor:
         self._unstarted = Stillness[Item](lease)
         self._consumer: Consumer | None = None
         self._draining = False
+        self._tending = threading.Lock()
         self._last_item = -math.inf
 
     def tend(self) -> None:
         """One round. Rounds must come several times a lease."""
         try:
-            self._store.beat(self._id)
-            if self._consumer:
-                self._rescue(self._consumer)
-                if time.monotonic() - self._last_item > _IDLE_SECONDS:
-                    self._consumer.pace(math.inf)
-            elif self._lane.warm.is_set() and not self._draining:
-                self._consumer = Consumer(self._url, self._id, self._lane.size, self._solve)
+            with self._tending:
+                if not self._runner.stopping.is_set():
+                    self._round()
         except Exception:
             self._silent.reset()
             raise
+
+    def _round(self) -> None:
+        self._store.beat(self._id)
+        if self._consumer:
+            self._rescue(self._consumer)
+            if time.monotonic() - self._last_item > _IDLE_SECONDS:
+                self._consumer.pace(math.inf)
+        elif self._lane.warm.is_set() and not self._draining:
+            self._consumer = Consumer(self._url, self._id, self._lane.size, self._solve)
+            logs.log(logging.INFO, "Taking jobs", executor=self._id, workers=self._lane.size)
 
     def _solve(self, item: Item) -> None:
         start = time.monotonic()
@@ -84,6 +92,7 @@ class Executor:
         deadline = time.monotonic() + _HAND_BACK_SECONDS
         while self.busy and time.monotonic() < deadline:
             time.sleep(_CHECK_SECONDS)
-        if self._consumer:
-            self._consumer.close()
-        self._store.retire(self._id)
+        with self._tending:  # A round that is under way must not beat after this.
+            if self._consumer:
+                self._consumer.close()
+            self._store.retire(self._id)

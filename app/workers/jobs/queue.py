@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, Queue, WorkflowSerializationFormat
+from dbos import error as dbos_error
 
+from app import logs
 from app.workers.jobs.database import FORMAT
 
 _APPLICATION = "msrm"
@@ -19,9 +21,14 @@ IDLE_POLL_SECONDS = 0.1
 _FASTEST_POLL_SECONDS = 0.005
 _POLLS_PER_SOLVE = 10
 _SWEEP_SIZE = 2_000
+_REPEAT_WARNING_SECONDS = 30
 
+_log = logging.getLogger("dbos")
 # With a handler of its own in place DBOS adds none, and its records reach the JSON log.
-logging.getLogger("dbos").addHandler(logging.NullHandler())
+_log.addHandler(logging.NullHandler())
+_log.addFilter(logs.Unrepeated(_REPEAT_WARNING_SECONDS))
+# An item can be withdrawn just as a worker takes it. That is no error.
+_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is dbos_error.DBOSNonExistentWorkflowError))
 
 
 class Item(NamedTuple):

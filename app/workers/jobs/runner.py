@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -15,8 +14,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from app import logs
 from app.errors import ProblemError, refusal
 from app.risk.runtime import Progress
-from app.schemas.base import finite
-from app.schemas.jobs import JobProgress
+from app.schemas.progress import ProgressMeter
 from app.workers import tasks
 from app.workers.jobs.queue import Item
 from app.workers.jobs.store import Store, Work
@@ -39,18 +37,10 @@ class _HandedBack(BaseException):
 class _Tracker:
     def __init__(self) -> None:
         self.json: str | None = None
-        self._worst = 1.0
-        self._fraction: float | None = None
+        self._meter = ProgressMeter()
 
     def listen(self, progress: Progress) -> None:
-        error = None if progress.error is None else finite(progress.error)
-        if error is not None:
-            self._worst = max(self._worst, error)
-            fallen = 1 - math.log(error) / math.log(self._worst) if error > 1 else 1
-            # It never falls, and only the result makes it 1.
-            self._fraction = max(self._fraction or 0, min(fallen, 0.99))
-        report = JobProgress(stage=progress.stage, iteration=progress.iteration, error=error, fraction=self._fraction)
-        self.json = report.model_dump_json()
+        self.json = self._meter.measure(progress).model_dump_json()
 
 
 class Runner:
