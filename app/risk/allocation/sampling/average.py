@@ -12,9 +12,9 @@ import numpy as np
 from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.feasibility import infeasible
 from app.risk.allocation.problem import Controls, Problem
-from app.risk.allocation.sampling.draws import Draws, replications, stacked
+from app.risk.allocation.sampling.draws import Draws, assumed_skewness, replications, stacked
 from app.risk.allocation.sampling.exact import solve_sample
-from app.risk.allocation.sampling.optimum import Optimum
+from app.risk.allocation.sampling.optimum import Optimum, landed
 from app.risk.allocation.sampling.sample import blocks
 from app.risk.allocation.sampling.sandwich import Linearised, Scatter, sampling_errors, value_error
 from app.risk.allocation.sampling.tally import Tally
@@ -71,7 +71,7 @@ def solve_stored(problem: Problem, model: Simulated, controls: Controls, points:
     ]
     expansion = tally.expansion()
     local = Linearised(problem, optimum.allocation, expansion)
-    errors = _errors(problem, optimum, local, tally, np.array(means), controls.confidence)
+    errors = _errors(problem, optimum, local, tally, np.array(means), controls)
     return Round(judge(problem, optimum, tally, expansion, local, errors), optimum, windows, local, points)
 
 
@@ -84,7 +84,7 @@ def solve_streamed(problem: Problem, model: Simulated, controls: Controls, point
     point, expansion, excess = _newton(problem, last, before)
     optimum = replace(last.optimum, allocation=point, excess=excess, iterations=1)
     local = Linearised(problem, point, expansion)
-    errors = _errors(problem, optimum, local, tally, np.array(means), controls.confidence)
+    errors = _errors(problem, optimum, local, tally, np.array(means), controls)
     missed = _remainder(local, point - start, before)
     verdict = judge(problem, optimum, tally, expansion, local, errors + missed)
     settled = bool((missed <= _SETTLED * errors + 1e-12 * np.append(local.length, [np.inf, np.inf])).all())
@@ -97,11 +97,11 @@ def residual(tally: Tally, draws: Draws, count: int, allocation: Floats) -> Floa
 
 
 def boxed_step(expansion: Expansion, point: Floats, low: Floats, high: Floats, length: Floats) -> Floats:
-    """The point after one SQP step. A member that reaches the edge of the box lands exactly on it."""
+    """The point after one SQP step inside a box."""
     if (low == high).all():
         return point
     move = sqp_step(expansion, low - point, high - point, length, 64 * EPSILON * np.abs(expansion.gradient)).move
-    return np.where(move <= low - point, low, np.where(move >= high - point, high, np.clip(point + move, low, high)))
+    return landed(point, move, low, high)
 
 
 def levelled(expansion: Expansion, problem: Problem, point: Floats, last: Round) -> Expansion:
@@ -145,10 +145,10 @@ def _remainder(local: Linearised, move: Floats, before: Expansion) -> Floats:
 
 
 def _errors(
-    problem: Problem, optimum: Optimum, local: Linearised, tally: Tally, means: Floats, confidence: float
+    problem: Problem, optimum: Optimum, local: Linearised, tally: Tally, means: Floats, controls: Controls
 ) -> Floats:
-    deviations = (means - tally.mean) / len(means)
-    scatter = Scatter(lambda: [deviations], len(means), tally.neighbours / 2, confidence)
+    deviations, skewness = (means - tally.mean) / len(means), assumed_skewness(problem, controls)
+    scatter = Scatter(lambda: [deviations], len(means), tally.neighbours / 2, controls.confidence, skewness)
     if optimum.excess > 0 and (
         optimum.excess > _INFEASIBLE * value_error(scatter) or optimum.log_unit > tally.log_unit
     ):

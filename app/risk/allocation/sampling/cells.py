@@ -30,12 +30,14 @@ class Corner:
     prices: Floats
 
 
-def corner(problem: Problem, sample: Scenarios, ranked: Ranked, allocation: Floats, stride: int) -> Corner:
+def corner(problem: Problem, sample: Scenarios, ranked: Ranked, allocation: Floats, stride: int, reach: Ints) -> Corner:
+    """A member that stands on a cut sees `reach` pieces on either side as one."""
     positions = np.array([ranked.position(allocation, "left"), ranked.position(allocation, "right")])
-    starts, ends = (
-        np.clip(ranked.values[ranked.members, cut], problem.lower, problem.upper)
-        for cut in _cuts(positions, ranked.count, stride)
-    )
+    first, last = _cuts(positions, ranked.count, stride)
+    further = (reach - 1) * stride * (first[0] != first[1])
+    first[0] = np.maximum(first[0] - further, np.minimum(first[0], 1))
+    last[1] = np.minimum(last[1] + further, np.maximum(last[1], ranked.count))
+    starts, ends = (np.clip(ranked.values[ranked.members, cut], problem.lower, problem.upper) for cut in (first, last))
     loss, own, prices = problem.loss, 0.0, np.zeros((2, sample.size))
     for data, weights in blocks(sample.data, sample.weights):
         less, more = _exposed(data, starts[0], ends[0]), _exposed(data, starts[1], ends[1])

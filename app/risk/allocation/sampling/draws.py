@@ -11,8 +11,11 @@ from app.risk.models.base import Simulated
 from app.risk.points import Stream
 from app.risk.types import Floats, IllPosedError
 
-# Enough for Student's quantile to be near the normal one. More would shorten each Sobol sequence and slow its gain.
-REPLICATIONS = 16
+# With 16, the skewness of a Sobol mean cost several points of coverage. More would shorten each sequence.
+REPLICATIONS = 32
+# A Sobol mean's error comes from its most extreme draw, so it stays skewed however many points there are, and the
+# replications that would show this are the ones that are missing. At least this skewness is assumed.
+_SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 1.0, 2.0
 # What a solve may spend, in nanoseconds of a reference core. It is counted, never timed, so results do not vary.
 _BUDGET = 25e9
 # Measured costs in those units: of a uniform turned into a factor, of a member's residual, and of one product.
@@ -40,6 +43,13 @@ class Draws:
 
 def replications(controls: Controls) -> int:
     return controls.shifts or REPLICATIONS
+
+
+def assumed_skewness(problem: Problem, controls: Controls) -> float:
+    """Of one replication's error."""
+    if controls.sequence == "random":
+        return 0.0
+    return _SKEW_OF_EXPONENTIALS if problem.loss.exponentials else _SKEW_OF_KINKS
 
 
 def affordable_draws(problem: Problem, model: Simulated, shifts: int, overhead: int = 1) -> int:

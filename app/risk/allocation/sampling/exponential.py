@@ -14,18 +14,21 @@ from app.risk.allocation.problem import Problem
 from app.risk.allocation.sampling.optimum import Optimum, leeway, spread_total
 from app.risk.losses.base import Exponentials
 from app.risk.models.scenarios import Scenarios
-from app.risk.types import EPSILON, Floats
+from app.risk.types import EPSILON, Floats, IllPosedError
 
 # Each pass of the scaling at least halves its error near the answer.
 _SCALING_PASSES = 200
 # The log of the price is below rate times money, which the limits on a request keep under 2 ^ 330.
 _DOUBLINGS = 400
+# An expected loss of 1e39 is beyond any threshold that a request can state.
+_MAX_LOG_LOSS = 90.0
 
 
 def solve_exponential(problem: Problem, sample: Scenarios, own: Exponentials) -> Optimum:
     moments = _Moments(problem, sample, own)
     lower, upper, idle = problem.lower, problem.upper, own.rates == 0
     capped, zeros = np.where(idle, lower, upper), np.zeros(sample.size)
+    moments.check_caps()
     if np.isfinite(upper[~idle]).all() and problem.risk_tolerance > 0 and idle.any():
         # The loss ignores idle members. Once the others are at their caps, their capital still raises the limit.
         start = np.where(idle, np.clip(0, lower, upper), upper)
@@ -67,6 +70,17 @@ class _Moments:
             self.pooled_rate = float(pooled.rates[0])
             self.log_pooled = pooled.log_weight + _log_mean(self.pooled_rate * sample.data.sum(axis=1), sample.weights)
 
+    def check_caps(self) -> None:
+        """A risk tolerance can offset any capped member's loss, but not with an amount that a double can hold."""
+        logs = self.power * self._logs(np.where(self.active, self.problem.upper, 0))
+        if logs.max() > _MAX_LOG_LOSS:
+            raise IllPosedError(
+                "measure/upper",
+                "infeasible",
+                f"The problem is infeasible: at its upper bound, member {logs.argmax()} has an expected loss of "
+                f"exp({logs.max():.4g}), which no capital can offset. Raise measure.upper or loss.scale.",
+            )
+
     def split(self, log_price: float) -> Floats:
         """The allocation that is best at this price."""
         target = log_price - self.log_slopes
@@ -105,7 +119,8 @@ class _Moments:
         """Rises with the price, and is 0 where the constraint holds with equality."""
         self.evaluations += 1
         point = self.split(log_price)
-        return self.log_loss(point) - math.log(max(self.budget + self.problem.risk_tolerance * point.sum(), 1e-300))
+        limit = self.budget + self.problem.risk_tolerance * point.sum()
+        return self.log_loss(point) - math.log(limit) if limit > 0 else max(self.log_loss(point) + 745, 1)
 
 
 def _log_mean(logs: Floats, weights: Floats) -> float:

@@ -107,4 +107,6 @@ class _Path:
             if not hinge or still.sum() == short.sum():
                 break
             short = still
-        return float(start.sum() + move)
+        nearest = int(np.abs(gaps - move).argmin())
+        on_kink = abs(gaps[nearest] - move) <= 8 * EPSILON * np.abs(start).sum()
+        return float(self.totals[nearest] if on_kink else start.sum() + move)

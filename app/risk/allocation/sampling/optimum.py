@@ -31,6 +31,11 @@ def lengths(problem: Problem, allocation: Floats) -> Floats:
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
+def landed(point: Floats, move: Floats, low: Floats, high: Floats) -> Floats:
+    """The point after a move. A member that reaches the edge of the box is exactly on it."""
+    return np.where(move <= low - point, low, np.where(move >= high - point, high, np.clip(point + move, low, high)))
+
+
 def leeway(down: Floats, up: Floats) -> Floats:
     """How far each member can go at a constant total, if each has this much room on either side."""
     return np.asarray(np.maximum(np.minimum(up, _others(down)), np.minimum(down, _others(up))))

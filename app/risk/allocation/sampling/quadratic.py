@@ -5,14 +5,14 @@ every member that presses against a cut into its next piece, and stops when the 
 Each grid starts within a few cells of its answer, because the coarser one has been solved.
 """
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.problem import Problem
 from app.risk.allocation.sampling.cells import Corner, cell_hessian, corner
-from app.risk.allocation.sampling.optimum import Optimum, leeway, lengths
+from app.risk.allocation.sampling.optimum import Optimum, landed, leeway, lengths
 from app.risk.allocation.sampling.sample import Ranked
 from app.risk.allocation.step import sqp_step
 from app.risk.models.scenarios import Scenarios
@@ -24,6 +24,8 @@ _REFINEMENT = 4
 # A coarse grid only gives a start, so its walk is cut short. The last is given far more than it has been seen to need.
 _COARSE_STEPS, _FINE_STEPS = 12, 400
 _STEPS_IN_A_CELL = 40
+# After crossing this many pieces in one direction, a member doubles its step.
+_RUN = 3
 # Prices are sums over all scenarios, and count as level within this relative rounding.
 _LEVEL = 1e-12
 # Stiffness against moves, relative to price over length. It keeps flat directions solvable and moves no optimum.
@@ -33,17 +35,24 @@ _FLAT = 1e-12
 
 
 def solve_quadratic(problem: Problem, sample: Scenarios, ranked: Ranked) -> Optimum:
-    twins = _first_twins(problem, sample)
+    twins, reach = _first_twins(problem, sample), np.ones(sample.size, dtype=np.int64)
     allocation, iterations = np.clip(sample.mean, problem.lower, problem.upper), 0
     grids = int(np.log(max(ranked.count // 2, 1)) / np.log(_REFINEMENT))
     for stride in (_REFINEMENT**k for k in range(grids, -1, -1)):
         report("solving the sample", iterations)
+        run = np.zeros(sample.size)
         for left in range(_COARSE_STEPS if stride > 1 else _FINE_STEPS, -1, -1):
-            view = _View(problem, sample, allocation, corner(problem, sample, ranked, allocation, stride))
-            if view.optimal or not left:
+            seen = corner(problem, sample, ranked, allocation, stride, reach)
+            view = _View(problem, sample, allocation, seen)
+            if (done := view.optimal and reach.max() == 1) or not left:
                 break
-            allocation, iterations = _level_twins(view.best_in_cell(), twins), iterations + 1
-    return Optimum(allocation, view.tied(), view.leeway(), iterations, view.optimal)
+            moved = allocation if view.optimal else _level_twins(view.best_in_cell(), twins)
+            # A small member's price is set by the large ones, and can send it a long way: let it take longer steps.
+            crossed = np.sign(moved - allocation) * ((moved == seen.starts[0]) | (moved == seen.ends[1]))
+            run = np.where(crossed * run > 0, run + crossed, crossed)
+            reach = np.where(np.abs(run) >= _RUN, 2 * reach, np.maximum(reach // 2, 1))
+            allocation, iterations = moved, iterations + 1
+    return Optimum(allocation, view.tied(), view.leeway(), iterations, done)
 
 
 class _View:
@@ -86,18 +95,27 @@ class _View:
     def best_in_cell(self) -> Floats:
         start, end, prices = self._cell()
         point, length = self.allocation, lengths(self.problem, self.allocation)
+        # A member without risk near a capital of 0 has no length of its own, and must not be held back by that.
+        length = np.maximum(length, min(length.max(), 1))
         hessian = cell_hessian(self.problem, self.sample, start, end)
         stiff = hessian + np.diag(_RIDGE * (prices.max() or self.slope) / length)
-        model = Expansion(self.value, -prices, stiff, -self.slope)
+        value, gradient, rounding = self.value, -prices, np.full(len(point), self.price_noise / 4)
+        total, overshot = value / (self.price + self.slope), False
         for _ in range(_STEPS_IN_A_CELL):
-            low, high = start - point, end - point
-            move = sqp_step(model, low, high, length, np.full(len(point), self.price_noise / 4)).move
-            point = np.where(move <= low, start, np.where(move >= high, end, np.clip(point + move, start, end)))
-            change = hessian @ move
-            value = model.value + (model.gradient + change / 2 - self.slope) @ move
-            model = replace(model, value=float(value), gradient=model.gradient + change)
+            # The own loss weighs nothing in this constraint, so the step is the best split of just this total.
+            asked = Expansion(total, gradient, stiff, pooled_slope=-1.0, log_unit=-math.inf)
+            step = sqp_step(asked, start - point, end - point, length, rounding)
+            point, change = landed(point, step.move, start, end), hessian @ step.move
+            value += float((gradient + change / 2 - self.slope) @ step.move)
+            gradient = gradient + change
             if abs(value) <= self.value_noise / 2 or (point == (end if value > 0 else start)).all():
                 break
+            # The root of the parabola along the split is faster, and the tangent's is safe once that has overshot.
+            along, overshot = step.split.direction, overshot or value * total < 0
+            price = -gradient[point < end].min() if value > 0 else -gradient[point > start].max()
+            marginal = max(float(price), 0) + self.slope
+            bend = 0 if overshot else along @ hessian @ along
+            total = 2 * value / (marginal + math.sqrt(max(marginal**2 - 2 * bend * value, 0)))
         return point
 
     def tied(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from app.risk.allocation.problem import Controls, Problem
 from app.risk.allocation.sampling.average import Round, boxed_step, levelled, residual, solve_streamed
-from app.risk.allocation.sampling.draws import Draws, replications
+from app.risk.allocation.sampling.draws import Draws, assumed_skewness, replications
 from app.risk.allocation.sampling.sandwich import Linearised
 from app.risk.allocation.sampling.spread import Spread
 from app.risk.allocation.sampling.tally import Tally
@@ -41,7 +41,8 @@ def solve_iterated(problem: Problem, model: Simulated, controls: Controls, point
     point = _snapped(problem, iterates, last.optimum.allocation)
     expansion = levelled(tally.expansion(), problem, point, last)
     local = Linearised(problem, point, expansion)
-    errors = Spread(len(centre)).add((averages - centre) / runs).half_width(controls.confidence, runs)
+    spread = Spread(len(centre)).add((averages - centre) / runs)
+    errors = spread.half_width(controls.confidence, runs, skewness=assumed_skewness(problem, controls))
     errors += _bias(problem, local, iterates, point) + np.append(
         np.abs(point - centre[:-2]), [abs(point.sum() - centre[-2]), 0]
     )

@@ -16,7 +16,7 @@ from app.risk.allocation.sampling.average import Round, solve_stored, solve_stre
 from app.risk.allocation.sampling.draws import affordable_draws, replications
 from app.risk.allocation.sampling.robbins_monro import STEPS, solve_iterated
 from app.risk.allocation.sampling.tails import draws_needed, heavy_tails
-from app.risk.allocation.sampling.verdict import FEW_DRAWS
+from app.risk.allocation.sampling.verdict import FEW_DRAWS, NO_INTERVAL
 from app.risk.models.base import Simulated
 from app.risk.runtime import report
 from app.risk.types import Note
@@ -27,7 +27,9 @@ _STORED_CELLS = 2**22
 # A round is at most this much larger than the last, so that one Newton step can bridge them.
 _MAX_GROWTH = 16
 # Aims a little below the tolerance, since a near miss costs a whole further round.
-_MARGIN = 1.15
+_MARGIN = 1.3
+# The share of the tolerance within which a pilot is the answer.
+_PILOT_GOAL = 0.3
 # How fast the error is expected to fall with the points. Kinks keep Sobol points well below a rate of 1.
 _RATES = {"random": 0.5, "sobol": 0.6}
 _MAX_PASSES = 3
@@ -95,23 +97,23 @@ class Rounds:
     def _adaptive(self) -> Round:
         last = self._pilot()
         needed = draws_needed(self.problem, self.model)
-        if self.iterated:
-            last = self._run(2 * last.points, last)
-        while math.isfinite(last.verdict.solution.total_error):
+        # A pilot that meets the tolerance narrowly is likely to lack the large draws, so it only sizes the next round.
+        goal = 0 if self.iterated else _PILOT_GOAL
+        while last.verdict.support >= NO_INTERVAL:
             error, wanted = self._error(last), needed / (last.points * self.shifts) if needed < self.budget / 4 else 0
-            if error <= 1 and wanted <= 1 and last.verdict.support >= FEW_DRAWS:
+            if error < goal and wanted <= 1 and last.verdict.support >= FEW_DRAWS:
                 break
             growth = max(min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence]), wanted, 1.5)
             points = _power_of_two(int(2 * last.points * min(growth, _MAX_GROWTH)) - 1)
             points = min(points, _power_of_two((self.budget - self.evaluations) // self.shifts))
             if points <= last.points:
                 break
-            last = self._run(points, last)
+            last, goal = self._run(points, last), 1
         return last
 
     def _trusted(self, last: Round) -> bool:
         enough = last.points * self.shifts >= draws_needed(self.problem, self.model)
-        return enough and last.verdict.support >= FEW_DRAWS
+        return enough and last.verdict.support >= FEW_DRAWS and not last.verdict.solution.undetermined.any()
 
     def _error(self, last: Round) -> float:
         """The largest half-width as a multiple of its tolerance. Members whose share is open do not count."""

@@ -29,6 +29,10 @@ class Scatter:
     count: float
     degrees: Floats
     confidence: float
+    skewness: float = 0.0
+
+    def half_width(self, spread: Spread, degrees: Floats | float = np.inf) -> Floats:
+        return spread.half_width(self.confidence, self.count, degrees, self.skewness)
 
 
 class Linearised:
@@ -55,7 +59,7 @@ class Linearised:
             moves = block[:, :size] @ self.influence[:size]
             overfit -= float(np.einsum("ij,ij->", block[:, :size], moves[:, :size]))
             spread.add(moves + block[:, size:] @ self.influence[size:])
-        widths = spread.half_width(scatter.confidence, scatter.count, np.append(scatter.degrees, [np.inf, np.inf]))
+        widths = scatter.half_width(spread, np.append(scatter.degrees, [np.inf, np.inf]))
         return np.asarray(widths + self.shift(self.expansion.unit * overfit / 2))
 
 
@@ -89,7 +93,7 @@ def sampling_errors(problem: Problem, optimum: Optimum, local: Linearised, scatt
     response -= response[:, [local.split.pivot]]
     for block in scatter.deviations():
         gaps.add(block @ response)
-    doubt = _DOUBT * gaps.half_width(scatter.confidence, scatter.count)
+    doubt = _DOUBT * scatter.half_width(gaps)
     if (doubtful := held & (np.abs(expansion.gradient + local.price) < doubt)).any():
         freed = Linearised(problem, optimum.allocation, expansion, local.free | doubtful)
         errors = np.maximum(errors, freed.errors(scatter))
@@ -101,4 +105,4 @@ def value_error(scatter: Scatter) -> float:
     spread = Spread(1)
     for block in scatter.deviations():
         spread.add(block[:, -1:])
-    return float(spread.half_width(scatter.confidence, scatter.count)[0])
+    return float(scatter.half_width(spread)[0])

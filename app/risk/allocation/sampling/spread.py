@@ -22,11 +22,14 @@ class Spread:
         self._powers += squares.sum(axis=0), (squares * scaled).sum(axis=0), (squares * squares).sum(axis=0)
         return self
 
-    def half_width(self, confidence: float, count: float, degrees: Floats | float = np.inf) -> Floats:
+    def half_width(
+        self, confidence: float, count: float, degrees: Floats | float = np.inf, skewness: float = 0
+    ) -> Floats:
         """For `count` effective terms, where a factor of each column is itself known to these `degrees` of freedom.
 
         Student's quantile has Satterthwaite's degrees of freedom, which fall when a few terms carry the variance. The
-        Cornish-Fisher term for skewness is added on both sides, since the reply's intervals are symmetric.
+        Cornish-Fisher term for skewness is added on both sides, since the reply's intervals are symmetric. A term's
+        skewness is taken to be at least `skewness`.
         """
         if count < 1.5:
             return np.full(len(self._unit), np.inf)
@@ -35,5 +38,7 @@ class Spread:
         roughness = np.maximum((fourth / safe**2 - 1 / count) / 2, 1 / max(count - 1, 1))
         level = 0.5 + confidence / 2
         reach = special.stdtrit(1 / np.minimum(roughness + 1 / degrees, 1), level)
-        reach += np.abs(third) / safe**1.5 * (2 * special.ndtri(level) ** 2 + 1) / 6
+        reach += (
+            np.maximum(np.abs(third) / safe**1.5, skewness / np.sqrt(count)) * (2 * special.ndtri(level) ** 2 + 1) / 6
+        )
         return np.asarray(reach * self._unit * np.sqrt(second * count / (count - 1)))

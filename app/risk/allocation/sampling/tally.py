@@ -29,6 +29,7 @@ class Tally:
         self.weight = self._squared_weight = 0.0
         self._sums, self._squares = np.zeros(size + 2), np.zeros(size + 2)
         self._products, self._diagonal, self._exposure = np.zeros((size, size)), np.zeros(size), np.zeros(size)
+        self._spared, self._spared_squares, self._short = np.zeros(size), np.zeros(size), np.zeros(size)
         self._near, self._jumps, self._pooled_near = np.zeros(size), np.zeros(size), 0.0
 
     def residuals(self, data: Floats, allocation: Floats, weights: Floats | None = None) -> Floats:
@@ -79,7 +80,10 @@ class Tally:
                 near = ((x >= window.low) & (x <= window.high)).astype(float)
                 self._near += weights @ near
                 self._jumps += weights @ (near * (heights - loss.coupling * over if loss.coupling else heights))
-            self._diagonal += (loss.square - loss.coupling) * (weights @ short)
+                spared = (1 - short) * heights
+                self._spared += weights @ spared
+                self._spared_squares += np.square(weights) @ np.square(spared, out=spared)
+            self._short += weights @ short
             self._add_products(short, loss.coupling, weights)
         short *= heights
         return own, short + (loss.square - loss.coupling) * over if loss.square > loss.coupling else short
@@ -117,30 +121,49 @@ class Tally:
     @property
     def carriers(self) -> Floats:
         """The effective number of draws that carry each member's gradient, and then the pooled slope."""
-        sums, squares = self._sums[:-1], self._squares[:-1]
-        return np.asarray(np.divide(sums * sums, squares, out=np.zeros(len(sums)), where=squares > 0))
+        return _effective(self._sums[:-1], self._squares[:-1])
+
+    @property
+    def covered(self) -> Floats:
+        """The effective number of draws in which each member's capital suffices."""
+        return np.asarray((1 - self._short / self.weight) * self.count)
+
+    @property
+    def spared(self) -> Floats:
+        """The same, of those in which falling short would have cost it something."""
+        return _effective(self._spared, self._spared_squares)
 
     @property
     def neighbours(self) -> Floats:
         """How many draws each member's density rests on. Infinite where none is needed."""
         return np.where(self._jumps > 0, self._near / self.weight * self.count, np.inf)
 
+    @property
+    def point_masses(self) -> Floats:
+        """The curvature that each member's kink adds: its density there, times the height of the kink."""
+        if not (window := self.windows.members):
+            return np.zeros(self.loss.size)
+        heights = np.divide(self._jumps, self._near, out=np.zeros(self.loss.size), where=self._near > 0)
+        probability = self._near / self.weight if window.probability is None else window.probability
+        atom = _ATOM_WIDTH * lengths(self.problem, self.optimum.allocation)
+        return np.asarray(heights * probability / np.where(window.high > window.low, window.high - window.low, atom))
+
+    @property
+    def smooth_curvature(self) -> Floats:
+        """What each member has apart from its kink and from the others."""
+        return (self._diagonal + (self.loss.square - self.loss.coupling) * self._short) / self.weight
+
     def expansion(self) -> Expansion:
-        loss, mean, masses, bend = self.loss, self.mean, np.zeros(self.loss.size), 0.0
-        length = lengths(self.problem, self.optimum.allocation)
-        if window := self.windows.members:
-            heights = np.divide(self._jumps, self._near, out=masses, where=self._near > 0)
-            probability = self._near / self.weight if window.probability is None else window.probability
-            masses = (
-                heights
-                * probability
-                / np.where(window.high > window.low, window.high - window.low, _ATOM_WIDTH * length)
-            )
+        loss, mean, bend = self.loss, self.mean, 0.0
         if (window := self.windows.pooled) and window.high[0] > window.low[0]:
             chance = self._pooled_near / self.weight if window.probability is None else window.probability[0]
             bend = loss.pooled_hinge * chance / (window.high[0] - window.low[0])
         if term := loss.pooled_exponential:
             bend -= term.rates[0] * mean[-2]
-        hessian = self._products / self.weight + np.diag(self._diagonal / self.weight + masses)
+        hessian = self._products / self.weight + np.diag(self.smooth_curvature + self.point_masses)
         slope = mean[-2] - loss.pooled_slope - self.problem.risk_tolerance
         return Expansion(float(mean[-1]), mean[:-2] - loss.slopes, hessian, float(slope), float(bend), self.log_unit)
+
+
+def _effective(sums: Floats, squares: Floats) -> Floats:
+    return np.asarray(np.divide(sums * sums, squares, out=np.zeros(len(sums)), where=squares > 0))

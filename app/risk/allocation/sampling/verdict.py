@@ -41,6 +41,7 @@ def judge(
     rounding = 16 * EPSILON * abs(problem.loss.constant) + local.marginal * float(summing_noise(point))
     errors = errors if optimum.excess else errors + local.shift(rounding)
     members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
+    members = members + _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1)
     undetermined = optimum.leeway > np.maximum(np.maximum(_OPEN * sd, members), 1e-9 * local.length)
     members = np.where(undetermined, members + optimum.leeway, np.maximum(members, optimum.leeway))
     support = _support(problem, optimum, tally, local, undetermined)
@@ -49,6 +50,8 @@ def judge(
         own_matters = expansion.unit * local.price > _MATERIAL * local.marginal
         if bare[-1] or (own_matters and (sd[bare[:-1]] > total).any()):
             members[local.free & (sd > 0)] = total = marginal = math.inf
+    floors = _support_from_below(problem, optimum, tally, local)
+    members[(floors < NO_INTERVAL) & ~undetermined] = np.inf
     multiplier, multiplier_error = _multiplier(problem, optimum, tally, local, total, marginal)
     solution = Solution(
         allocation=point,
@@ -63,7 +66,7 @@ def judge(
         work=Work(optimum.iterations, 0, 0, 0),
         exposure=tally.exposure,
     )
-    return Verdict(solution, float(support.min()))
+    return Verdict(solution, float(min(support.min(), floors[~undetermined].min(initial=np.inf))))
 
 
 def _support(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised, undetermined: Mask) -> Floats:
@@ -75,6 +78,27 @@ def _support(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised
     members = local.free & bends & (problem.model.sd > 0) & ~placed & ~undetermined & (not optimum.excess)
     pooled = -tally.mean[-2] > _MATERIAL * local.marginal and not optimum.excess
     return np.where(np.append(members, pooled) & (carriers < _TAIL_SHARE * tally.count), carriers, np.inf)
+
+
+def _support_from_below(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised) -> Floats:
+    """Where only kinks tell members apart, those that nearly always fall short are split by the few other draws."""
+    loss, covered = problem.loss, tally.covered
+    deep = local.free & ((loss.hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
+    deep &= covered < min(FEW_DRAWS, _TAIL_SHARE * tally.count)
+    return np.where(deep & (deep.sum() > 1), np.maximum(covered, 0), np.inf)
+
+
+def _coarseness(tally: Tally) -> Floats | float:
+    """What to add where a member's window is too wide to show its curvature.
+
+    A member that moves with the others is seldom covered while they are short, and its kink's height then changes many
+    times over within the window. It is known no better than the window is.
+    """
+    if not (window := tally.windows.members) or not tally.loss.coupling:
+        return 0.0
+    masses = tally.point_masses
+    share = masses / np.maximum(masses + tally.smooth_curvature, 1e-300)
+    return np.asarray(share * np.maximum(window.high - window.low, 0) / 2 / (1 + np.square(tally.spared / FEW_DRAWS)))
 
 
 def _multiplier(
