@@ -124,7 +124,8 @@ def test_it_works_by_keyboard(screen):
     assert screen.settled().request["measure"] == {"upper": [0.1, 0.2, None]}
     reach(screen.page.get_by_role("button", name="Add a member"))
     keyboard.press("Enter")
-    keyboard.type("fx\t")
+    keyboard.type("fx")
+    keyboard.press("Tab")
     assert screen.settled().request["portfolio"]["names"][-1] == "fx"
     unnamed = "all => all.filter(one => !one.hidden && !one.labels.length && !one.ariaLabel).map(one => one.outerHTML)"
     assert screen.page.locator("input, select, textarea").evaluate_all(unnamed) == []

@@ -69,6 +69,10 @@ def test_a_covariance_matrix_is_a_model(screen):
     screen.upload("Prices or scenarios", "matrix.csv", ",a,b\na,4e10,1e10\nb,1e10,9e10\n")
     request = allocate(screen)
     assert (request["model"]["covariance"], request["loss"]["scale"]) == ([[4e10, 1e10], [1e10, 9e10]], 1e4)
+    assert "correlations" not in screen.text("#warnings")
+    screen.tab("Your files").upload("Prices or scenarios", "matrix.csv", ",a,b\na,1,0.5\nb,0.5,1\n")
+    allocate(screen)
+    assert "Looks like correlations" in screen.text("#warnings")
 
 
 @pytest.mark.skipif(not REAL.exists(), reason="the clearing house's files are not beside the project")

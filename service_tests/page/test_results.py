@@ -73,7 +73,8 @@ def test_many_sizes_get_a_log_axis_and_a_matched_book_is_explained(screen):
 
 
 def test_an_open_split_is_drawn_as_one_and_mended_in_a_click(screen):
-    screen.type("Scale", "1e6").settled()
+    screen.type("Scale", "1e12").settled()
+    assert screen.text("#cvar") == "12.557"
     assert screen.column("interval") == ["unknown"] * 3
     assert screen.page.locator("#table .mark.open").count() == 3
     assert "the split is open" in screen.text("#warnings")

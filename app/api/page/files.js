@@ -83,6 +83,12 @@ function adopt({ portfolio, model: source, replies, notes, title }, { model, war
   openTab("allocation", true);
 }
 
+/** A file of correlations reads as well as one of covariances, and would give every factor a deviation of 1. */
+function doubts({ matrix }) {
+  const message = "Every variance is 1. Unless the positions are in standard deviations, give covariances instead.";
+  return matrix?.every((row, index) => row[index] === 1) ? [{ code: "looks_like_correlations", message }] : [];
+}
+
 function refuse({ status, faults }) {
   clearFaults(byId("fit-field"));
   for (const { message } of faults) markFault(byId("family"), status === 401 ? askForKey() : message);
@@ -103,7 +109,9 @@ function useFiles() {
     model: modelOf(history.reply),
     family: history.reply?.model ? byId("family").value : "scenarios",
     replies: [positions.reply, history.reply],
-    notes: uploads.flatMap(({ file, reply }) => reply.warnings.map((one) => ({ ...one, source: file.name }))),
+    notes: uploads.flatMap(({ file, reply }) =>
+      [...reply.warnings, ...doubts(reply)].map((one) => ({ ...one, source: file.name })),
+    ),
     title: uploads.map(({ file }) => file.name).join(" and "),
   });
 }

@@ -77,7 +77,7 @@ export function grid(name, { corner, count, rowName, head, columns, tail }) {
     const top = html(
       "tr",
       {},
-      html("th", { scope: "col" }, corner),
+      corner ? html("th", { scope: "col" }, corner) : html("td"),
       shown.map((index) => heading("col", columns[index].name)),
       tail && html("td"),
     );

@@ -12,7 +12,7 @@ import { amount } from "./format.js";
 import { resetWindows } from "./grid.js";
 import { onKey } from "./key.js";
 import { showProblem, showWarnings } from "./notices.js";
-import { allocate, compare, onOutcome, outcome } from "./outcome.js";
+import { allocate, compare, comparison, level, onOutcome, outcome } from "./outcome.js";
 import { buildParameters } from "./parameters.js";
 import { setUpRequestEditor, showReply, showRequest } from "./request-editor.js";
 import { canUndo, draft, onChange, undo } from "./store.js";
@@ -20,6 +20,7 @@ import { setUpTable, showTable } from "./table.js";
 import { setUpTabs } from "./tabs.js";
 
 let title = null;
+let drawn = [];
 
 onChange((change) => {
   // First, so that the service works while the forms are drawn.
@@ -41,9 +42,14 @@ onOutcome(() => {
   byId("csv").disabled = state !== "solved";
   showProblem();
   showWarnings();
-  showFigures();
-  showTable();
   showReply();
+  // Each step of a slider changes the state, but only a reply changes the picture.
+  const figures = [solved, level, comparison()?.reply, comparison()?.problem];
+  if (figures.some((one, index) => one !== drawn[index])) {
+    drawn = figures;
+    showFigures();
+    showTable();
+  }
   if (state === "solved") announce(`Total capital ${amount(solved.reply.total)}`);
 });
 

@@ -40,8 +40,12 @@ export function comparison() {
 export function isMatched() {
   const reply = comparison()?.reply;
   if (!reply || reply.diagnostics.standard_deviation === null) return false;
-  const gross = outcome.solved.reply.allocations.reduce((sum, { value }) => sum + Math.abs(value), 0);
-  return Math.abs(reply.cvar.value) + reply.diagnostics.standard_deviation <= ROUNDING * gross;
+  const { value, ci } = reply.cvar;
+  const deviation = reply.diagnostics.standard_deviation;
+  if (deviation === 0 && ci && ci[0] <= 0 && ci[1] >= 0) return true;
+  // Capital that is at a bound, or not determined, says nothing of the size of the losses.
+  const telling = outcome.solved.reply.allocations.filter((member) => member.ci && !member.at_bound);
+  return Math.abs(value) + deviation < ROUNDING * telling.reduce((sum, member) => sum + Math.abs(member.value), 0);
 }
 
 const comparisons = new Lane("Finding CVaR", {
