@@ -45,8 +45,8 @@ def prepare(request: LossProbabilityRequest) -> Callable[[], LossProbabilityRepl
         deviation = float(market.volatility[list(contract.assets)].max()) * contract.maturity**0.5
         if deviation > MAX_DEVIATION:
             message = (
-                f"volatility * sqrt(maturity) is {deviation:.3g}, and above {MAX_DEVIATION:g} a payoff's mean cannot be "
-                "simulated. Give volatilities as fractions (0.2 for 20 %) and times in years."
+                f"volatility * sqrt(maturity) is {deviation:.3g}, and above {MAX_DEVIATION:g} a payoff's mean "
+                "cannot be simulated. Give volatilities as fractions (0.2 for 20 %) and times in years."
             )
             raise refusal(f"/book/options/{index}/maturity", "outside_domain", message)
     solver = request.solver
@@ -95,7 +95,10 @@ def _level(index: int, summary: LevelSummary) -> NestedLevel:
 def _rates(corrections: Sequence[LevelSummary]) -> NestedRates:
     def decay(sizes: list[float]) -> float | None:
         points = [(level.inner_samples, abs(size)) for level, size in zip(corrections, sizes, strict=True) if size]
-        return -float(np.polyfit(*np.log2(points).T, deg=1)[0]) if len(points) > 1 else None
+        if len(points) < 2:
+            return None
+        samples, logs = np.log2(points).T
+        return -float(np.polyfit(samples, logs, 1)[0])
 
     return NestedRates(
         alpha=decay([level.mean for level in corrections]),

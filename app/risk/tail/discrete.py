@@ -57,7 +57,7 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
         below, beyond, widths = _mean_errors(ranked, data, goal, wider)
         cvar_bounds = max(cvar - below, min(var_bounds[0], var)), max(cvar + beyond, var_bounds[1])
     message = (
-        f"The worst {100 * goal.tail:.6g} % is worth {count:.3g} scenarios, and it takes {FEW_SCENARIOS} to see a tail. "
+        f"The worst {100 * goal.tail:.6g} % is worth {count:.3g} scenarios, and a tail takes {FEW_SCENARIOS} to see. "
         "The values are exact for these data, but the true risk may lie above the intervals. "
         "Send more scenarios, lower the level, or fit a model."
     )
@@ -73,7 +73,7 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
 
 
 def _var_bounds(ranked: _Ranked, goal: Goal, wider: float) -> tuple[float, float]:
-    """Between order statistics, which needs no assumption. Beyond the worst scenario the tail is taken as exponential."""
+    """Between order statistics, which assumes nothing. Beyond the worst scenario the tail is taken as exponential."""
     inside = np.clip((wider - ranked.above) / ranked.weights + 1, 0, 1)
     variance = np.square(ranked.weights) @ (inside * (1 - wider) ** 2 + (1 - inside) * wider**2)
     size = wider * (1 - wider) / variance

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.risk.compiled import compiled
 from app.risk.points import half_width
 from app.risk.tail.result import Bounded
-from app.risk.types import Floats, Ints
+from app.risk.types import Floats
 
 # Losses are kept by bin, and the many other quantities by group of bins. Both are odd: the guess is in mid-bin.
 _GROUPS = 33
@@ -57,20 +56,25 @@ class Histogram:
         self._weights = np.zeros((replications, _BINS))
         self._offsets = np.zeros((replications, _BINS))
         self._values = np.zeros((replications, _GROUPS, quantities))
-        # By bin, over all replications: the least loss, the greatest, and the sum of squared weights.
-        self._pooled = np.array([np.full(_BINS, np.inf), np.full(_BINS, -np.inf), np.zeros(_BINS)])
+        self._least, self._greatest, self._squares = np.full(_BINS, np.inf), np.full(_BINS, -np.inf), np.zeros(_BINS)
 
     def add(self, replication: int, draws: Draws) -> None:
-        offsets = draws.losses - self._centre
+        offsets, weights = draws.losses - self._centre, draws.weights
         places = np.arcsinh(np.clip(offsets, -1e6 * self._unit, 1e6 * self._unit) / self._unit) * _BINS_PER_UNIT
         bins = np.clip(places + _BINS / 2, 0, _BINS - 1).astype(np.int64)
-        sums = self._weights[replication], self._offsets[replication], self._values[replication]
-        _accumulate(bins, offsets, draws.weights, draws.values, *sums, self._pooled)
+        self._weights[replication] += np.bincount(bins, weights, _BINS)
+        self._offsets[replication] += np.bincount(bins, weights * offsets, _BINS)
+        self._squares += np.bincount(bins, weights * weights, _BINS)
+        np.minimum.at(self._least, bins, np.where(weights > 0, offsets, np.inf))
+        np.maximum.at(self._greatest, bins, np.where(weights > 0, offsets, -np.inf))
+        by_group = np.zeros((_GROUPS, len(bins)))
+        by_group[bins // _BINS_IN_GROUP, np.arange(len(bins))] = weights
+        self._values[replication] += by_group @ draws.values
 
     def read(self, points: int, tail: float, confidence: float, addends: int) -> Reading:
         """After `points` points a replication. The first `addends` quantities add up to the loss."""
         weights, offsets = self._weights / points, self._offsets / points
-        mass, (least, greatest, squares) = weights.mean(axis=0), self._pooled
+        mass, least, greatest = weights.mean(axis=0), self._least, self._greatest
         at, shares = _cut(mass, tail)
         spread = greatest[at] - least[at]
         var = greatest[at] - shares[at] * spread
@@ -102,7 +106,7 @@ class Histogram:
             means[:addends] += gap * (sizes / sizes.sum())
             widths[:addends] += abs(gap) * (sizes / sizes.sum())
 
-        hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ squares), 1e-300)
+        hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ self._squares), 1e-300)
         found = Bounded(*(float(self._centre + offset) for offset in (var, low, high)))
         return Reading(found, Bounded.around(self._centre + cvar, reach), means, widths, float(hits))
 
@@ -114,27 +118,3 @@ def _cut(mass: Floats, tail: float) -> tuple[int, Floats]:
     shares = (np.arange(len(mass)) > at).astype(np.float64)
     shares[at] = np.clip((tail - mass[at + 1 :].sum()) / mass[at], 0, 1)
     return at, shares
-
-
-@compiled
-def _accumulate(
-    bins: Ints,
-    offsets: Floats,
-    weights: Floats,
-    values: Floats,
-    weight_sums: Floats,
-    offset_sums: Floats,
-    value_sums: Floats,
-    pooled: Floats,
-) -> None:
-    for draw in range(len(bins)):
-        at, weight, offset = bins[draw], weights[draw], offsets[draw]
-        if weight > 0:
-            weight_sums[at] += weight
-            offset_sums[at] += weight * offset
-            pooled[0, at] = min(pooled[0, at], offset)
-            pooled[1, at] = max(pooled[1, at], offset)
-            pooled[2, at] += weight * weight
-            group = at // _BINS_IN_GROUP
-            for quantity in range(values.shape[1]):
-                value_sums[group, quantity] += weight * values[draw, quantity]

@@ -20,7 +20,7 @@ _PILOT_POINTS = 4096
 # This share of the points stays where it is, so no weight exceeds 8, whatever part of the tail the pilot missed.
 _UNMOVED = 1 / 8
 # Wider than the normal, the moved points have weights that tame the square of a power tail.
-_SPREAD = 1.15
+_SPREAD = 1.3
 # The score beyond which a uniform cannot be told from 1.
 _REACH = 8.2
 
@@ -48,6 +48,7 @@ class ImportanceSampler(Sampler):
         self.method, self.dimension = "importance_sampling", model.dimension
         self.kinds = {CONTRIBUTIONS: Kind(model.size, float(np.abs(model.mean).sum() + model.sd.sum()))}
         self.sd = float(model.project(np.ones((1, model.size))).sd[0])
+        self.typical = model.sd
         self.cost = 300 + self.dimension * (90 + (self.dimension + model.size) / 12) + 4 * model.size
         uniforms = Stream(self.dimension, goal.sequence, goal.seed, 0).draw(_PILOT_POINTS)
         scores, weights = special.ndtri(uniforms), np.ones(len(uniforms))

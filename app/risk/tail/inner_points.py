@@ -20,7 +20,8 @@ _FRACTION_BITS = 52 - _CELL_BITS
 
 
 def random_digits(random: np.random.Generator, rows: int, columns: int) -> Digits:
-    return random.integers(0, 2**_BITS, (rows, columns), dtype=np.uint32)
+    words = random.bit_generator.random_raw((rows * columns + 1) // 2).view(np.uint32)
+    return np.asarray(words[: rows * columns].reshape(rows, columns) >> np.uint32(32 - _BITS))
 
 
 @lru_cache(maxsize=32)
@@ -63,7 +64,7 @@ def _scores(points: Digits, shifts: Digits, table: Floats, scores: Floats) -> No
             for index in range(size):
                 digits = np.int64(points[axis, index] ^ shifts[row, axis])
                 upper = digits >> (_BITS - 1)
-                # Twice the distance of the cell's middle from the nearer end. Its leading bits, as a double, are the key.
+                # Twice the distance from the nearer end. As a double, its leading bits number the table's cell.
                 distance = 2 * ((digits ^ -upper) & (2**_BITS - 1)) + 1
                 bits = np.float64(distance).view(np.int64)
                 cell = np.uint64((bits >> _FRACTION_BITS) - (1023 << _CELL_BITS))

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from app.risk.models.base import Model, Simulated
-from app.risk.models.mixture import Mixture
+from app.risk.models.mixture import Mixture, gaussian
 from app.risk.models.scenarios import Scenarios
+from app.risk.points import Stream
 from app.risk.tail.discrete import scenario_tail
 from app.risk.tail.importance import ImportanceSampler
 from app.risk.tail.mixtures import mixture_tail
 from app.risk.tail.result import Goal, TailRisk
 from app.risk.tail.simulation import simulate_tail
-from app.risk.types import IllPosedError, Note
+from app.risk.types import EPSILON, IllPosedError, Note
 
 
 def linear_tail(model: Model, goal: Goal) -> Callable[[], TailRisk]:
@@ -32,13 +33,21 @@ def linear_tail(model: Model, goal: Goal) -> Callable[[], TailRisk]:
         )
         raise IllPosedError("margins/dof", "infinite_expectation", message)
     message = (
-        f"A margin that the book holds has {moments:.6g} degrees of freedom, so its variance is infinite. The intervals "
-        "of CVaR and the contributions may be too narrow, and the values too low. VaR is not affected."
+        f"A margin that the book holds has {moments:.6g} degrees of freedom, so its variance is infinite. "
+        "The intervals of CVaR and the contributions may be too narrow, and the values too low. VaR is not affected."
     )
     notes = (Note("heavy_tails", message),) if moments <= 2 else ()
 
     def solve() -> TailRisk:
+        if _is_riskless(model):
+            return mixture_tail(gaussian(model.mean, np.zeros((model.size, 1))), goal)
         result = simulate_tail(ImportanceSampler(model, goal), goal)
         return replace(result, notes=result.notes + notes)
 
     return solve
+
+
+def _is_riskless(model: Simulated) -> bool:
+    """A simulated total is smooth, so one that cancels to rounding on a few draws does so on all."""
+    moves = model.sample(Stream(model.dimension, "random", 0).draw(32)) - model.mean
+    return bool(np.abs(moves.sum(axis=1)).max() <= 16 * EPSILON * np.abs(moves).sum(axis=1).max())

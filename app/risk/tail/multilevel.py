@@ -131,7 +131,8 @@ def _level_bias(means: Floats, errors: Floats, expected_decay: float) -> float:
     if len(means) == 0:
         return 0.0
     means, errors = means[-3:], errors[-3:]
-    carried = expected_decay ** np.arange(len(means) - 1, -1, -1)
+    # Corrections that change sign are passing through 0, and may grow again.
+    carried = (expected_decay if means[-1] * means[-2] > 0 else _DECAY_RANGE[0]) ** np.arange(len(means) - 1, -1, -1)
     precisions = (errors * carried) ** -2
     pooled = abs(precisions @ (means * carried)) / precisions.sum()
     last = max(pooled, np.max((np.abs(means) - errors) * carried))

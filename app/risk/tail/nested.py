@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from app.risk.points import student_quantile
-from app.risk.tail.europeans import value_today
+from app.risk.tail.black_scholes import value_today
 from app.risk.tail.inner import Inner
 from app.risk.tail.levels import REPLICATIONS, Nested
 from app.risk.tail.market import Contract, Market
@@ -131,7 +131,7 @@ def loss_probability(
     if pilot.samples == 0:
         message = (
             "The noise of the inner simulation hides how the book's value moves, and the threshold lies within it, so "
-            "nothing is known. The book is almost riskless or almost worthless: move the threshold, or use /v1/tail-risk."
+            "nothing is known. The book is almost riskless or almost worthless: move the threshold away."
         )
         return finish(Assessment(0.5, 0.0, level_bias=0.5), pilot.evaluations, Note("not_converged", message))
 

@@ -45,11 +45,15 @@ class Bounded:
 
 @dataclass(frozen=True)
 class Parts:
-    """Estimates of one kind. A half-width below `rounding` is as good as double precision allows."""
+    """Estimates of one kind. A half-width below `rounding` is as good as double precision allows.
+
+    The tolerance is relative to the largest value, or to `negligible` where all are below that.
+    """
 
     values: Floats
     half_widths: Floats
     rounding: float = 0.0
+    negligible: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class TailRisk:
             for name, found in (("var", self.var), ("cvar", self.cvar))
         }
         for name, part in self.parts.items():
-            tolerance = _PARTS_ALLOWANCE * rtol * float(np.abs(part.values).max())
+            tolerance = _PARTS_ALLOWANCE * rtol * max(float(np.abs(part.values).max()), part.negligible)
             pairs[name] = float(part.half_widths.max()), max(tolerance, part.rounding)
         return max((min(error / max(tolerance, 1e-300), 1e300), name) for name, (error, tolerance) in pairs.items())
 

@@ -13,7 +13,8 @@ _STEP = 1 / 128
 GRID = np.arange(-_REACH, _REACH + _STEP / 2, _STEP)
 # More crossings than this on one line are left inside a stratum, which costs variance and no bias.
 _MOST_CUTS = 12
-_ROOT_STEPS = 12
+# A cut is looked for this long, or until it is known to this much of a standard deviation.
+_ROOT_STEPS, _CLOSE = 32, 1e-5
 _PEAK_STEPS = 10
 
 
@@ -41,6 +42,7 @@ class Table:
         self._curves = np.ascontiguousarray(curves)
         bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(GRID[1:-1]) / 2)
         self._error = float(bends.max()) / 4
+        self.kinked = bool(np.abs(np.diff(curves, 4)).max() > np.abs(np.diff(curves, 2)).max() / 2)
 
     def values(self, scores: Floats) -> Floats:
         return _values(self._curves, np.ascontiguousarray(scores))
@@ -57,9 +59,13 @@ class Table:
         """
         lines = np.empty(len(bases) * (_MOST_CUTS + 1), dtype=np.int64)
         ends, work = np.empty(len(lines)), np.empty((2, len(nodes)))
+        thresholds, within = [low], 0.0
         if high > low:
-            low, high = low - self._error, high + self._error
-        count = _strata(self._curves, bases, directions, nodes, low, high, lines, ends, work)
+            # Widened by the table's error, so that no sliver of the wrong side hides in a large stratum. A flat payoff
+            # makes the band itself large, and then the margin above it must be a stratum of its own.
+            thresholds = [low - self._error, *([high] if self.kinked else []), high + self._error]
+            within = (high - low + (0 if self.kinked else 2 * self._error)) / 16
+        count = _strata(self._curves, bases, directions, nodes, np.array(thresholds), within, lines, ends, work)
         return lines[:count], ends[:count]
 
 
@@ -88,8 +94,8 @@ def _strata(
     bases: Floats,
     directions: Floats,
     nodes: Floats,
-    low: float,
-    high: float,
+    thresholds: Floats,
+    within: float,
     lines: Ints,
     ends: Floats,
     work: Floats,
@@ -100,13 +106,12 @@ def _strata(
             work[0, k], work[1, k] = nodes[k], _along(curves, bases, directions, line, nodes[k])
         for k in range(1, len(nodes) - 1):
             if work[1, k - 1] < work[1, k] >= work[1, k + 1]:
-                _climb(curves, bases, directions, line, work, k, low, high)
+                _climb(curves, bases, directions, line, work, k, thresholds[0], thresholds[-1])
         first = count
         for k in range(len(nodes) - 1):
             rising = work[1, k + 1] > work[1, k]
-            within = (high - low) / 16 if high > low else 1e-3 * abs(work[1, k + 1] - work[1, k])
-            for turn in range(2 if high > low else 1):
-                threshold = low if rising == (turn == 0) else high
+            for turn in range(len(thresholds)):
+                threshold = thresholds[turn if rising else -1 - turn]
                 if (work[1, k] > threshold) != (work[1, k + 1] > threshold) and count - first < _MOST_CUTS:
                     root = _root(curves, bases, directions, line, work, k, threshold, within)
                     lines[count], ends[count] = line, max(root, ends[count - 1]) if count > first else root
@@ -141,14 +146,18 @@ def _climb(
 def _root(
     curves: Floats, bases: Floats, directions: Floats, line: int, work: Floats, k: int, threshold: float, within: float
 ) -> float:
-    """Between nodes `k` and `k + 1`, by the Illinois rule. It treats both ends alike, so mirrored lines agree."""
+    """Between nodes `k` and `k + 1`, by the Illinois rule, and by halving where that stalls on a flat payoff.
+
+    It treats both ends alike, so mirrored lines agree.
+    """
     start, end, left, right = work[0, k], work[0, k + 1], work[1, k] - threshold, work[1, k + 1] - threshold
-    at, side = start, 0
+    at, side, stalled = start, 0, False
     for _ in range(_ROOT_STEPS):
-        at = start + (end - start) * left / (left - right)
+        at = start + (end - start) * (0.5 if stalled else left / (left - right))
         value = _along(curves, bases, directions, line, at) - threshold
-        if abs(value) <= within:
+        if abs(value) <= within or end - start < _CLOSE:
             break
+        stalled = abs(value) > 0.9 * abs(left if (value > 0) == (left > 0) else right)
         if (value > 0) == (left > 0):
             start, left, right, side = at, value, right / 2 if side < 0 else right, -1
         else:

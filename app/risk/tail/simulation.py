@@ -23,10 +23,12 @@ _STOPPING_ALLOWANCE = 1.1
 _BAND_REACH = 3
 _STALE_REACH = 30
 # Numbers in one block of draws, which keeps a block in the cache.
-_BLOCK = 2**17
+_BLOCK = 2**16
 # Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
 _ROUNDING = 1e-14
 _FLOOR = 1e-11
+# Of its size in one draw. A quantity that cancels to less, like a straddle's delta, has no relative error to meet.
+_NEGLIGIBLE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,14 @@ class Sampler(ABC):
     kinds: dict[str, Kind]
     dimension: int
     sd: float
+    typical: Floats
+    """The size of each quantity in one draw, in the tail or not."""
     band: Band
     """The first guess."""
     cost: float
     """The work of one point."""
+    jumps: bool = False
+    """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
 
     @abstractmethod
     def draw(self, uniforms: Floats, band: Band) -> Draws: ...
@@ -59,7 +65,7 @@ class Sampler(ABC):
 
 def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailRisk:
     quantities = sum(kind.count for kind in sampler.kinds.values())
-    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension), 16)))
+    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 16)))
     affordable = budget / (REPLICATIONS * sampler.cost)
     target = int(np.clip(2 ** np.floor(np.log2(affordable / 4)), 8, _FIRST_POINTS))
     band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
@@ -75,7 +81,7 @@ def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailR
                 evaluations += len(draws.losses)
         spent, points, rounds = spent + target - points, target, rounds + 1
         reading = histogram.read(points, goal.tail, goal.confidence, sampler.kinds[CONTRIBUTIONS].count)
-        result = replace(_result(reading, sampler, goal), points=points, evaluations=evaluations)
+        result = replace(_result(reading, sampler, goal, points), evaluations=evaluations)
         error, name = result.worst_error(goal.rtol)
         report("tail", rounds, error)
         if error <= 1 and reading.hits >= _ENOUGH_HITS:
@@ -117,17 +123,21 @@ def _resolvable(band: Band, sampler: Sampler) -> Band:
     return Band(min(band.low, band.centre - least), band.centre, max(band.high, band.centre + least))
 
 
-def _result(reading: Reading, sampler: Sampler, goal: Goal) -> TailRisk:
+def _result(reading: Reading, sampler: Sampler, goal: Goal, points: int) -> TailRisk:
     var, cvar = reading.var, reading.cvar
     unseen = sampler.unseen(var.value) / goal.tail
     # Replications that all missed a rare, large loss agree with each other. A small part is within their spread.
     missed = 2 * unseen if unseen > 0.02 * (cvar.value - var.value) else 0.0
     blur = missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
+    # A jump near the edge of a net's cell can escape every replication alike: the rule of three.
+    blur += sampler.jumps * 3 / (REPLICATIONS * points)
     parts, start = {}, 0
     for name, kind in sampler.kinds.items():
         values, widths = (found[start : start + kind.count] for found in (reading.means, reading.half_widths))
         extra = missed if name == CONTRIBUTIONS else blur * np.abs(values).max()
-        parts[name] = Parts(values, _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * kind.size, _FLOOR * kind.size)
+        negligible = _NEGLIGIBLE * sampler.typical[start : start + kind.count].max()
+        widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * kind.size
+        parts[name] = Parts(values, widths, _FLOOR * kind.size, negligible)
         start += kind.count
     rounding = _ROUNDING * sampler.kinds[CONTRIBUTIONS].size
 
@@ -136,7 +146,13 @@ def _result(reading: Reading, sampler: Sampler, goal: Goal) -> TailRisk:
         return Bounded(found.value, float(found.value - below), float(found.value + above + upwards))
 
     return TailRisk(
-        widened(var, 0), widened(cvar, missed), parts, sampler.sd, sampler.method, replications=REPLICATIONS
+        widened(var, 0),
+        widened(cvar, missed),
+        parts,
+        sampler.sd,
+        sampler.method,
+        points=points,
+        replications=REPLICATIONS,
     )
 
 
