@@ -44,7 +44,7 @@ class _Group:
                         exposure[row] += weight * market.spot[asset]
             deviation = float(np.linalg.norm(exposure @ self._root))
             worth = contract.quantity * math.exp(-market.rate * (contract.maturity - market.horizon))
-            options.append((contract.sign, contract.strike, worth, _delta(contract, mean, deviation)))
+            options.append((contract.sign, contract.strike, worth, _delta(contract, float(mean), deviation)))
             starts.append(len(links))
             self.payoff_size += abs(worth) * deviation
         self._terms = np.array(starts), np.array(links), np.array(weights), np.array(options)

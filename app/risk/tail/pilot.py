@@ -17,6 +17,8 @@ _LEADING = 2.0
 _MOST_LEADING = 4
 # Parallel lines gain the most from more points, so another sweep must beat them by this factor in variance.
 _HANDICAP = 2.0
+# No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
+_GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
 # Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
 _STRETCH_RANGE = (1.2, 25.0)
 
@@ -29,6 +31,11 @@ class Trial:
     losses: Floats
     weights: Floats
     nets: Ints
+
+    def by_net(self, threshold: float, power: int) -> Floats:
+        """Each net's share of the tail's probability, for the power 0, or of its expected excess, for 1."""
+        terms = self.weights * (self.losses > threshold) * np.abs(self.losses - threshold) ** power
+        return np.asarray(np.bincount(self.nets, terms, NETS), dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,10 @@ class Pilot:
         """Fits each kind of sweep to this tail of the last trial, tries them all, and returns the best."""
         threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
         sweeps = self._candidates(*self._tail_of(last, threshold))
-        trials = [self._try(sweep, threshold) for sweep in sweeps]
+        trials = [self._try(sweeps[0], threshold)]
+        found = trials[0].by_net(threshold, 0) * NETS / tail
+        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL:
+            trials += [self._try(sweep, threshold) for sweep in sweeps[1:]]
         best = _steadiest(trials, threshold)
         return sweeps[best], trials[best]
 
@@ -115,11 +125,11 @@ def _steadiest(trials: list[Trial], threshold: float) -> int:
     """Whose nets agree best on the tail's probability and excess. A trial that missed part of the tail is charged."""
     errors = np.zeros(len(trials))
     for power in (0, 1):
-        terms = (t.weights * (t.losses > threshold) * np.abs(t.losses - threshold) ** power for t in trials)
-        sums = np.array([np.bincount(t.nets, term, NETS) for t, term in zip(trials, terms, strict=True)])
-        if (largest := sums.mean(axis=1).max()) > 0:
-            variances, shortfalls = np.var(sums / largest, axis=1), 1 - sums.mean(axis=1) / largest
-            missed = shortfalls > min(3 * np.sqrt(variances[shortfalls.argmin()] / NETS), 0.5)
-            errors += variances / np.maximum(1 - shortfalls, 0.1) ** 2 + NETS * np.square(shortfalls) * missed
+        sums = np.array([trial.by_net(threshold, power) for trial in trials])
+        if (largest := sums.max()) > 0:
+            means, variances = sums.mean(axis=1) / largest, np.var(sums / largest, axis=1)
+            doubts = 2 * np.sqrt(variances / NETS)
+            shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), 1e-9), 0)
+            errors += np.where(means > 0, variances / np.maximum(means, 1e-9) ** 2, NETS) + NETS * shortfalls**2
     errors[1:] *= _HANDICAP
     return int(np.argmin(errors))

@@ -104,8 +104,8 @@ def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
 
 
 def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
-    """A pilot of a few thousand points knows the tail's probability to well within a tenth."""
-    return Band(*(weighted_quantile(losses, weights, share * tail) for share in (1.1, 1.0, 0.9)))
+    """A pilot of a few thousand points knows the tail's probability to a few percent. If not, the band is moved."""
+    return Band(*(weighted_quantile(losses, weights, share * tail) for share in (1.04, 1.0, 0.96)))
 
 
 def pilot_tails(tail: float) -> list[float]:

@@ -1,0 +1,84 @@
+"""Nested loss probabilities on the paper's put: variance decay, cost against error, and memory."""
+
+import time
+import tracemalloc
+
+import numpy as np
+
+from app.risk.tail import smoothing
+from app.risk.tail.black_scholes import value_today
+from app.risk.tail.inner import Inner
+from app.risk.tail.levels import Level, Nested
+from app.risk.tail.nested import Target, loss_probability
+from app.risk.tail.outer import Outer
+from service_tests.risk.tail.books import PUT, OneAsset, built
+
+THRESHOLD = 0.859
+MARKET, CONTRACTS = built(PUT)
+PUBLISHED_DECAY = {"mlmc": 0.5, "fourier_mlmc": 1.34, "fourier_mlqmc": 1.96}
+# For each method, each error with the number of seeds that it is run on.
+RUNS = {
+    "fourier_mlqmc": {4e-3: 100, 2e-3: 100, 1e-3: 100, 5e-4: 40, 2e-4: 8, 1e-4: 2},
+    "fourier_mlmc": {4e-3: 10, 2e-3: 4, 1e-3: 2},
+    "mlmc": {4e-3: 10, 2e-3: 4, 1e-3: 1, 5e-4: 1},
+}
+
+
+def solve(method, rmse, seed=0):
+    """Without the service's budget, which `mlmc` at 5e-4 may exceed."""
+    return loss_probability(MARKET, CONTRACTS, Target(THRESHOLD, method, rmse, seed=seed), budget=2e11)
+
+
+def decay():
+    print("| method | variance decay, 32 to 2,048 inner samples | published |\n|---|---|---|")
+    outer = Outer(MARKET, CONTRACTS)
+    inner, barrier = Inner(MARKET, outer, CONTRACTS), value_today(MARKET, CONTRACTS)[0] - THRESHOLD
+    bandwidth, sizes = solve("fourier_mlqmc", 1e-3).assessment.bandwidth, 2 ** np.arange(5, 12)
+    for method, published in PUBLISHED_DECAY.items():
+        nested = Nested(outer, inner, barrier, bandwidth / 4, method == "fourier_mlqmc", 0)
+        variances = []
+        for index, size in enumerate(sizes):
+            level = Level(nested, 1 + index, int(size))
+            while level.scenarios < 16_000:
+                level.double()
+            variances.append(level.variance(smoothing.SHARP if method == "mlmc" else 0))
+        print(f"| `{method}` | {-np.polyfit(np.log(sizes), np.log(variances), 1)[0]:.2f} | {published} |")
+
+
+def cost():
+    print(
+        "\n| method | `rmse` | seeds | error found | covered | inner samples | seconds |\n|---|---|---|---|---|---|---|"
+    )
+    truth, seconds, powers = OneAsset(PUT).probability(THRESHOLD), {}, {}
+    for method, runs in RUNS.items():
+        samples = []
+        for rmse, seeds in runs.items():
+            start = time.process_time()
+            results = [solve(method, rmse, seed) for seed in range(seeds)]
+            seconds[method, rmse] = (time.process_time() - start) / seeds
+            samples.append(np.mean([result.evaluations for result in results]))
+            error = np.sqrt(np.mean([(result.probability.value - truth) ** 2 for result in results]))
+            covered = sum(result.probability.low <= truth <= result.probability.high for result in results)
+            print(
+                f"| `{method}` | {rmse:g} | {seeds} | {error:.1e} | {covered} | {samples[-1]:.1e} "
+                f"| {seconds[method, rmse]:.3f} |"
+            )
+        powers[method] = np.polyfit(np.log(list(runs)), np.log(samples), 1)[0]
+    print("\nInner samples grow as `rmse` to the power " + ", ".join(f"{p:.2f} ({m})" for m, p in powers.items()) + ".")
+    print(
+        f"At 5e-4 the default is {seconds['mlmc', 5e-4] / seconds['fourier_mlqmc', 5e-4]:.0f} times as fast as `mlmc`."
+    )
+
+
+def memory():
+    print("\n| `rmse` | peak MB |\n|---|---|")
+    for rmse in (1e-3, 2e-4):
+        tracemalloc.start()
+        solve("fourier_mlqmc", rmse)
+        print(f"| {rmse:g} | {tracemalloc.get_traced_memory()[1] / 1e6:.1f} |")
+        tracemalloc.stop()
+
+
+if __name__ == "__main__":
+    for table in (decay, cost, memory):
+        table()
