@@ -46,7 +46,8 @@ class Margins:
         spline = interpolate.CubicSpline(np.arange(_PIECES + 1), values, axis=1)
         self._tables = np.zeros((len(distinct), _PIECES + 1, 4))
         self._tables[:, :-1] = spline.c.transpose(2, 1, 0)
-        self._tables[:, -1, 2], self._tables[:, -1, 3] = spline(_PIECES, 1), values[:, -1]
+        slopes = spline(_PIECES, 1)
+        self._tables[:, -1, 1:] = np.column_stack([slopes / (2 / self._step + 2 * _PIECES), slopes, values[:, -1]])
 
     def __call__(self, student: Floats) -> Floats:
         """One column a margin."""

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from app.risk.allocation.problem import Controls, Problem, Solution
-from app.risk.allocation.sampling.draws import check_draws
+from app.risk.allocation.sampling.draws import check_draws, most_steps
 from app.risk.allocation.sampling.empirical import solve_scenarios
 from app.risk.allocation.sampling.resampling import Resampled, iterate_on_scenarios
-from app.risk.allocation.sampling.robbins_monro import STEPS
 from app.risk.allocation.sampling.rounds import Rounds
 from app.risk.models.base import Simulated
 from app.risk.models.scenarios import Scenarios
@@ -31,9 +30,9 @@ def solve_stochastic_approximation(problem: Problem, controls: Controls) -> Solu
 def check_budget(problem: Problem, controls: Controls, method: str) -> None:
     """Refuse, without drawing, a budget or a sequence that `method` cannot run."""
     if method == "stochastic_approximation":
-        check_draws(problem, _simulated(problem), controls, STEPS)
+        check_draws(problem, _simulated(problem), controls, most_steps(problem, controls))
     elif not isinstance(problem.model, Scenarios):
-        check_draws(problem, _simulated(problem), controls, 1)
+        check_draws(problem, _simulated(problem), controls, 0)
 
 
 def _simulated(problem: Problem) -> Simulated:

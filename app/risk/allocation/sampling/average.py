@@ -85,7 +85,7 @@ def solve_streamed(problem: Problem, model: Simulated, controls: Controls, point
     optimum = replace(last.optimum, allocation=point, excess=excess, iterations=1)
     local = Linearised(problem, point, expansion)
     errors = _errors(problem, optimum, local, tally, np.array(means), controls)
-    missed = _remainder(local, point - start, before)
+    missed = _remainder(local, point - start, before, tally.bending(before, local.price))
     verdict = judge(problem, optimum, tally, expansion, local, errors + missed)
     settled = bool((missed <= _SETTLED * errors + 1e-12 * np.append(local.length, [np.inf, np.inf])).all())
     return Round(verdict, optimum, tally.windows, local, points, settled)
@@ -132,12 +132,10 @@ def _newton(problem: Problem, last: Round, before: Expansion) -> tuple[Floats, E
     return point, levelled(after, problem, point, last), value if held else 0.0
 
 
-def _remainder(local: Linearised, move: Floats, before: Expansion) -> Floats:
+def _remainder(local: Linearised, move: Floats, before: Expansion, bending: Floats) -> Floats:
     """What one Newton step may have missed, in (each member, total, marginal loss)."""
-    # The relative change of each member's price says how far the step went beyond the reach of its Hessian.
-    bends = np.abs(before.hessian.diagonal() * move) / max(local.price, 1e-300)
     pooled = abs(before.pooled_curvature * move.sum()) / max(local.marginal, 1e-300)
-    share = np.minimum(_HESSIAN_ERROR + bends + pooled, 1)
+    share = np.minimum(_HESSIAN_ERROR + bending * np.abs(move) + pooled, 1)
     levelling = np.abs(move) * share
     change = abs(local.marginal + before.pooled_slope + before.unit * (local.split.direction @ before.gradient))
     unmet = abs(before.value_after(move)) + share.max() * (move @ before.full_hessian @ move) / 2

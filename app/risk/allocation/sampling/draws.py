@@ -20,8 +20,13 @@ _SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 1.0, 2.0
 _BUDGET = 25e9
 # Measured costs in those units: of a uniform turned into a factor, of a member's residual, and of one product.
 _PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
-# Of scrambling one dimension of a Sobol sequence, and of a replication's fixed work.
-_PER_SCRAMBLE, _PER_REPLICATION = 40e3, 1e6
+# Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
+_PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
+# More steps of smaller batches would scatter the iterates more, and their scatter biases the average.
+_STEPS = 32
+# The steps of this many rounds must fit in the budget.
+_MOST_ROUNDS = 8
+_LEAST_POINTS = 8
 
 
 class Draws:
@@ -52,18 +57,39 @@ def assumed_skewness(problem: Problem, controls: Controls) -> float:
     return _SKEW_OF_EXPONENTIALS if problem.loss.exponentials else _SKEW_OF_KINKS
 
 
-def affordable_draws(problem: Problem, model: Simulated, shifts: int, overhead: int = 1) -> int:
-    """How many draws the budget holds, after the fixed work of `overhead` passes over the replications."""
-    size, dimension, loss = model.size, model.dimension, problem.loss
-    coupled = loss.coupling > 0 or (loss.exponentials is not None and loss.exponentials.power == 2)
-    products = dimension * (dimension + size) + coupled * size * size / 2
-    fixed = shifts * (_PER_SCRAMBLE * dimension + _PER_REPLICATION * overhead)
-    return max(
-        int((_BUDGET - fixed) / (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)), 0
-    )
+def most_steps(problem: Problem, controls: Controls) -> int:
+    """Of one run of stochastic approximation."""
+    return int(np.clip(_BUDGET / _MOST_ROUNDS / (replications(controls) * _step_cost(problem)), 2, _STEPS))
 
 
-def check_draws(problem: Problem, model: Simulated, controls: Controls, overhead: int) -> None:
+def _step_cost(problem: Problem) -> float:
+    """A projection on bounds factors the Hessian a few times."""
+    size, bounded = problem.loss.size, np.isfinite([problem.lower, problem.upper]).any()
+    return float(_PER_STEP + _PER_ENTRY * size**2 + bounded * _PER_PRODUCT * size**3)
+
+
+class Budget:
+    """What is left to spend, where a round has `steps` steps a replication."""
+
+    def __init__(self, problem: Problem, model: Simulated, controls: Controls, steps: int) -> None:
+        size, dimension, loss = model.size, model.dimension, problem.loss
+        coupled = loss.coupling > 0 or (loss.exponentials is not None and loss.exponentials.power == 2)
+        products = dimension * (dimension + size) + coupled * size * size / 2
+        shifts, scrambling = replications(controls), _PER_SCRAMBLE * dimension * (controls.sequence == "sobol")
+        self._per_point = shifts * (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)
+        self._per_round = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
+        self._left = _BUDGET
+
+    @property
+    def points(self) -> int:
+        """The most that each replication of one more round can have."""
+        return max(int((self._left - self._per_round) / self._per_point), 0)
+
+    def spend(self, points: int) -> None:
+        self._left -= self._per_round + points * self._per_point
+
+
+def check_draws(problem: Problem, model: Simulated, controls: Controls, steps: int) -> None:
     """Refuse a sequence or a fixed budget that cannot be run."""
     if controls.sequence == "sobol" and model.dimension > qmc.Sobol.MAXDIM:
         raise IllPosedError(
@@ -72,13 +98,15 @@ def check_draws(problem: Problem, model: Simulated, controls: Controls, overhead
             f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {qmc.Sobol.MAXDIM:,}. "
             "Set solver.sequence to random.",
         )
-    shifts, points = replications(controls), controls.points or 1
-    if points * shifts > (limit := affordable_draws(problem, model, shifts, overhead)):
+    shifts, points = replications(controls), controls.points or _LEAST_POINTS
+    if points > (limit := Budget(problem, model, controls, steps).points):
         raise IllPosedError(
-            "solver/points" if controls.points else "solver/shifts",
+            "solver/points" if controls.points and limit else "solver/shifts",
             "too_large",
-            f"{points:,} points times {shifts:,} shifts are {points * shifts:,} draws, and the limit for this problem "
-            f"with as many shifts is {limit:,}. Lower solver.points or solver.shifts, or leave them out.",
+            f"With {shifts:,} shifts, this problem's limit is {limit:,} points a shift, and {points:,} are needed. "
+            + (
+                "Lower solver.points or solver.shifts." if limit else "Lower solver.shifts, or use the random sequence."
+            ),
         )
 
 

@@ -47,7 +47,7 @@ def _corner(problem: Problem, sample: Scenarios) -> Optimum | None:
     excess, noise = _excess(problem, sample, np.where(endless, _ENDLESS, problem.upper))
     own = problem.loss.exponentials
     never_reached = own is not None and bool(own.rates[endless].any())
-    if excess <= (-EPSILON * abs(problem.loss.constant) if never_reached else noise):
+    if excess <= (-noise if never_reached else noise):
         return None
     if endless.any():
         raise infeasible(problem, excess if excess > noise else 0)

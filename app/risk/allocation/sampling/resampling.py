@@ -11,7 +11,7 @@ from app.risk.allocation.sampling.empirical import solve_scenarios
 from app.risk.allocation.sampling.rounds import Rounds
 from app.risk.models.base import Simulated
 from app.risk.models.scenarios import Scenarios
-from app.risk.types import Floats, Mask
+from app.risk.types import Floats, IllPosedError, Mask
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,11 @@ def iterate_on_scenarios(problem: Problem, scenarios: Scenarios, controls: Contr
     """The intervals are the data's sampling error, widened by the runs' distance from the exact optimum."""
     exact = solve_scenarios(problem, scenarios, controls.confidence)
     model = Resampled(scenarios)
-    found = Rounds(replace(problem, model=model), model, controls, iterated=True).solve()
+    try:
+        found = Rounds(replace(problem, model=model), model, controls, iterated=True).solve()
+    except IllPosedError as error:
+        message = "These scenarios only just meet the constraint, which random draws of them cannot show. Use saa."
+        raise IllPosedError("solver/method", "method_unsuited", message) from error
     gaps, multiplier_gap = np.abs(found.allocation - exact.allocation), abs(found.multiplier - exact.multiplier)
     close = (gaps <= controls.rtol * problem.sizes(exact.allocation)) | exact.undetermined
     return replace(

@@ -11,7 +11,7 @@ import numpy as np
 
 from app.risk.allocation.problem import Controls, Problem
 from app.risk.allocation.sampling.average import Round, boxed_step, levelled, residual, solve_streamed
-from app.risk.allocation.sampling.draws import Draws, assumed_skewness, replications
+from app.risk.allocation.sampling.draws import Draws, assumed_skewness, most_steps, replications
 from app.risk.allocation.sampling.sandwich import Linearised
 from app.risk.allocation.sampling.spread import Spread
 from app.risk.allocation.sampling.tally import Tally
@@ -19,9 +19,10 @@ from app.risk.allocation.sampling.verdict import judge
 from app.risk.models.base import Simulated
 from app.risk.types import Floats
 
-# More steps of smaller batches would scatter the iterates more, and their scatter biases the average.
-STEPS = 32
+# A batch holds this many draws of the thinnest tail that matters.
 _MIN_BATCH = 16
+# One step in this many is left out of the averages.
+_BURN_IN = 8
 # The gain of step k is k to the minus this: between 1/2 and 1, as averaging requires.
 _DECAY = 0.7
 
@@ -30,45 +31,44 @@ def solve_iterated(problem: Problem, model: Simulated, controls: Controls, point
     if last.optimum.excess:
         # With every member held at a bound there is nothing to iterate on, until more draws show otherwise.
         return solve_streamed(problem, model, controls, points, key, last)
-    steps = min(max(points // _MIN_BATCH, 1), STEPS)
-    batches = np.diff(np.linspace(0, points, steps + 1).astype(int)).tolist()
-    tally, runs = last.tally(problem, points), replications(controls)
-    paths = np.array([_run(problem, last, tally, Draws(model, controls, key, run), batches) for run in range(runs)])
-    # The first iterates are dropped, since they still remember the start that all runs share.
-    kept = paths[:, steps // 8 :]
-    averages, iterates = kept.mean(axis=1), kept[..., :-2].reshape(-1, model.size)
-    centre = averages.mean(axis=0)
-    point = _snapped(problem, iterates, last.optimum.allocation)
-    expansion = levelled(tally.expansion(), problem, point, last)
+    tally, runs, steps = last.tally(problem, points), replications(controls), _steps(problem, controls, points, last)
+    batches = np.diff(np.arange(steps + 1) * points // steps).tolist()
+    paths = [_run(problem, last, tally, Draws(model, controls, key, run), batches) for run in range(runs)]
+    iterates, residuals = np.array([path for path, _ in paths]), np.array([mean for _, mean in paths])
+    point = _snapped(problem, iterates.reshape(-1, model.size), last.optimum.allocation)
+    expansion = levelled(tally.expansion(residuals.mean(axis=0)), problem, point, last)
     local = Linearised(problem, point, expansion)
-    spread = Spread(len(centre)).add((averages - centre) / runs)
+    members = iterates.mean(axis=1)
+    averages = np.column_stack([members, members.sum(axis=1), residuals[:, :-1] @ local.influence[:-1, -1]])
+    spread = Spread(model.size + 2).add((averages - averages.mean(axis=0)) / runs)
     errors = spread.half_width(controls.confidence, runs, skewness=assumed_skewness(problem, controls))
-    errors += _bias(problem, local, iterates, point) + np.append(
-        np.abs(point - centre[:-2]), [abs(point.sum() - centre[-2]), 0]
-    )
-    local.marginal = float(centre[-1])
+    errors += _bias(problem, local, iterates.reshape(-1, model.size), point, tally.bending(expansion, local.price))
     optimum = replace(last.optimum, allocation=point, iterations=steps)
     return Round(judge(problem, optimum, tally, expansion, local, errors), optimum, tally.windows, local, points)
 
 
-def _run(problem: Problem, last: Round, tally: Tally, draws: Draws, batches: list[int]) -> Floats:
-    """One row a step: the members, their total and the marginal loss."""
+def _steps(problem: Problem, controls: Controls, points: int, last: Round) -> int:
+    tail_share = min(last.verdict.support / (last.points * replications(controls)), 1)
+    return max(min(int(points * tail_share) // _MIN_BATCH, most_steps(problem, controls)), 2)
+
+
+def _run(problem: Problem, last: Round, tally: Tally, draws: Draws, batches: list[int]) -> tuple[Floats, Floats]:
+    """The iterates that count, and their mean residual. The first ones still remember the start that all runs share."""
     local, loss, point = last.local, problem.loss, last.optimum.allocation
     low, high = last.box(problem)
-    unbounded = (local.free == (low < high)).all()
-    path = np.empty((len(batches), len(point) + 2))
-    for step, batch in enumerate(batches):
-        mean, gain = residual(tally, draws, batch, point), (step + 1) ** -_DECAY
+    unheld = (local.free == (low < high)).all()
+    path, residuals = [], []
+    for step, batch in enumerate(batches, 1):
+        mean, gain = residual(tally, draws, batch, point), step**-_DECAY
         gaps = np.where(low < high, mean[:-2] - loss.slopes + local.price, 0)
-        slope = mean[-2] - loss.pooled_slope - problem.risk_tolerance - local.expansion.pooled_slope
-        full = np.append(gaps, [slope, mean[-1]]) @ local.influence
-        moved = point + gain * full[:-2]
-        if not unbounded or (moved < low).any() or (moved > high).any():
+        moved = point + gain * (np.append(gaps, [0, mean[-1]]) @ local.influence[:, :-2])
+        if not unheld or (moved < low).any() or (moved > high).any():
             damped = replace(local.expansion, value=gain * mean[-1], gradient=gain * gaps - local.price)
             moved = boxed_step(damped, point, low, high, local.length)
-        point = moved
-        path[step] = *point, point.sum(), local.marginal + full[-1]
-    return path
+        path.append(point := moved)
+        residuals.append(mean)
+    burn_in = -(-len(batches) // _BURN_IN)
+    return np.array(path[burn_in - 1 :]), np.mean(residuals[burn_in:], axis=0)
 
 
 def _snapped(problem: Problem, iterates: Floats, start: Floats) -> Floats:
@@ -79,14 +79,19 @@ def _snapped(problem: Problem, iterates: Floats, start: Floats) -> Floats:
     return np.asarray(point)
 
 
-def _bias(problem: Problem, local: Linearised, iterates: Floats, point: Floats) -> Floats:
+def _bias(problem: Problem, local: Linearised, iterates: Floats, point: Floats, bending: Floats) -> Floats:
     """What the iterates' scatter does to their average, through the curvature and through the bounds."""
     deviations, expansion = iterates - point, local.expansion
     covariance = deviations.T @ deviations / len(deviations)
     bias = local.shift(float(np.sum(expansion.full_hessian * covariance)) / 2)
     variance = covariance.diagonal()
-    bias[:-2] += np.minimum(expansion.hessian.diagonal() * variance / max(2 * local.price, 1e-300), np.sqrt(variance))
+    bias[:-2] += np.minimum(bending * variance / 2, np.sqrt(variance))
     held = ((iterates == problem.lower) | (iterates == problem.upper)).mean(axis=0)
     clipped = 2 * np.minimum(held, 1 - held) * np.sqrt(variance)
-    bias[:-2] += clipped + clipped.sum() * np.abs(local.split.direction)
-    return bias
+    clipped += np.abs(deviations.mean(axis=0))
+    # The other members make up for what a bound does to one, in the constraint and in their prices.
+    effects = np.column_stack(
+        [expansion.hessian, np.full(len(point), expansion.pooled_curvature), expansion.full_gradient]
+    )
+    spill = clipped @ np.abs(effects @ local.influence) + local.shift(local.marginal * float(clipped.sum()))
+    return np.asarray(bias + spill + np.append(clipped, [0, 0]))

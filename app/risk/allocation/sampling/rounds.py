@@ -13,8 +13,8 @@ import numpy as np
 from app.risk.allocation.feasibility import capital_always_helps, infeasible
 from app.risk.allocation.problem import Controls, Problem, Solution, Work
 from app.risk.allocation.sampling.average import Round, solve_stored, solve_streamed
-from app.risk.allocation.sampling.draws import affordable_draws, replications
-from app.risk.allocation.sampling.robbins_monro import STEPS, solve_iterated
+from app.risk.allocation.sampling.draws import Budget, most_steps, replications
+from app.risk.allocation.sampling.robbins_monro import solve_iterated
 from app.risk.allocation.sampling.tails import draws_needed, heavy_tails
 from app.risk.allocation.sampling.verdict import FEW_DRAWS, NO_INTERVAL
 from app.risk.models.base import Simulated
@@ -42,20 +42,24 @@ class Rounds:
         self.problem, self.model, self.controls, self.iterated = problem, model, controls, iterated
         self.refine: Refine = solve_iterated if iterated else solve_streamed
         self.shifts = replications(controls)
-        self.budget = affordable_draws(problem, model, self.shifts, STEPS if iterated else 1)
-        self.stored_points = max(_STORED_CELLS // (model.size * self.shifts), 1)
+        self.budget = Budget(problem, model, controls, most_steps(problem, controls) if iterated else 0)
+        self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.points // 4), 1)
+        self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
         _refuse_unreachable(self.problem, self.model)
         last = self._fixed(self.controls.points) if self.controls.points else self._adaptive()
         solution, draws = last.verdict.solution, last.points * self.shifts
-        notes = heavy_tails(self.problem, self.model, draws) + _thin_tail(last.verdict.support, draws)
+        met = self._error(last) <= 1 and last.verdict.support >= FEW_DRAWS and not solution.undetermined.any()
+        if last.points < self.least:
+            unknown = np.where(self.problem.lower < self.problem.upper, np.inf, 0)
+            solution = replace(solution, allocation_error=unknown, total_error=math.inf, multiplier_error=math.inf)
         return replace(
             solution,
-            converged=solution.converged and self._error(last) <= 1 and self._trusted(last),
+            converged=met and last.points >= self.least,
             work=Work(self.iterations, last.points, self.shifts, self.evaluations),
-            notes=notes,
+            notes=heavy_tails(self.problem, self.model, draws) + _thin_tail(last.verdict.support, draws),
         )
 
     def _run(self, points: int, last: Round | None = None) -> Round:
@@ -66,6 +70,7 @@ class Rounds:
         result = solve_stored(*given) if last is None else self.refine(*given, last)
         self.iterations += max(result.optimum.iterations, 1)
         self.evaluations += points * self.shifts
+        self.budget.spend(points)
         error = self._error(result)
         report("sampling", self.number, error if math.isfinite(error) else None)
         return result
@@ -83,50 +88,46 @@ class Rounds:
         return self.problem.loss.has_kinks and bool((last.verdict.solution.undetermined & (self.model.sd > 0)).any())
 
     def _fixed(self, points: int) -> Round:
-        if self.iterated:
-            return self._run(points, self._pilot(points // _MAX_GROWTH))
-        if points <= self.stored_points:
+        if not self.iterated and points <= self.stored_points:
             return self._run(points)
         last = self._pilot(points // _MAX_GROWTH)
+        if _is_certain(last) and self._error(last) < _PILOT_GOAL:
+            return last
         for _ in range(_MAX_PASSES):
             last = self._run(points, last)
-            if last.settled or self.evaluations + points * self.shifts > self.budget:
+            if last.settled or points > self.budget.points:
                 break
         return last
 
     def _adaptive(self) -> Round:
         last = self._pilot()
-        needed = draws_needed(self.problem, self.model)
+        wanted = max(points for points in (0, self.least, self.reliable) if points <= self.budget.points / 4)
         # A pilot that meets the tolerance narrowly is likely to lack the large draws, so it only sizes the next round.
-        goal = 0 if self.iterated else _PILOT_GOAL
-        while last.verdict.support >= NO_INTERVAL:
-            error, wanted = self._error(last), needed / (last.points * self.shifts) if needed < self.budget / 4 else 0
-            if error < goal and wanted <= 1 and last.verdict.support >= FEW_DRAWS:
+        goal = 0 if self.iterated and not _is_certain(last) else _PILOT_GOAL
+        while last.verdict.support >= NO_INTERVAL and self.least <= self.budget.points + last.points:
+            error = self._error(last)
+            if error < goal and wanted <= last.points and last.verdict.support >= FEW_DRAWS:
                 break
-            growth = max(min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence]), wanted, 1.5)
-            points = _power_of_two(int(2 * last.points * min(growth, _MAX_GROWTH)) - 1)
-            points = min(points, _power_of_two((self.budget - self.evaluations) // self.shifts))
+            growth = min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence])
+            doublings = math.ceil(math.log2(np.clip(max(growth, wanted / last.points), 2, _MAX_GROWTH)))
+            points = min(last.points << doublings, _power_of_two(self.budget.points))
             if points <= last.points:
                 break
             last, goal = self._run(points, last), 1
         return last
 
-    def _trusted(self, last: Round) -> bool:
-        enough = last.points * self.shifts >= draws_needed(self.problem, self.model)
-        return enough and last.verdict.support >= FEW_DRAWS and not last.verdict.solution.undetermined.any()
-
     def _error(self, last: Round) -> float:
         """The largest half-width as a multiple of its tolerance. Members whose share is open do not count."""
         solution, sizes = last.verdict.solution, last.local.length
         members = np.where(solution.undetermined, 0, solution.allocation_error) / sizes
-        multiplier = solution.multiplier_error / (solution.multiplier or 1e-300) if not _on_a_kink(last) else 0
+        multiplier = solution.multiplier_error / (solution.multiplier or 1e-300) if not _is_certain(last) else 0
         return (
             float(max(members.max(), solution.total_error / sizes.sum(), min(multiplier, 1e100))) / self.controls.rtol
         )
 
 
-def _on_a_kink(last: Round) -> bool:
-    """A total that is exact and sits on its own kink has a range of multipliers, which no draws can narrow."""
+def _is_certain(last: Round) -> bool:
+    """Whether the total is free of chance. If it then sits on a kink, no draws can narrow its range of multipliers."""
     return not last.optimum.excess and last.verdict.solution.total_error <= 1e-12 * last.local.length.sum()
 
 

@@ -41,10 +41,12 @@ class Linearised:
     def __init__(self, problem: Problem, allocation: Floats, expansion: Expansion, free: Mask | None = None) -> None:
         self.free = free_members(problem, allocation, expansion) if free is None else free
         self.length = lengths(problem, allocation)
-        self.price = -float(np.median(expansion.gradient[self.free]))
-        self.marginal = expansion.unit * self.price - expansion.pooled_slope
-        self.expansion = replace(expansion, hessian=expansion.hessian + np.diag(_RIDGE * self.price / self.length))
+        ridge = -_RIDGE * np.median(expansion.gradient[self.free]) / self.length
+        self.expansion = replace(expansion, hessian=expansion.hessian + np.diag(ridge))
         self.split = Split(self.expansion, self.free, self.length)
+        prices = -expansion.gradient[self.free]
+        self.price = float(np.clip(-self.split.direction @ expansion.gradient, prices.min(), prices.max()))
+        self.marginal = expansion.unit * self.price - expansion.pooled_slope
         self.influence = self.split.influence(self.price)
 
     def shift(self, value: float) -> Floats:

@@ -8,18 +8,20 @@ from app.risk.allocation.problem import Problem
 from app.risk.models.base import Simulated
 from app.risk.types import Note
 
-# An exponential whose exponent has variance v is trusted from this many times exp(2 v) draws.
+# An exponential whose exponent has variance v has a relative variance near exp(v). A sample needs this many times that
+# to see its mean, and this many times its square to see its variance.
 _LOGNORMAL_DRAWS = 25.0
 
 
-def draws_needed(problem: Problem, model: Simulated) -> float:
-    """Below this many, the draws that carry an exponential's mean and variance are likely to be missing."""
+def draws_needed(problem: Problem, model: Simulated) -> tuple[float, float]:
+    """The fewest for which an exponential loss has an interval at all, and the fewest for a reliable one."""
     variance = 0.0
     if own := problem.loss.exponentials:
         variance = float(np.square(own.power * own.rates * model.sd).max())
     if pooled := problem.loss.pooled_exponential:
         variance = max(variance, float(model.project(np.full((1, model.size), pooled.rates[0])).sd[0] ** 2))
-    return _LOGNORMAL_DRAWS * math.exp(min(2 * variance, 600)) if variance else 0.0
+    spread = math.exp(min(variance, 300)) if variance else 0.0
+    return _LOGNORMAL_DRAWS * spread, _LOGNORMAL_DRAWS * spread**2
 
 
 def heavy_tails(problem: Problem, model: Simulated, draws: int) -> tuple[Note, ...]:
@@ -34,7 +36,7 @@ def heavy_tails(problem: Problem, model: Simulated, draws: int) -> tuple[Note, .
         remedy = "Raise the margins' dof" + (", or use the piecewise_linear loss." if order == 2 else ".")
     elif len(directions) and not model.has_exponential_moment(2 * directions).all():
         cause, remedy = "Under this model the exponential loss has a finite mean but no finite variance.", fourier
-    elif draws < draws_needed(problem, model):
+    elif draws < draws_needed(problem, model)[1]:
         cause, remedy = f"The exponential loss is carried by events too rare for {draws:,} draws.", fourier
     else:
         return ()

@@ -153,8 +153,23 @@ class Tally:
         """What each member has apart from its kink and from the others."""
         return (self._diagonal + (self.loss.square - self.loss.coupling) * self._short) / self.weight
 
-    def expansion(self) -> Expansion:
-        loss, mean, bend = self.loss, self.mean, 0.0
+    @property
+    def kink_share(self) -> Floats:
+        masses = self.point_masses
+        return np.asarray(masses / np.maximum(masses + self.smooth_curvature, 1e-300))
+
+    def bending(self, expansion: Expansion, price: float) -> Floats:
+        """How fast each member's curvature changes, relatively, with its capital.
+
+        That is about as fast as its price does, or as what its price lacks of the highest it can have.
+        """
+        spared = np.maximum(self._spared / self.weight, 1e-100)
+        from_below = self.kink_share * self.point_masses / spared
+        return np.asarray(np.maximum(expansion.hessian.diagonal() / max(price, 1e-100), from_below))
+
+    def expansion(self, residual: Floats | None = None) -> Expansion:
+        """At the mean residual of all the draws, unless another is given."""
+        loss, mean, bend = self.loss, self.mean if residual is None else residual, 0.0
         if (window := self.windows.pooled) and window.high[0] > window.low[0]:
             chance = self._pooled_near / self.weight if window.probability is None else window.probability[0]
             bend = loss.pooled_hinge * chance / (window.high[0] - window.low[0])

@@ -20,7 +20,9 @@ _TAIL_SHARE = 0.1
 # A term with a smaller share of the marginal loss than this cannot move the total.
 _MATERIAL = 0.01
 # The split is open where a member could move by this many of its deviations, and by more than its interval.
-_OPEN = 0.5
+_OPEN = 0.25
+# A member on an atom whose error is below this share of its size is held there by it.
+_ON_ATOM = 1e-6
 # An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
 _MAX_LOG_ERROR = 5.0
 
@@ -42,6 +44,8 @@ def judge(
     errors = errors if optimum.excess else errors + local.shift(rounding)
     members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
     members = members + _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1)
+    if window := tally.windows.members:
+        members[window.atoms & (members < _ON_ATOM * local.length)] = 0
     undetermined = optimum.leeway > np.maximum(np.maximum(_OPEN * sd, members), 1e-9 * local.length)
     members = np.where(undetermined, members + optimum.leeway, np.maximum(members, optimum.leeway))
     support = _support(problem, optimum, tally, local, undetermined)
@@ -96,9 +100,9 @@ def _coarseness(tally: Tally) -> Floats | float:
     """
     if not (window := tally.windows.members) or not tally.loss.coupling:
         return 0.0
-    masses = tally.point_masses
-    share = masses / np.maximum(masses + tally.smooth_curvature, 1e-300)
-    return np.asarray(share * np.maximum(window.high - window.low, 0) / 2 / (1 + np.square(tally.spared / FEW_DRAWS)))
+    return np.asarray(
+        tally.kink_share * np.maximum(window.high - window.low, 0) / 2 / (1 + np.square(tally.spared / FEW_DRAWS))
+    )
 
 
 def _multiplier(
