@@ -12,7 +12,9 @@ export OPENBLAS_NUM_THREADS := 1
 run: .venv/runtime
 	$(BIN)/msrm serve
 
+# Compiled first, so that the tests and their servers all run the same cached code.
 test: lint
+	$(BIN)/python -c "import app.workers.template"
 	$(BIN)/pytest
 
 lint: .venv/dev

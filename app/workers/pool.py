@@ -162,7 +162,6 @@ class Pool:
             await asyncio.wait([keeper])
 
     async def _keep_processes(self) -> None:
-        logs.log(logging.INFO, "Warming up. The first start after an install compiles the solver, for up to a minute")
         start = time.monotonic()
         first, *others = [lane for lane in self.lanes.values() for _ in range(lane.size)]
         async with asyncio.TaskGroup() as keepers:

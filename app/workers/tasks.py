@@ -1,8 +1,5 @@
 """What a solver process does. Bytes come in and go out, so the server's event loop parses nothing large."""
 
-import json
-from collections.abc import Iterator
-
 from pydantic import BaseModel
 
 from app.schemas.imports import IMPORTS
@@ -21,13 +18,3 @@ def read_file(body: bytes, kind: str, query: list[tuple[str, str]]) -> bytes:
 
 def _encoded(reply: BaseModel) -> bytes:
     return reply.__pydantic_serializer__.to_json(reply)
-
-
-def run_examples() -> Iterator[tuple[str, Exception]]:
-    """Solve every example, which compiles or loads every kernel, and yield those that fail."""
-    for kind, operation in OPERATIONS.items():
-        for title, example in operation.examples.items():
-            try:
-                solve(json.dumps(example).encode(), kind)
-            except Exception as error:
-                yield title, error

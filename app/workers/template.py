@@ -1,7 +1,6 @@
 """Importing this module warms a process. The fork server does so once, and every solver process is a copy of it."""
 
 import gc
-import logging
 import os
 import signal
 import threading
@@ -18,17 +17,16 @@ def _exit_with_parent(parent: int, warm: threading.Event) -> None:
             os._exit(1)
 
 
-def _warm_up() -> None:
+def _become_template() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logs.configure(os.environ.get("MSRM_LOG_LEVEL", "info"))
     warm = threading.Event()
     watch = threading.Thread(target=_exit_with_parent, args=(os.getppid(), warm), daemon=True)
     watch.start()
     try:
-        from app.workers.tasks import run_examples
+        from app.workers.warm_up import warm_up
 
-        for title, error in run_examples():
-            logs.log(logging.ERROR, "An example failed during warm-up", example=title, **logs.trace(error))
+        warm_up()
     finally:
         warm.set()
         watch.join()  # No thread may be running when this process forks.
@@ -37,4 +35,4 @@ def _warm_up() -> None:
     gc.freeze()
 
 
-_warm_up()
+_become_template()

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from service_tests.processes import ROOT, Service, free_port
-from service_tests.traffic import job_when, quick, quick_job, submit
+from service_tests.traffic import job_when, quick, quick_job, submit, timeless
 
 pytestmark = pytest.mark.install
 
@@ -37,9 +37,10 @@ def test_the_commands_work_outside_the_checkout(source, clone, tmp_path):
     shutil.rmtree(clone)
     with Service(tmp_path, program=[msrm], variables={}, workers=1) as service:
         try_out(service)
+        first_start = timeless(service.http.post("/v1/allocations", json=quick()).json())
     (tmp_path / "request.json").write_text(json.dumps(quick()))
     printed = subprocess.check_output([msrm, "allocate", "request.json", "--json"], cwd=tmp_path)
-    assert json.loads(printed)["diagnostics"]["converged"]
+    assert timeless(json.loads(printed)) == first_start
 
 
 def test_the_steps_of_the_image_build_and_start_it(clone, tmp_path):
