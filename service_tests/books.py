@@ -100,3 +100,49 @@ def random_measure_request(seed, most_members=12):
     if rng.random() < 0.3:
         measure["upper"] = [float(s * rng.uniform(1, 3)) if rng.random() < 0.7 else None for s in sizes]
     return request | {"portfolio": {"positions": positions.tolist()}, "loss": loss, "measure": measure}
+
+
+def _chain(size, correlation):
+    """Unequal members, whose correlation falls with their distance in the list."""
+    index, sd = np.arange(size), np.linspace(0.5, 2, size)
+    return correlation ** np.abs(index - index[:, None]) * np.outer(sd, sd)
+
+
+QPC = {"type": "qpc", "alpha": 1}
+# The three kinds of example in Ben Hammouda and Nguyen, section 6. The ten members are our own.
+EXPONENTIAL_2 = {"model": gaussian([[1, 0.5], [0.5, 1]]), "loss": {"type": "exponential", "alpha": 1, "beta": 1}}
+GAUSSIAN_10 = {"model": gaussian(_chain(10, -0.6)), "loss": QPC}
+NIG_3 = {
+    "model": {
+        "type": "nig",
+        "alpha": 365.78,
+        "beta": [-64.27, 41.45, 7.35],
+        "delta": 0.373,
+        "mu": [0.00084, 0.00024, 0.00055],
+        "gamma": [[2.338, 1.796, 2.08], [1.796, 2.327, 2.088], [2.08, 2.088, 2.555]],
+    },
+    "loss": QPC,
+}
+# The problems of the coverage study.
+STUDY = {
+    "Gaussian": {"model": gaussian(_chain(5, 0.5)), "loss": QPC},
+    "Heavy NIG": {"model": nig(_chain(3, 0.4), 0.3, [0.1, -0.05, 0.1]), "loss": QPC | {"alpha": 0.6}},
+    "Ill-conditioned": NIG_3,
+    "Collinear": {
+        "portfolio": {"positions": [[1, 0], [2, 0], [-1.5, 0], [0.7, 0.02], [0, 1]]},
+        "model": gaussian([[1, 0.3], [0.3, 1]]) | {"values": "losses"},
+        "loss": QPC | {"alpha": 0.8},
+    },
+}
+
+
+def reference(request):
+    """Values and half-widths by the method that has no Fourier integral and no random point."""
+    return estimates(allocate(request, method="quadrature", rtol=1e-12))
+
+
+def coverage(request, seeds, **solver):
+    """For each member, the total and lambda: the share of the seeds whose interval holds the reference."""
+    exact = reference(request)[0]
+    found = np.array([estimates(allocate(request, seed=seed, **solver)) for seed in range(seeds)])
+    return (np.abs(found[:, 0] - exact) <= found[:, 1]).mean(axis=0)

@@ -117,7 +117,7 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     return run
 
 
-OPERATION = Operation(
+OPERATION: Operation[AllocationRequest, AllocationReply] = Operation(
     kind="allocation",
     path="/v1/allocations",
     summary="The least total capital that makes the expected loss acceptable, and who holds how much",

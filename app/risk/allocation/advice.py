@@ -15,8 +15,10 @@ def better_scale(problem: Problem, solution: Solution) -> float | None:
     # Exponents in the millions leave few digits for anything, not only for the split.
     if not (solution.undetermined.any() or (exponent > 1e3 and not solution.converged)):
         return None
-    factor = exponent or (risk / 2 if loss.square else 0.0)
-    return factor if factor and not 0.3 < factor < 10 else None
+    if exponent:
+        return None if 0.3 < exponent < 10 else exponent
+    # At a twentieth of the summed deviations, the quadratic part outweighs the constant and asks for capital.
+    return risk / 20 if loss.square and risk > 0 and not 2 < risk < 200 else None
 
 
 def round_scale(scale: float) -> float:

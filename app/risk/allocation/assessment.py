@@ -14,8 +14,8 @@ from app.risk.types import EPSILON, Floats, Mask
 _BENDING = 30.0
 # Newton's step bounds the error only while the Hessian changes by less than this between iterations.
 _CONTRACTION = 0.3
-# First-order intervals hold up to these fractions of the distance over which a member's marginal loss is linear. Rounding gets less, because it matters
-# only far in a tail, where the curvature changes fastest.
+# First-order intervals hold up to these fractions of the distance over which a member's marginal loss is linear.
+# Rounding gets less, because it matters only far in a tail, where the curvature changes fastest.
 _LINEAR_NOISE, _LINEAR_ROUNDING = 0.5, 0.02
 
 
@@ -43,7 +43,8 @@ class Assessment:
 
     @property
     def widths(self) -> Floats:
-        widths = self.noise + self.rounding + self.stopping
+        # Rounding is independent of the other two, so it adds in squares.
+        widths = np.hypot(self.noise + self.stopping, self.rounding)
         widths[:-2][self.flat | (self.noise[:-2] > _LINEAR_NOISE * self.straight)] = np.inf
         return widths
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from app.risk.allocation.problem import Problem
-from app.risk.allocation.surrogate import Sums
+from app.risk.allocation.surrogate import Sums, scatter
 from app.risk.losses.base import Exponentials
 from app.risk.models.mixture import Mixture
 from app.risk.types import Floats, Ints
@@ -63,8 +63,8 @@ class _Terms:
         mass, unit = np.abs(mean) * roundings, math.exp(min(log_unit, _MAX_LOG))
         sums.add(-1, unit * terms.sum(axis=1), unit * mass.sum())
         for rate, entry in zip(self.rates, self.entries, strict=True):
-            slopes = np.array([np.bincount(entry, rate * row, size) for row in terms])
-            sums.add(slice(size), -slopes, np.bincount(entry, rate * mass, size))
+            slopes = np.array([scatter(entry, rate * row, size) for row in terms])
+            sums.add(slice(size), -slopes, scatter(entry, rate * mass, size))
             for other_rate, other in zip(self.rates, self.entries, strict=True):
                 np.add.at(sums.hessian, (entry, other), rate * other_rate * mean)
 
@@ -97,7 +97,7 @@ class ExponentialTerms:
         if own := self._own:
             terms = np.exp(own.logs(allocation))
             for rate, entry in zip(own.rates, own.entries, strict=True):
-                exposure += np.bincount(entry, rate * terms * (own.tilted_mean(entry) - allocation[entry]), size)
+                exposure += scatter(entry, rate * terms * (own.tilted_mean(entry) - allocation[entry]), size)
         if pooled := self._pooled:
             slope = pooled.rates[0] * np.exp(pooled.logs(allocation))
             exposure += slope * (pooled.tilted_mean(np.arange(size)) - allocation)

@@ -29,7 +29,7 @@ _PILOT_SHIFTS = 3
 # An evaluation with this many points in all costs less than the Python around it, so none needs to be smaller.
 _FREE_POINTS = 45_000
 _LINE_POINTS, _MAX_LINE_POINTS = 32, 4096
-# A step longer than this, relative to the scale on which the loss bends, leaves a difference no easier than an integral.
+# After a longer step, relative to the scale on which the loss bends, a difference is no easier than an integral.
 _LOCAL = 0.1
 
 

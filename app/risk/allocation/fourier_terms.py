@@ -10,7 +10,7 @@ import numpy as np
 
 from app.risk.allocation.exponential_terms import ExponentialTerms
 from app.risk.allocation.problem import Problem
-from app.risk.allocation.surrogate import Sums
+from app.risk.allocation.surrogate import Sums, scatter
 from app.risk.fourier import pairs
 from app.risk.fourier.lines import Lines, choose_sides, two_contours
 from app.risk.fourier.pairs import Position
@@ -74,9 +74,9 @@ class FourierTerms:
         results, (j, k), size, sd = self.loss.coupling * results, self.members, self.size, self.book.sd
         sums.add(_VALUE, results[:, pairs.VALUE].sum(), results[:, pairs.PAIR_MASS].sum())
         for member, slope, curve in ((j, pairs.SLOPE_J, pairs.CURVE_JJ), (k, pairs.SLOPE_K, pairs.CURVE_KK)):
-            mass = np.bincount(member, np.abs(results[:, slope]) + results[:, pairs.PAIR_MASS] / sd[member], size)
-            sums.add(_MEMBERS, np.bincount(member, results[:, slope], size), mass)
-            _diagonal(sums)[:] += np.bincount(member, results[:, curve], size)
+            mass = scatter(member, np.abs(results[:, slope]) + results[:, pairs.PAIR_MASS] / sd[member], size)
+            sums.add(_MEMBERS, scatter(member, results[:, slope], size), mass)
+            _diagonal(sums)[:] += scatter(member, results[:, curve], size)
         sums.hessian[j, k] += results[:, pairs.CURVE_JK]
         sums.hessian[k, j] += results[:, pairs.CURVE_JK]
 
@@ -86,7 +86,7 @@ class FourierTerms:
         if at.pairs:
             lone = at.pairs.flips * at.members[:, None]
             matrix += self.loss.coupling * (lone + lone.T - at.pairs.flips * at.pairs.flips.T)
-        return matrix
+        return np.asarray(matrix, dtype=np.float64)
 
     def _polynomial_exposure(self, at: Sides, quadratic: Floats) -> Floats:
         """`Q_jk E[x_j x_k]`."""
@@ -133,7 +133,7 @@ class FourierTerms:
 
     def _total_line(self, at: Sides, points: int, draw: Draw) -> Lines | None:
         total = at.allocation.sum(keepdims=True)
-        return self._total and Lines.integrate(self._total, total, at.total, points, _apart(draw, 2))
+        return Lines.integrate(self._total, total, at.total, points, _apart(draw, 2)) if self._total else None
 
     def _add_total(self, sums: Sums, at: Sides, points: int, draw: Draw) -> None:
         hinge = self.loss.pooled_hinge
@@ -156,7 +156,7 @@ class FourierTerms:
             exposure += self._polynomial_exposure(at, self._quadratic(at)).sum(axis=1)
         if at.pairs:
             quadrants = pairs.integrate_pairs(book, self.members, at.pairs, None, sizes, draw)[0][:, pairs.VALUE]
-            exposure += loss.coupling * sum(np.bincount(member, quadrants, self.size) for member in self.members)
+            exposure += loss.coupling * sum(scatter(member, quadrants, self.size) for member in self.members)
             exposure += lines.times(1, *self._partners(at.pairs)).mean(axis=1)
             exposure += self._as_partner(at, lines, 1, book, loss.coupling * at.pairs.flips)
         if self._total and (line := self._total_line(at, points, draw)):

@@ -108,7 +108,7 @@ class Newton:
             return False
         if self._budget_spent:
             # With no more points to spend, stopping must add next to nothing to the interval.
-            return bool((errors.stopping <= 0.02 * errors.noise + 4 * errors.rounding).all())
+            return bool((errors.stopping <= 0.02 * errors.noise + errors.rounding).all())
         return bool((errors.noise + errors.stopping <= errors.target).all())
 
     def _advanced(self, step: Step) -> Expansion:

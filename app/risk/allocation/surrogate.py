@@ -8,7 +8,7 @@ import numpy as np
 
 from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.problem import Problem, Work
-from app.risk.types import EPSILON, Floats
+from app.risk.types import EPSILON, Floats, Ints
 
 # How many roundings a term may carry. Measured errors stay below a quarter of the bound that this gives.
 _ROUNDINGS = 16
@@ -50,10 +50,10 @@ class Sums:
         self.mass[where] += mass
 
     def __add__(self, other: "Sums") -> "Sums":
-        return Sums(self.rows + other.rows, self.mass + other.mass, self.hessian + other.hessian)
+        return Sums(self.rows + other.rows, np.hypot(self.mass, other.mass), self.hessian + other.hessian)
 
     def __sub__(self, other: "Sums") -> "Sums":
-        return Sums(self.rows - other.rows, self.mass + other.mass, self.hessian - other.hessian)
+        return Sums(self.rows - other.rows, np.hypot(self.mass, other.mass), self.hessian - other.hessian)
 
     def expansion(self, estimate: Floats, log_unit: float) -> Expansion:
         value, slope, curvature = float(estimate[-1]), float(estimate[-2]), float(self.hessian[-1, -1])
@@ -94,3 +94,8 @@ class Surrogate(ABC):
 
     @abstractmethod
     def work(self, iterations: int, total_influence: Floats) -> Work: ...
+
+
+def scatter(index: Ints, terms: Floats, size: int) -> Floats:
+    """The sum of the terms at each index."""
+    return np.asarray(np.bincount(index, terms, size), dtype=np.float64)

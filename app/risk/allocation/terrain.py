@@ -28,7 +28,7 @@ class Terrain:
         loss = problem.loss
         self._exponentials = own = loss.exponentials if loss.exponentials and loss.exponentials.rates.any() else None
         if own:
-            self.unit = 1 / (own.power * np.where(own.rates > 0, own.rates, own.rates.max()))
+            self.unit: Floats = 1 / (own.power * np.where(own.rates > 0, own.rates, own.rates.max()))
         else:
             # Heavy tails come with a peak that is narrower than the standard deviation.
             core = sum(np.square(part.root).sum(axis=1) / (1 + part.kappa) for part in model.parts)

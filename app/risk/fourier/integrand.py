@@ -1,7 +1,7 @@
 """The inner loops: real arithmetic over one block of points, which stays in the first-level cache.
 
-With `y = K + iu` and `K > 0`, `E[a+^p / p!]` is the integral of `M(y) / y^(p+1)` over `dy / (2 pi i)`, and a pair is the
-same in two variables. The power 0 is the indicator of `a > 0`, and -1 is its derivative, the point mass.
+With `y = K + iu` and `K > 0`, `E[a+^p / p!]` is the integral of `M(y) / y^(p+1)` over `dy / (2 pi i)`, and a pair is
+the same in two variables. The power 0 is the indicator of `a > 0`, and -1 is its derivative, the point mass.
 """
 
 import math

@@ -10,7 +10,7 @@ from app.risk.fourier.contour import DAMPING, PATH_COLUMNS, plan
 from app.risk.fourier.integrand import BLOCK, half_line, log_mgf, new_block, place, random_shift
 from app.risk.fourier.rules import LATTICE, Draw
 from app.risk.fourier.standardised import Standardised, line_laws
-from app.risk.types import Floats, Mask
+from app.risk.types import Floats, Ints, Mask
 
 # A variable changes sides only when it is this many deviations on the wrong one, so that Newton's method cannot cycle.
 _HYSTERESIS = 0.25
@@ -58,9 +58,10 @@ def positive_moments(laws: Floats, points: int, draw: Draw) -> Floats:
 
 
 @compiled
-def _integrate(laws: Floats, table: Floats, digital: bool, tuning: Floats, key: int, moments: Floats) -> None:
+def _integrate(laws: Floats, table: Ints, digital: bool, tuning: Floats, key: int, moments: Floats) -> None:
     block, path, points = new_block(), np.zeros((2, PATH_COLUMNS)), len(table)
-    floor = np.float64(-700.0)
+    # A literal 0 is a type of its own to Numba, which would compile `place` a second time.
+    floor, axis = -700.0, points - points
     for term in range(len(laws)):
         law = laws[term]
         peak = plan(law, 0.6 * points * points, tuning, floor, path)
@@ -71,7 +72,7 @@ def _integrate(laws: Floats, table: Floats, digital: bool, tuning: Floats, key: 
             sums = moments[term, shift]
             for start in range(0, points, BLOCK):
                 chunk = table[start : start + BLOCK]
-                place(block, chunk, random_shift(key, term, shift), digital, path, np.int64(0))
+                place(block, chunk, random_shift(key, term, shift), digital, path, axis)
                 log_mgf(block, len(chunk), law, peak)
                 half_line(block, len(chunk), law, sums)
             for part in range(len(law)):

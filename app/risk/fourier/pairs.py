@@ -9,6 +9,7 @@ errors cancel as the wedge closes.
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -46,6 +47,9 @@ _WORTH_A_THREAD = 500_000
 _FIRST, _SECOND, _SWAP = 1, 2, 4
 # The results for a pair: its value, derivatives in the two allocations, and the absolute mass of its integrand.
 VALUE, SLOPE_J, SLOPE_K, CURVE_JJ, CURVE_JK, CURVE_KK, PAIR_MASS = range(7)
+
+# The roots, columns, drifts, kappas, sd and correlation of a `Standardised`.
+_Model: TypeAlias = tuple[Floats, Ints, Floats, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ def _orient(moneyness: Floats, correlation: Floats, orientation: Ints, flips: Fl
 
 
 @vectorised
-def _describe(law: Floats, model: tuple[Floats, ...], a: int, b: int, signs: tuple[float, float, float]) -> float:
+def _describe(law: Floats, model: _Model, a: int, b: int, signs: tuple[float, float, float]) -> float:
     """The law of `s0 x_a` and `s1 x_a + s2 x_b`, the second standardised. Returns what it was divided by."""
     roots, columns, drifts, kappas = model[:4]
     s0, s1, s2 = signs
@@ -147,7 +151,7 @@ def _integrate(
     first: int,
     last: int,
     members: Ints,
-    model: tuple[Floats, ...],
+    model: _Model,
     where: Floats,
     orientations: Ints,
     rule: tuple[Ints, Ints, Ints, bool, Floats, int, int],

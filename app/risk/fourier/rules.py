@@ -36,9 +36,8 @@ class Rule:
         distinct, index = (
             (sizes[:1], 0 * sizes) if sizes.min() == sizes.max() else np.unique(sizes, return_inverse=True)
         )
-        if self.digital:
-            return _sobol(1 << int(distinct[-1] - 1).bit_length()), 0 * sizes
-        return np.hstack([_lattice(int(size)) for size in distinct]), (np.cumsum(distinct) - distinct)[index]
+        build = _sobol if self.digital else _lattice
+        return np.hstack([build(int(size)) for size in distinct]), (np.cumsum(distinct) - distinct)[index]
 
     def resized(self, sizes: Ints, accuracy: Floats, gain: Floats) -> Ints:
         """The sizes that should divide by `gain` the errors that are now `accuracy` of their integrands' mass."""
@@ -70,19 +69,20 @@ LATTICE = Rule(
     ladder=np.concatenate([_GOOD_SIZES, 2048 * 2 ** (np.arange(15) / 2) // 32 * 32]).astype(np.int64),
     tuning=np.array([[0, 0.48, 1.4, 0], [2.04, 0.38, 1.8, 0.41], [0.17, 0.35, 0.35, 0], [-4.6, 0, -5, 0]]),
 )
-# Under a digital shift, the error of the two-dimensional net stands still from 64 to 256 points and from 2^12 to 2^17.
-# It also takes few distinct values, so it needs the published 32 shifts for a valid interval.
+# A digitally shifted net's error takes few distinct values, so a valid interval needs the published 32 shifts.
 SOBOL = Rule(
     digital=True,
     shifts=32,
-    ladder=np.array([64, 512, 1024, 2048, 4096, 2**18, 2**19, 2**20]),
+    ladder=np.array([64, 1024, 2048, 4096, 2**15, 2**17, 2**19, 2**20]),
     tuning=np.array([[0, -0.1, 1.4, 0], [1, 0.14, 1.2, 0.12], [-0.35, -0.03, 0, 0.06], [-3, 0, -3.5, 0]]),
 )
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=12)
 def _sobol(size: int) -> Ints:
-    points = qmc.Sobol(2, scramble=False).random(size)
+    # The error of the first two coordinates stands still from 2^12 to 2^17 points. Those of other pairs keep falling.
+    coordinates = [1, 2] if 2**15 <= size <= 2**16 else [2, 4] if 2**17 <= size <= 2**18 else [0, 1]
+    points = qmc.Sobol(coordinates[1] + 1, scramble=False).random(size)[:, coordinates]
     return np.ascontiguousarray((points.T * 2.0**BITS).astype(np.int64))
 
 

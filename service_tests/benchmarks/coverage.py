@@ -1,0 +1,60 @@
+"""How often the Fourier intervals hold the truth: python -m service_tests.benchmarks.coverage [SEEDS]"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+
+from app.errors import ProblemError
+from service_tests.books import STUDY, allocate, coverage, estimates, random_measure_request, random_request, reference
+
+METHODS = {"single level": "fourier_rqmc", "multilevel": "multilevel_fourier_rqmc"}
+BUDGETS = {"adaptive": {}, "34 x 8 lattice": {"points": 34, "shifts": 8}}
+RANDOM_PROBLEMS = 500
+
+
+def coverage_row(job):
+    problem, method, budget, solver, seeds = job
+    covered = 100 * coverage(STUDY[problem], seeds, method=METHODS[method], **solver)
+    members = f"{covered[:-2].min():.1f} to {covered[:-2].max():.1f}"
+    return f"| {problem} | {method} | {budget} | {members} | {covered[-2]:.1f} | {covered[-1]:.1f} |"
+
+
+def outcome(request):
+    """Whether it converged, its largest error in half-widths, and the share of intervals that cover. None if refused."""
+    try:
+        reply = allocate(request)
+    except ProblemError:
+        return None
+    (values, widths), (exact, doubt) = estimates(reply), reference(request)
+    errors = np.maximum(np.abs(values - exact) - doubt, 0)
+    return reply["diagnostics"]["converged"], (errors / np.maximum(widths, 1e-300)).max(), (errors <= widths).mean()
+
+
+def main(seeds):
+    cells = [(*cell, *budget) for budget in BUDGETS.items() for cell in product(STUDY, METHODS)]
+    cells += [(problem, "single level", "64 x 32 Sobol", {"points": 64, "sequence": "sobol"}) for problem in STUDY]
+    with ProcessPoolExecutor() as pool:
+        print(f"\nCoverage of the 95 % intervals, in per cent of {seeds} seeds\n")
+        print("| problem | method | budget | members | total | lambda |\n" + "| --- " * 6 + "|")
+        for row in pool.map(coverage_row, [(*cell, seeds) for cell in cells]):
+            print(row, flush=True)
+        print(f"\n{RANDOM_PROBLEMS} random problems of each kind, against quadrature\n")
+        print(
+            "| kind | refused | converged | intervals that cover | largest error, in half-widths |\n"
+            + "| --- " * 5
+            + "|"
+        )
+        for kind, make in (
+            ("QPC, up to 30 members", random_request),
+            ("Every loss, with bounds", random_measure_request),
+        ):
+            requests = [make(seed) | {"solver": {"seed": seed}} for seed in range(RANDOM_PROBLEMS)]
+            found = np.array([one for one in pool.map(outcome, requests, chunksize=10) if one])
+            refused, converged = RANDOM_PROBLEMS - len(found), int(found[:, 0].sum())
+            print(f"| {kind} | {refused} | {converged} | {100 * found[:, 2].mean():.1f} % | {found[:, 1].max():.1f} |")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

@@ -1,0 +1,95 @@
+"""Error against work and time for every allocation method: python -m service_tests.benchmarks.methods
+
+Each method runs on fixed budgets, and its error is the root mean square over seeds of the worst member's, relative to
+that member's size. The plot goes to docs/methods.png.
+"""
+
+import time
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from app.schemas.allocation import OPERATION, build_case
+from app.schemas.allocation_examples import EXAMPLES
+from app.schemas.parsing import validate
+from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, estimates, reference
+
+PLOT = Path(__file__).resolve().parents[2] / "docs" / "methods.png"
+PROBLEMS = {"Exponential, Gaussian, 2": EXPONENTIAL_2, "QPC, Gaussian, 10": GAUSSIAN_10, "QPC, NIG, 3": NIG_3}
+LATTICES, NETS, SAMPLES = [8, 13, 21, 34, 55, 89, 144, 233, 377], 2 ** np.arange(3, 13), 4 ** np.arange(4, 8)
+RUNS = {
+    "Fourier, lattice": ({"method": "fourier_rqmc"}, LATTICES),
+    "Fourier, multilevel": ({"method": "multilevel_fourier_rqmc"}, LATTICES),
+    "Fourier, Sobol": ({"method": "fourier_rqmc", "sequence": "sobol"}, NETS),
+    "SAA, Sobol": ({"method": "saa"}, SAMPLES),
+    "SAA, random": ({"method": "saa", "sequence": "random"}, SAMPLES),
+    "Stochastic approximation": ({"method": "stochastic_approximation", "sequence": "random"}, SAMPLES),
+}
+SEEDS = 5
+# Errors below this are rounding, and would flatten a fitted rate.
+FLOOR = 1e-11
+
+
+def measure(request, seeds=SEEDS, **solver):
+    """Evaluations, processor seconds and error."""
+    exact = reference(request)[0][:-2]
+    case = build_case(validate(OPERATION.request, request))
+    sizes, runs = case.scale * case.problem.sizes(exact / case.scale), []
+    for seed in range(seeds):
+        start = time.process_time()
+        reply = allocate(request, seed=seed, **solver)
+        seconds, error = time.process_time() - start, np.abs(estimates(reply)[0][:-2] - exact) / sizes
+        runs.append((reply["diagnostics"]["evaluations"], seconds, error.max()))
+    work, seconds, errors = np.transpose(runs)
+    return work.mean(), np.median(seconds), max(np.sqrt(np.mean(errors**2)), 1e-16)
+
+
+def rates():
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    axes = figure.subplots(2, len(PROBLEMS), sharey=True)
+    print("\n| problem | method | rate | least error | its evaluations | its time |\n" + "| --- " * 6 + "|")
+    for column, (problem, request) in enumerate(PROBLEMS.items()):
+        for name, (solver, budgets) in RUNS.items():
+            work, seconds, errors = np.transpose([measure(request, points=int(n), **solver) for n in budgets])
+            fitted, best = errors > FLOOR, np.argmax(errors <= max(errors.min(), FLOOR))
+            rate = -np.polyfit(np.log(work[fitted]), np.log(errors[fitted]), 1)[0]
+            cells = f"{rate:.2f} | {errors[best]:.0e} | {work[best]:.1e} | {1e3 * seconds[best]:.0f} ms"
+            print(f"| {problem} | {name} | {cells} |", flush=True)
+            for row, x in enumerate((work, seconds)):
+                axes[row, column].loglog(x, errors, ".-", label=name)
+        work, seconds, error = measure(request, method="quadrature")
+        print(f"| {problem} | Quadrature | | {error:.0e} | {work:.1e} | {1e3 * seconds:.0f} ms |")
+        axes[0, column].set(title=problem, xlabel="evaluations")
+        axes[1, column].set(xlabel="seconds")
+        axes[1, column].loglog(seconds, error, "k*", label="Quadrature")
+    for axis in axes.flat:
+        axis.grid(alpha=0.3)
+        axis.tick_params(which="minor", labelbottom=False)
+    for axis in axes[:, 0]:
+        axis.set(ylabel="relative error")
+    figure.legend(*axes[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(PLOT, dpi=90)
+
+
+def multilevel_saving():
+    print("\n| problem | solver | single level | multilevel | work saved | time saved |\n" + "| --- " * 6 + "|")
+    published = {"sequence": "sobol", "points": 2048, "shifts": 32}
+    house = EXAMPLES["Clearing house, 74 members"]
+    for problem, request, label, solver in (
+        ("QPC, Gaussian, 10", GAUSSIAN_10, "default", {}),
+        ("QPC, NIG, 3", NIG_3, "default", {}),
+        ("Clearing house, 74", house, "default", {}),
+        ("QPC, Gaussian, 10", GAUSSIAN_10, "2,048 x 32 Sobol", published),
+        ("QPC, NIG, 3", NIG_3, "2,048 x 32 Sobol", published),
+    ):
+        one, many = (measure(request, method=name, **solver) for name in ("fourier_rqmc", "multilevel_fourier_rqmc"))
+        cells = [f"{work:.1e} evaluations, error {error:.0e}" for work, _, error in (one, many)]
+        cells += [f"{100 * (1 - many[i] / one[i]):.0f} %" for i in range(2)]
+        print(f"| {problem} | {label} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    allocate(GAUSSIAN_10)
+    rates()
+    multilevel_saving()

@@ -1,0 +1,36 @@
+"""Each loss, in the common form, against its definition written out."""
+
+import numpy as np
+import pytest
+
+from app.risk.losses.exponential import exponential
+from app.risk.losses.piecewise_linear import piecewise_linear
+from app.risk.losses.qpc import qpc
+from app.risk.losses.weighted_exponential import weighted_exponential
+
+X = np.random.default_rng(0).normal(size=(50, 3))
+UP, DOWN, TOTAL = np.maximum(X, 0), np.maximum(-X, 0), X.sum(axis=1)
+
+
+def test_qpc():
+    pairs = UP[:, 0] * UP[:, 1] + UP[:, 0] * UP[:, 2] + UP[:, 1] * UP[:, 2]
+    assert qpc(3, 0.7)(X) == pytest.approx(TOTAL + (UP**2).sum(axis=1) / 2 + 0.7 * pairs - 1)
+
+
+def test_exponential():
+    assert exponential(3, 2, 0.4)(X) == pytest.approx((np.exp(0.4 * X).sum(axis=1) + 2 * np.exp(0.4 * TOTAL) - 5) / 3)
+
+
+def test_piecewise_linear():
+    beta = np.array([0.1, 0.5, 0.3])
+    pooled, own = np.maximum(TOTAL, 0) - 0.2 * np.maximum(-TOTAL, 0), (UP - beta * DOWN).sum(axis=1)
+    assert piecewise_linear(0.6, beta, 0.2)(X) == pytest.approx(0.6 * pooled + 0.4 * own)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("size", [1e-3, 1, 30])
+def test_weighted_exponential(power, size):
+    rates = size * np.array([0.2, 0, 0.9])
+    normaliser = (np.exp(rates).sum() ** power - 3**power) / 3
+    expected = (np.exp(rates * X).sum(axis=1) ** power - 3**power) / normaliser
+    assert weighted_exponential(rates, power)(X) == pytest.approx(expected, rel=1e-7)
