@@ -7,11 +7,13 @@ from scipy import special
 
 from app.risk.models.scenarios import Scenarios
 from app.risk.points import student_quantile
-from app.risk.tail.result import CONTRIBUTIONS, Bounded, Goal, Parts, TailRisk
+from app.risk.tail.result import CONTRIBUTIONS, RISKLESS, Bounded, Goal, Parts, TailRisk
 from app.risk.types import EPSILON, Floats, Note
 
 # Fewer scenarios than this cannot show the spread of a tail: the intervals borrow it from the worst ten, and warn.
 FEW_SCENARIOS = 10
+# Such a weight changes no digit, and its square would underflow.
+_WEIGHTLESS = 1e-100
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class _Ranked:
 def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
     totals = model.data.sum(axis=1)
     order = np.argsort(-totals, kind="stable")
+    order = order[model.weights[order] > _WEIGHTLESS]
     data, weights = model.data[order], model.weights[order]
     above = np.cumsum(weights, dtype=np.longdouble).astype(np.float64)
     ranked = _Ranked(totals[order], weights, above, 4 * EPSILON * np.abs(data).sum(axis=1))
@@ -49,7 +52,7 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
     contributions = in_tail @ data / in_tail.sum()
     count = float(in_tail.sum() ** 2 / (in_tail @ weights))
 
-    if len(totals) == 1:
+    if len(order) == 1:
         var_bounds, cvar_bounds, widths = (-np.inf, np.inf), (-np.inf, np.inf), np.full(model.size, np.inf)
     else:
         wider = max(goal.tail, min(float(above[min(FEW_SCENARIOS, len(above)) - 1]), 0.5))
@@ -61,6 +64,9 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
         "The values are exact for these data, but the true risk may lie above the intervals. "
         "Send more scenarios, lower the level, or fit a model."
     )
+    notes = [Note("few_tail_scenarios", message)] if count < FEW_SCENARIOS - 1e-6 else []
+    if len(order) > 1 and np.ptp(ranked.losses) <= 2 * ranked.noise.max():
+        notes.append(RISKLESS)
     return TailRisk(
         Bounded(var, min(var_bounds[0], var), max(var_bounds[1], var)),
         Bounded(cvar, *cvar_bounds),
@@ -68,7 +74,7 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
         float(np.sqrt(weights @ np.square(ranked.losses - weights @ ranked.losses))),
         "scenarios",
         tail_scenarios=count,
-        notes=(Note("few_tail_scenarios", message),) if count < FEW_SCENARIOS - 1e-6 else (),
+        notes=tuple(notes),
     )
 
 

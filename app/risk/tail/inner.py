@@ -54,7 +54,7 @@ class _Group:
 
     def add_halves(self, halves: Floats, prices: Floats, count: int, random: np.random.Generator, net: bool) -> None:
         if self.dimension == 0:
-            _add_payoffs(halves, prices, np.ones((1, 2 * len(prices))), 0, 1, 2, *self._terms)
+            _add_payoffs(halves, prices, np.ones((len(self._root), 2 * len(prices))), 0, 1, 2, *self._terms)
             return
         room = max(_BLOCK // len(self._root), 64)
         size = min(count // 2, 2 ** int(math.log2(room)))

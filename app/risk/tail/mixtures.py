@@ -7,7 +7,7 @@ from scipy import special
 
 from app.risk.models.mixture import Mixture
 from app.risk.tail.inversion import MixtureSum
-from app.risk.tail.result import CONTRIBUTIONS, Bounded, Goal, Method, Parts, TailRisk, not_converged
+from app.risk.tail.result import CONTRIBUTIONS, RISKLESS, Bounded, Goal, Method, Parts, TailRisk, not_converged
 from app.risk.types import EPSILON
 
 # The roundings between a request's matrix and a variance: an eigendecomposition and a few products.
@@ -21,7 +21,7 @@ def mixture_tail(model: Mixture, goal: Goal) -> TailRisk:
     if sd == 0:
         certain = Bounded.around(total.mean[0], rounding)
         parts = Parts(model.mean, np.full(model.size, rounding), 2 * rounding)
-        return TailRisk(certain, certain, {CONTRIBUTIONS: parts}, 0.0, "closed_form")
+        return TailRisk(certain, certain, {CONTRIBUTIONS: parts}, 0.0, "closed_form", notes=(RISKLESS,))
 
     covariances = np.array([p.root @ s.root[0] for p, s in zip(model.parts, total.parts, strict=True)]) / sd
     method: Method

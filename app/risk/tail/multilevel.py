@@ -1,5 +1,6 @@
 """Chooses the levels, their sizes and the bandwidth that bring a nested probability to a root mean square error."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ _BIAS_SHARE = 0.65
 _FIRST_TARGET = 0.02
 # Two corrections are the fewest that show whether corrections are falling.
 _FIRST_LEVELS = 3
+# The first level is reconsidered once it has this many scenarios, if the budget is this many times the work so far.
+_SETTLED, _ROOM_TO_RESTART = 2**12, 5
 # The corrections are taken to fall by at least half a level, unless they are seen to be slower.
 _DECAY_RANGE = (0.5, 0.85)
 # What one scenario of a kind not yet seen could add. For the first level this gives the rule of three.
@@ -42,6 +45,7 @@ class Assessment:
     truncation_bias: float = 0.0
     bandwidth: float | None = None
     levels: tuple[LevelSummary, ...] = ()
+    rung: int = smoothing.SHARP
 
     @property
     def bias(self) -> float:
@@ -59,29 +63,56 @@ class Multilevel:
         self._nested, self._smooth, self._barrier_error = nested, smooth, barrier_error
         count = _FIRST_LEVELS if nested.inner.is_random else 1
         self.levels = [Level(nested, index, first_samples * 2**index) for index in range(count)]
+        self._work, self.evaluations = 0.0, 0
 
     def solve(self, rmse: float, budget: float) -> Assessment:
         """The first assessment that meets `rmse`, or else the best that the budget gave."""
         for level in self.levels:
-            budget -= level.next_cost
-            level.double()
+            self._double(level)
         target = rmse * 2.0 ** max(math.floor(math.log2(_FIRST_TARGET / rmse)), 0)
-        best, steps = None, 0
-        while True:
+        reached: list[Assessment] = []
+        for step in itertools.count(1):
             found = self._assess(target)
+            report("levels", step, found.rmse / rmse)
             if found.rmse <= target:
                 if target <= rmse:
-                    return found
-                best, target = found, target / 2
+                    break
+                reached, target = [found], target / 2
+                # The next target takes about four times the work so far, and starting afresh must leave room for it.
+                if self._nested.nets and _ROOM_TO_RESTART * self._work < budget and self._should_start_later(found):
+                    self._start_later()
                 continue
-            report("levels", steps := steps + 1, found.rmse / rmse)
             level = self._most_useful(found, target)
-            if level.next_cost > budget:
-                return found if best is None else min(found, self._assess(2 * target), key=lambda a: a.rmse)
-            budget -= level.next_cost
+            if self._work + level.next_cost > budget:
+                return min(found, self._assess(2 * target), *reached, key=lambda assessment: assessment.rmse)
             if level.scenarios == 0:
                 self.levels.append(level)
-            level.double()
+            self._double(level)
+        return found
+
+    def _double(self, level: Level) -> None:
+        self._work += level.next_cost
+        self.evaluations -= level.scenarios * level.inner_samples
+        level.double()
+        self.evaluations += level.scenarios * level.inner_samples
+
+    def _should_start_later(self, found: Assessment) -> bool:
+        """On nets, most of the first level's variance can be inner noise, which falls faster than its cost grows."""
+        if len(self.levels) == 1 or self.levels[0].scenarios < _SETTLED:
+            return False
+        first, second = self.levels[:2]
+        variance = found.levels[0].error ** 2 * first.scenarios
+        later = max(variance - second.noise_removed(found.rung), variance / 4)
+        now = math.sqrt(variance * first.scenario_cost) + math.sqrt(found.levels[1].variance * second.scenario_cost)
+        return math.sqrt(later * second.scenario_cost) < now
+
+    def _start_later(self) -> None:
+        self.levels[:2] = [Level(self._nested, 0, self.levels[1].inner_samples)]
+        if len(self.levels) < _FIRST_LEVELS:
+            self.levels.append(Level(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples))
+        for level in self.levels:
+            if level.scenarios == 0:
+                self._double(level)
 
     def _most_useful(self, found: Assessment, target: float) -> Level:
         """The variance comes first, since only then can the bias be told from noise."""
@@ -102,7 +133,7 @@ class Multilevel:
         error = math.hypot(*errors, self._barrier_error * self._density(replicates) if self._barrier_error else 0.0)
         bandwidth = None if rung == smoothing.SHARP else float(smoothing.bandwidths(self._nested.spread)[rung])
         level_bias = _level_bias(means[1:], errors[1:], 0.25 if self._nested.nets else 0.5)
-        return Assessment(float(means.sum()), error, level_bias, truncation, bandwidth, summaries)
+        return Assessment(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, rung)
 
     def _summaries(self, rung: int) -> tuple[LevelSummary, ...]:
         # A correction is rarely large, so a short run understates its variance: none may fall faster than in theory.

@@ -142,7 +142,7 @@ def loss_probability(
     nested = Nested(outer, inner, today.value - today.rounding - target.threshold, spread, nets, target.seed)
     multilevel = Multilevel(nested, pilot.samples, target.method != "mlmc", today.error)
     found = multilevel.solve(target.rmse, budget - pilot.work - today.work)
-    evaluations = pilot.evaluations + sum(level.scenarios * level.inner_samples for level in multilevel.levels)
+    evaluations = pilot.evaluations + multilevel.evaluations
     remedy = "raise solver.rmse" if nets else "use the method fourier_mlqmc"
     message = (
         f"The root mean square error is {found.rmse:.3g}, and {target.rmse:.3g} would take more work than is allowed. "

@@ -85,6 +85,13 @@ class TailRisk:
         return max((min(error / max(tolerance, 1e-300), 1e300), name) for name, (error, tolerance) in pairs.items())
 
 
+RISKLESS = Note(
+    "riskless_book",
+    "The positions cancel, as a clearing house's do, or hold no risk: the loss is a constant. Each contribution is then "
+    "just that position's mean loss. To see a position's own risk, send it alone.",
+)
+
+
 def not_converged(error: float, name: str) -> Note:
     return Note(
         "not_converged",

@@ -65,7 +65,7 @@ class Sampler(ABC):
 
 def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailRisk:
     quantities = sum(kind.count for kind in sampler.kinds.values())
-    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 16)))
+    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
     affordable = budget / (REPLICATIONS * sampler.cost)
     target = int(np.clip(2 ** np.floor(np.log2(affordable / 4)), 8, _FIRST_POINTS))
     band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0

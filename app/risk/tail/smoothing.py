@@ -22,6 +22,8 @@ _CELLS_PER_UNIT = 128
 # A rung's bias is what all the finer rungs would still change. Each changes a sixteenth as much as the last where
 # the density is smooth, but 0.71 as much at a straddle's peak. The first is not relied on.
 _DECAY_RANGE = (0.25, 0.75)
+# Standard errors taken off each change. Noise that passed for bias would drive the choice to the sharp step.
+_NOISE = 1.0
 # A finer rung overrules that estimate where it differs by this many standard errors.
 _SIGNIFICANT = 3.0
 
@@ -48,20 +50,21 @@ def add_terms(sums: Floats, squares: Floats, excesses: Floats, signs: Floats, sp
 
 def truncation_biases(levels: list[Floats]) -> Floats:
     """For each rung, from each level's replications by kernels by rungs. The two widest have nothing to go by."""
-    steps, spikes = (sum(level[:, kernel].mean(axis=0) for level in levels) for kernel in (STEP, SPIKE))
-    changes = np.hypot(np.diff(steps), np.asarray(spikes)[1:] / 2)
+    steps = _beyond([np.diff(level[:, STEP]) for level in levels], _NOISE)
+    changes = np.hypot(steps, _beyond([level[:, SPIKE, 1:] for level in levels], _NOISE) / 2)
     decay = np.clip(changes[1:] / np.maximum(changes[:-1], 1e-300), *_DECAY_RANGE)
     biases = np.concatenate([[np.inf, np.inf], changes[1:] * decay / (1 - decay)])
-    gaps = _beyond_doubt([level[:, STEP, None, :] - level[:, STEP, :, None] for level in levels])
-    atoms = _beyond_doubt([level[:, SPIKE] for level in levels]) / 2
+    gaps = _beyond([level[:, STEP, None, :] - level[:, STEP, :, None] for level in levels], _SIGNIFICANT)
+    atoms = _beyond([level[:, SPIKE] for level in levels], _SIGNIFICANT) / 2
     biases = np.maximum(biases, np.triu(np.maximum(gaps, atoms), 1).max(axis=1))
     biases[SHARP] = 0
     return np.asarray(biases)
 
 
-def _beyond_doubt(levels: list[Floats]) -> Floats:
+def _beyond(levels: list[Floats], errors: float) -> Floats:
+    """What is left of the size of a sum over levels, after this many of its standard errors."""
     error = np.sqrt(sum(level.var(axis=0, ddof=1) / len(level) for level in levels))
-    return np.asarray(np.abs(sum(level.mean(axis=0) for level in levels)) - _SIGNIFICANT * error)
+    return np.asarray(np.maximum(np.abs(sum(level.mean(axis=0) for level in levels)) - errors * error, 0))
 
 
 @compiled

@@ -54,6 +54,7 @@ def test_a_perfect_hedge_has_no_risk():
     assert covers(reply.var, 0)
     assert covers(reply.cvar, 0)
     assert values(reply.contributions) == pytest.approx([0.15, -0.05, -0.1])
+    assert [warning.code for warning in reply.warnings] == ["riskless_book"]
     assert reply.diagnostics.converged
 
 
