@@ -23,8 +23,8 @@ DESIGNS = {
     "`saa`, Sobol, `rtol` 0.01": (simulated("saa"), 0.5),
     "`saa`, Sobol, 128 points": (simulated("saa", points=128), 1),
     "`saa`, random, 128 points": (simulated("saa", points=128, sequence="random"), 1),
-    "Robbins-Monro, Sobol, `rtol` 0.03": (simulated("stochastic_approximation", rtol=0.03), 0.2),
-    "Robbins-Monro, random, 256 points": (simulated("stochastic_approximation", points=256, sequence="random"), 0.2),
+    "Robbins-Monro, Sobol, `rtol` 0.03": (simulated("stochastic_approximation", rtol=0.03), 0.5),
+    "Robbins-Monro, random, 256 points": (simulated("stochastic_approximation", points=256, sequence="random"), 0.5),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from app.risk.allocation.problem import Controls, Problem
-from app.risk.allocation.sampling.sample import block_rows
+from app.risk.allocation.sampling.sample import block_rows, power_of_two
 from app.risk.models.base import Simulated
 from app.risk.points import Stream
 from app.risk.types import Floats, IllPosedError
@@ -41,7 +41,7 @@ class Draws:
     def take(self, count: int) -> Iterator[Floats]:
         """The next `count` draws, in blocks whose lengths are powers of two."""
         while count:
-            rows = min(self._rows, 1 << count.bit_length() - 1)
+            rows = min(self._rows, power_of_two(count))
             yield self._model.sample(self._stream.draw(rows))
             count -= rows
 

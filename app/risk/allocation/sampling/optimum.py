@@ -7,6 +7,9 @@ import numpy as np
 from app.risk.allocation.problem import Problem
 from app.risk.types import Floats
 
+# Capital this small beside the largest member is rounding.
+_NOTHING = 1e-10
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -26,9 +29,10 @@ class Optimum:
 
 
 def lengths(problem: Problem, allocation: Floats) -> Floats:
-    """Each member's natural step, which is never 0."""
-    sizes = problem.sizes(allocation)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+    """Each member's natural step, which is never 0: one with no risk and no capital takes the largest."""
+    sizes, risky = problem.sizes(allocation), problem.model.sd > 0
+    largest = sizes.max() if risky.any() else max(sizes.max(), 1.0)
+    return np.where(risky | (sizes > _NOTHING * largest), sizes, largest)
 
 
 def landed(point: Floats, move: Floats, low: Floats, high: Floats) -> Floats:

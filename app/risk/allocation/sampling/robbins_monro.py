@@ -5,6 +5,7 @@ on the bounds is in the metric of `K`. Each run averages its iterates and its ma
 how the runs scatter.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from app.risk.allocation.problem import Controls, Problem
 from app.risk.allocation.sampling.average import Round, boxed_step, levelled, residual, solve_streamed
 from app.risk.allocation.sampling.draws import Draws, assumed_skewness, most_steps, replications
+from app.risk.allocation.sampling.optimum import spread_total
+from app.risk.allocation.sampling.sample import power_of_two
 from app.risk.allocation.sampling.sandwich import Linearised
 from app.risk.allocation.sampling.spread import Spread
 from app.risk.allocation.sampling.tally import Tally
@@ -19,8 +22,9 @@ from app.risk.allocation.sampling.verdict import judge
 from app.risk.models.base import Simulated
 from app.risk.types import Floats
 
-# A batch holds this many draws of the thinnest tail that matters.
-_MIN_BATCH = 16
+# A batch has at least this many draws, of the thinnest tail that matters, for each step of the run. The bias from the
+# iterates' scatter then stays a fixed, small share of the interval.
+_BATCH_RATIO = 16
 # One step in this many is left out of the averages.
 _BURN_IN = 8
 # The gain of step k is k to the minus this: between 1/2 and 1, as averaging requires.
@@ -35,7 +39,7 @@ def solve_iterated(problem: Problem, model: Simulated, controls: Controls, point
     batches = np.diff(np.arange(steps + 1) * points // steps).tolist()
     paths = [_run(problem, last, tally, Draws(model, controls, key, run), batches) for run in range(runs)]
     iterates, residuals = np.array([path for path, _ in paths]), np.array([mean for _, mean in paths])
-    point = _snapped(problem, iterates.reshape(-1, model.size), last.optimum.allocation)
+    point = _snapped(problem, iterates.reshape(-1, model.size), last)
     expansion = levelled(tally.expansion(residuals.mean(axis=0)), problem, point, last)
     local = Linearised(problem, point, expansion)
     members = iterates.mean(axis=1)
@@ -49,7 +53,8 @@ def solve_iterated(problem: Problem, model: Simulated, controls: Controls, point
 
 def _steps(problem: Problem, controls: Controls, points: int, last: Round) -> int:
     tail_share = min(last.verdict.support / (last.points * replications(controls)), 1)
-    return max(min(int(points * tail_share) // _MIN_BATCH, most_steps(problem, controls)), 2)
+    steps = min(int(math.sqrt(points * tail_share / _BATCH_RATIO)), most_steps(problem, controls))
+    return power_of_two(max(steps, 2))
 
 
 def _run(problem: Problem, last: Round, tally: Tally, draws: Draws, batches: list[int]) -> tuple[Floats, Floats]:
@@ -71,12 +76,14 @@ def _run(problem: Problem, last: Round, tally: Tally, draws: Draws, batches: lis
     return np.array(path[burn_in - 1 :]), np.mean(residuals[burn_in:], axis=0)
 
 
-def _snapped(problem: Problem, iterates: Floats, start: Floats) -> Floats:
-    """The average, except that a member which mostly sat on a bound is exactly there."""
-    point = np.clip(start + (iterates - start).mean(axis=0), problem.lower, problem.upper)
-    for bound in (problem.lower, problem.upper):
+def _snapped(problem: Problem, iterates: Floats, last: Round) -> Floats:
+    """The average, except that a member which mostly sat on a bound is exactly there. The others keep up the total."""
+    lower, upper, start = problem.lower, problem.upper, last.optimum.allocation
+    point = average = np.clip(start + (iterates - start).mean(axis=0), lower, upper)
+    for bound in (lower, upper):
         point = np.where((iterates == bound).mean(axis=0) > 0.5, bound, point)
-    return np.asarray(point)
+    shares = np.abs(last.local.split.direction) * ((point > lower) & (point < upper) & (point != start))
+    return spread_total(point, average.sum(), lower, upper, shares)
 
 
 def _bias(problem: Problem, local: Linearised, iterates: Floats, point: Floats, bending: Floats) -> Floats:
@@ -93,5 +100,7 @@ def _bias(problem: Problem, local: Linearised, iterates: Floats, point: Floats, 
     effects = np.column_stack(
         [expansion.hessian, np.full(len(point), expansion.pooled_curvature), expansion.full_gradient]
     )
-    spill = clipped @ np.abs(effects @ local.influence) + local.shift(local.marginal * float(clipped.sum()))
+    response = effects @ local.influence
+    response[:, -2] = np.where(local.free, 0, response[:, -2] + 1)
+    spill = clipped @ np.abs(response)
     return np.asarray(bias + spill + np.append(clipped, [0, 0]))

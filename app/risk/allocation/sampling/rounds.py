@@ -15,6 +15,7 @@ from app.risk.allocation.problem import Controls, Problem, Solution, Work
 from app.risk.allocation.sampling.average import Round, solve_stored, solve_streamed
 from app.risk.allocation.sampling.draws import Budget, most_steps, replications
 from app.risk.allocation.sampling.robbins_monro import solve_iterated
+from app.risk.allocation.sampling.sample import power_of_two
 from app.risk.allocation.sampling.tails import draws_needed, heavy_tails
 from app.risk.allocation.sampling.verdict import FEW_DRAWS, NO_INTERVAL
 from app.risk.models.base import Simulated
@@ -59,7 +60,7 @@ class Rounds:
             solution,
             converged=met and last.points >= self.least,
             work=Work(self.iterations, last.points, self.shifts, self.evaluations),
-            notes=heavy_tails(self.problem, self.model, draws) + _thin_tail(last.verdict.support, draws),
+            notes=heavy_tails(self.problem, self.model, draws) + _doubts(last, draws),
         )
 
     def _run(self, points: int, last: Round | None = None) -> Round:
@@ -77,8 +78,8 @@ class Rounds:
 
     def _pilot(self, least: int = 1) -> Round:
         """A sample solved exactly, and grown while it is too small to place every member."""
-        largest = _power_of_two(self.stored_points)
-        last = self._run(min(_power_of_two(max(_PILOT_DRAWS // self.shifts, least)), largest))
+        largest = power_of_two(self.stored_points)
+        last = self._run(min(power_of_two(max(_PILOT_DRAWS // self.shifts, least)), largest))
         while last.points < largest and (last.verdict.support < FEW_DRAWS or self._unseen(last)):
             last = self._run(min(last.points * _MAX_GROWTH, largest))
         return last
@@ -110,7 +111,7 @@ class Rounds:
                 break
             growth = min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence])
             doublings = math.ceil(math.log2(np.clip(max(growth, wanted / last.points), 2, _MAX_GROWTH)))
-            points = min(last.points << doublings, _power_of_two(self.budget.points))
+            points = min(last.points << doublings, power_of_two(self.budget.points))
             if points <= last.points:
                 break
             last, goal = self._run(points, last), 1
@@ -131,11 +132,6 @@ def _is_certain(last: Round) -> bool:
     return not last.optimum.excess and last.verdict.solution.total_error <= 1e-12 * last.local.length.sum()
 
 
-def _power_of_two(limit: int) -> int:
-    """The largest that is at most `limit`, and at least 1."""
-    return 1 << max(limit, 1).bit_length() - 1
-
-
 def _refuse_unreachable(problem: Problem, model: Simulated) -> None:
     """A limit of no expected loss at all is met by a sample's largest draws, but never by the model."""
     loss = problem.loss
@@ -147,8 +143,14 @@ def _refuse_unreachable(problem: Problem, model: Simulated) -> None:
         raise infeasible(problem, 0)
 
 
-def _thin_tail(support: float, draws: int) -> tuple[Note, ...]:
-    if support >= FEW_DRAWS:
+def _doubts(last: Round, draws: int) -> tuple[Note, ...]:
+    if last.optimum.excess > 0:
+        message = (
+            f"With every member at its upper bound, {draws:,} draws cannot tell whether the expected loss is within "
+            "its limit. The problem may be infeasible: raise measure.upper or measure.threshold."
+        )
+        return (Note("maybe_infeasible", message),)
+    if (support := last.verdict.support) >= FEW_DRAWS:
         return ()
     message = (
         f"Part of the result rests on the {support:.3g} worst of {draws:,} draws, too few for a reliable interval. "

@@ -14,9 +14,14 @@ BLOCK_CELLS = 2**15
 MIN_BLOCK_ROWS = 256
 
 
+def power_of_two(limit: int) -> int:
+    """The largest that is at most `limit`, and at least 1."""
+    return 1 << max(limit, 1).bit_length() - 1
+
+
 def block_rows(columns: int) -> int:
     """A power of two, so that a block of a Sobol sequence is a net."""
-    return max(MIN_BLOCK_ROWS, 1 << max(BLOCK_CELLS // columns, 1).bit_length() - 1)
+    return max(MIN_BLOCK_ROWS, power_of_two(BLOCK_CELLS // columns))
 
 
 def blocks(data: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:

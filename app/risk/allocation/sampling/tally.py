@@ -139,14 +139,20 @@ class Tally:
         return np.where(self._jumps > 0, self._near / self.weight * self.count, np.inf)
 
     @property
+    def heights(self) -> Floats:
+        """How far each member's price jumps, on average, where a draw crosses its kink."""
+        return np.asarray(np.divide(self._jumps, self._near, out=np.zeros(self.loss.size), where=self._near > 0))
+
+    @property
     def point_masses(self) -> Floats:
         """The curvature that each member's kink adds: its density there, times the height of the kink."""
         if not (window := self.windows.members):
             return np.zeros(self.loss.size)
-        heights = np.divide(self._jumps, self._near, out=np.zeros(self.loss.size), where=self._near > 0)
         probability = self._near / self.weight if window.probability is None else window.probability
         atom = _ATOM_WIDTH * lengths(self.problem, self.optimum.allocation)
-        return np.asarray(heights * probability / np.where(window.high > window.low, window.high - window.low, atom))
+        return np.asarray(
+            self.heights * probability / np.where(window.high > window.low, window.high - window.low, atom)
+        )
 
     @property
     def smooth_curvature(self) -> Floats:

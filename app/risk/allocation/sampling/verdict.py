@@ -23,6 +23,10 @@ _MATERIAL = 0.01
 _OPEN = 0.25
 # A member on an atom whose error is below this share of its size is held there by it.
 _ON_ATOM = 1e-6
+# The rule of three: an event that a sample lacks may be expected this many times in it.
+_UNSEEN = 3.0
+# The height of a kink is less well known than the price, so their gap is doubted by this many of the price's errors.
+_PRICE_DOUBT = 3.0
 # An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
 _MAX_LOG_ERROR = 5.0
 
@@ -44,8 +48,10 @@ def judge(
     errors = errors if optimum.excess else errors + local.shift(rounding)
     members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
     members = members + _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1)
+    marginal += _unseen_price(problem, tally, local)
     if window := tally.windows.members:
-        members[window.atoms & (members < _ON_ATOM * local.length)] = 0
+        held = window.atoms & (members < _ON_ATOM * local.length)
+        members = np.where(held, _slip(problem, optimum, tally, local, marginal), members)
     undetermined = optimum.leeway > np.maximum(np.maximum(_OPEN * sd, members), 1e-9 * local.length)
     members = np.where(undetermined, members + optimum.leeway, np.maximum(members, optimum.leeway))
     support = _support(problem, optimum, tally, local, undetermined)
@@ -90,6 +96,24 @@ def _support_from_below(problem: Problem, optimum: Optimum, tally: Tally, local:
     deep = local.free & ((loss.hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
     deep &= covered < min(FEW_DRAWS, _TAIL_SHARE * tally.count)
     return np.where(deep & (deep.sum() > 1), np.maximum(covered, 0), np.inf)
+
+
+def _unseen_price(problem: Problem, tally: Tally, local: Linearised) -> float:
+    """A kink that no draw has crossed may still be crossed with a chance of a few in the sample's size."""
+    loss, short = problem.loss, tally.carriers
+    one_sided = np.minimum(short, tally.count - short) < 0.5
+    height = loss.hinges[local.free & one_sided[:-1] & (problem.model.sd > 0)].max(initial=0)
+    height += loss.pooled_hinge * (one_sided[-1] and tally.windows.pooled is not None)
+    return float(height * _UNSEEN / tally.count)
+
+
+def _slip(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised, marginal_error: float) -> Floats:
+    """How far a riskless member may have to fall short, if the common price could be above the height of its kink."""
+    loss = problem.loss
+    if loss.square == loss.coupling or optimum.excess:
+        return np.zeros(loss.size)
+    overflow = np.maximum(local.price + _PRICE_DOUBT * marginal_error - tally.heights, 0)
+    return np.where(local.free & (problem.model.sd == 0), overflow / (loss.square - loss.coupling), 0)
 
 
 def _coarseness(tally: Tally) -> Floats | float:

@@ -145,3 +145,12 @@ def test_stochastic_approximation_on_scenarios_covers_their_exact_interval():
     assert found.total_error == pytest.approx(exact.total_error + abs(found.total - exact.total))
     with pytest.raises(IllPosedError, match="Use saa"):
         simulated("stochastic_approximation")(posed(model, linear(3, 0.5, 0)), 0)
+
+
+def test_caps_at_the_optimum_are_neither_refused_nor_called_converged():
+    problem = BOOKS["exponential"]
+    capped = replace(problem, upper=truth(problem)[:-2])
+    solutions = [simulated("saa", points=64)(capped, seed) for seed in range(8)]
+    doubtful = [one for one in solutions if [note.code for note in one.notes] == ["maybe_infeasible"]]
+    assert doubtful
+    assert not any(one.converged for one in doubtful)
