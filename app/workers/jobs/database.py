@@ -11,7 +11,7 @@ from app.errors import MsrmError
 # Raise it only with a migration from every earlier format. service_tests/workers/jobs/format_1.sql must stay readable.
 FORMAT = 1
 _CONNECT_SECONDS = 5
-# A SQLite writer may have to wait while another stores the largest body.
+# No transaction holds its locks longer than this, even one that stores the largest body.
 _LOCK_SECONDS = 30
 # SQLite's log would otherwise stay as large as the largest job.
 _KEPT_LOG_BYTES = 16 * 2**20
@@ -83,14 +83,22 @@ def address(text: str) -> sa.URL:
 
 def connect(url: sa.URL) -> sa.Engine:
     """Nothing is opened until the engine is used."""
-    if url.get_backend_name() != "sqlite":
-        return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True)
-    engine = sa.create_engine(url, connect_args={"timeout": _LOCK_SECONDS}, hide_parameters=True)
+    options: dict[str, Any]
+    if url.get_backend_name() == "sqlite":
+        # In WAL mode readers never wait for a writer.
+        options = {"connect_args": {"timeout": _LOCK_SECONDS}}
+        statements = ["PRAGMA journal_mode=WAL", f"PRAGMA journal_size_limit={_KEPT_LOG_BYTES}"]
+    else:
+        # A host that vanishes in the middle of a transaction must not keep its job locked.
+        options = {"pool_pre_ping": True}
+        statements = [f"SET idle_in_transaction_session_timeout = '{_LOCK_SECONDS}s'"]
+    engine = sa.create_engine(url, hide_parameters=True, **options)
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
-        connection.execute("PRAGMA journal_mode=WAL")  # Readers then never wait for a writer.
-        connection.execute(f"PRAGMA journal_size_limit={_KEPT_LOG_BYTES}")
+        for statement in statements:
+            connection.execute(statement).close()
+        connection.commit()
 
     return engine
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from typing import TypeVar
 
-from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from app import logs
@@ -22,7 +22,8 @@ from app.workers.pool import Lane
 
 T = TypeVar("T")
 
-OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
+# PostgreSQL calls a session that timed out, and a write to a standby after a failover, internal errors.
+OUTAGES = (OperationalError, InterfaceError, InternalError, PoolTimeoutError)
 # Enough that bad luck does not fail a job, and few enough that one which exhausts memory soon stops doing so.
 MAX_TRIES = 4
 # How often progress is stored and cancellation noticed.

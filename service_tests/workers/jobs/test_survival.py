@@ -1,13 +1,14 @@
 """Jobs on real processes and a real database, while each of them is killed."""
 
+import sqlite3
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import sqlalchemy as sa
 
 from app.workers.jobs import database
 from service_tests.processes import Service, wait_for
-from service_tests.traffic import code, job_when, metric, quick, quick_job, submit, timeless
+from service_tests.traffic import SLOW_JOB, code, job_when, metric, quick, quick_job, submit, timeless
 
 JOBS = 200
 
@@ -72,3 +73,18 @@ def test_every_accepted_job_ends_with_its_one_right_result(database_url, tmp_pat
         assert len(api.http.get("/v1/jobs?limit=1000").json()["jobs"]) == JOBS
         assert count(database.items.c.tries > 1) > 0, "no job was interrupted"
         assert (tmp_path / "alive").exists()
+
+
+def test_an_item_that_the_queue_loses_or_gives_up_on_does_not_wait_for_ever(tmp_path):
+    with Service(tmp_path, workers=1, worker_lease=1) as service:
+        http = service.ready().http
+        job_when(http, blocker := submit(http, SLOW_JOB), lambda job: job["status"] == "running")
+        lost, broken = (submit(http, quick_job()) for _ in range(2))
+        # As if this process's claim had committed and the reply never come, and as if a workflow had raised.
+        change = "UPDATE workflow_status SET status = ?, executor_id = (SELECT id FROM msrm_executors)"
+        with closing(sqlite3.connect(tmp_path / "msrm.sqlite")) as connection, connection:
+            for status, location in (("PENDING", lost), ("ERROR", broken)):
+                connection.execute(f"{change} WHERE workflow_uuid = ?", [status, f"{location.rpartition('/')[2]}-0"])
+        http.delete(blocker)
+        assert job_when(http, lost)["status"] == "succeeded"
+        assert job_when(http, broken)["error"]["errors"][0]["code"] == "internal_error"
