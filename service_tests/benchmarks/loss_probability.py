@@ -16,11 +16,13 @@ from service_tests.risk.tail.books import PUT, OneAsset, built
 THRESHOLD = 0.859
 MARKET, CONTRACTS = built(PUT)
 PUBLISHED_DECAY = {"mlmc": 0.5, "fourier_mlmc": 1.34, "fourier_mlqmc": 1.96}
+# The paper cuts off at the frequency 2 pi T / VaR with T = 2, and our window is one half at 1.83 over the bandwidth.
+PAPER_BANDWIDTH = 1.83 * THRESHOLD / (4 * np.pi)
 # For each method, each error with the number of seeds that it is run on.
 RUNS = {
-    "fourier_mlqmc": {4e-3: 100, 2e-3: 100, 1e-3: 100, 5e-4: 40, 2e-4: 8, 1e-4: 2},
-    "fourier_mlmc": {4e-3: 10, 2e-3: 4, 1e-3: 2},
-    "mlmc": {4e-3: 10, 2e-3: 4, 1e-3: 1, 5e-4: 1},
+    "fourier_mlqmc": {4e-3: 100, 1e-3: 100, 5e-4: 40, 1e-4: 10, 3e-5: 2},
+    "fourier_mlmc": {4e-3: 10, 1e-3: 2},
+    "mlmc": {4e-3: 10, 1e-3: 1, 5e-4: 1},
 }
 
 
@@ -30,12 +32,12 @@ def solve(method, rmse, seed=0):
 
 
 def decay():
-    print("| method | variance decay, 32 to 2,048 inner samples | published |\n|---|---|---|")
+    print("| method | variance decay, 64 to 4,096 inner samples | published |\n|---|---|---|")
     outer = Outer(MARKET, CONTRACTS)
     inner, barrier = Inner(MARKET, outer, CONTRACTS), value_today(MARKET, CONTRACTS)[0] - THRESHOLD
-    bandwidth, sizes = solve("fourier_mlqmc", 1e-3).assessment.bandwidth, 2 ** np.arange(5, 12)
+    sizes = 2 ** np.arange(6, 13)
     for method, published in PUBLISHED_DECAY.items():
-        nested = Nested(outer, inner, barrier, bandwidth / 4, method == "fourier_mlqmc", 0)
+        nested = Nested(outer, inner, barrier, PAPER_BANDWIDTH / 4, method == "fourier_mlqmc", 0)
         variances = []
         for index, size in enumerate(sizes):
             level = Level(nested, 1 + index, int(size))
@@ -72,7 +74,7 @@ def cost():
 
 def memory():
     print("\n| `rmse` | peak MB |\n|---|---|")
-    for rmse in (1e-3, 2e-4):
+    for rmse in (1e-3, 1e-4, 3e-5):
         tracemalloc.start()
         solve("fourier_mlqmc", rmse)
         print(f"| {rmse:g} | {tracemalloc.get_traced_memory()[1] / 1e6:.1f} |")

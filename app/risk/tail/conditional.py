@@ -57,6 +57,7 @@ class ConditionalSampler(Sampler):
         draws = 2 * len(trial.losses) / count - 2
         search = (2 * len(self._sweep.nodes) + 5 * draws) * (2.5 * scores + 3)
         self.cost = draws * (book.cost + 12 * scores + 250) + search + rank * (30 + scores / 16)
+        self.pilot_work = len(pilot_tails(goal.tail)) * (1.5 * rank**3 + count * scores * (rank + 500))
 
     def draw(self, uniforms: Floats, band: Band) -> Draws:
         bundle = self._sweep.bundle(uniforms, self._axes)

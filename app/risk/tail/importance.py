@@ -59,6 +59,7 @@ class ImportanceSampler(Sampler):
             scores, weights = self._proposal.scores(uniforms)
             losses = self._sample(scores).sum(axis=1)
         self.band = pilot_band(losses, weights / len(weights), goal.tail)
+        self.pilot_work = (1 + len(pilot_tails(goal.tail))) * (_PILOT_POINTS + 2 * self.dimension) * self.cost
 
     def draw(self, uniforms: Floats, band: Band) -> Draws:
         scores, weights = self._proposal.scores(uniforms)

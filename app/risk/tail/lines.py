@@ -164,7 +164,8 @@ class Axial(Sweep):
         )
 
     def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats:
-        return np.asarray(special.softmax(np.square(scores) / 2, axis=1)[np.arange(len(marks)), marks.astype(np.int64)])
+        # Twice the density's exponent: a large score that another's line meets by chance then weighs nothing.
+        return np.asarray(special.softmax(np.square(scores), axis=1)[np.arange(len(marks)), marks.astype(np.int64)])
 
 
 @lru_cache(maxsize=16)

@@ -87,7 +87,7 @@ class TailRisk:
 
 RISKLESS = Note(
     "riskless_book",
-    "The positions cancel, as a clearing house's do, or hold no risk: the loss is a constant. Each contribution is then "
+    "The positions cancel, as a clearing house's do, or hold no risk: the loss is a constant. Each contribution is "
     "just that position's mean loss. To see a position's own risk, send it alone.",
 )
 

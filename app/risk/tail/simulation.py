@@ -52,6 +52,7 @@ class Sampler(ABC):
     """The first guess."""
     cost: float
     """The work of one point."""
+    pilot_work: float
     jumps: bool = False
     """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
 
@@ -66,7 +67,7 @@ class Sampler(ABC):
 def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailRisk:
     quantities = sum(kind.count for kind in sampler.kinds.values())
     block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
-    affordable = budget / (REPLICATIONS * sampler.cost)
+    affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
     target = int(np.clip(2 ** np.floor(np.log2(affordable / 4)), 8, _FIRST_POINTS))
     band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
     while True:

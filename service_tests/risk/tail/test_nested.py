@@ -191,3 +191,17 @@ def test_the_smoothed_step_is_its_fourier_integral(x):
     rung = list(smoothing.bandwidths(1.0)).index(1.0)
     assert sums[0, smoothing.STEP, rung] == pytest.approx(0.5 + integral / np.pi, abs=1e-5)
     assert squares == pytest.approx(sums[0, smoothing.STEP] ** 2, abs=1e-12)
+
+
+def test_the_default_costs_no_more_than_the_inverse_square_of_the_error():
+    rough, fine = (probability(PUT, 0.859, rmse=rmse) for rmse in (2e-3, 2e-4))
+    assert_near(fine, PUBLISHED, 2e-4)
+    assert fine.diagnostics.evaluations <= 100 * rough.diagnostics.evaluations
+
+
+def test_a_volatility_too_small_to_square_is_no_volatility():
+    faint, none = (
+        options_book([option("asian_call", 95), option("put", 95, asset=1)], 2, 0.5, [volatility, 0.2])
+        for volatility in (1e-200, 0.0)
+    )
+    assert_near(probability(faint, 0.5), probability(none, 0.5).probability.value, 1e-3)

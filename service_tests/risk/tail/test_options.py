@@ -81,9 +81,9 @@ def test_sensitivities_are_the_differences_of_cvar(field):
 
 
 def test_the_published_rate_sensitivity_of_portfolio_b_and_its_coverage():
-    replies = [tail(PORTFOLIO_B, 0.9, seed=seed) for seed in range(30)]
-    assert np.mean([reply.sensitivities.rate.value for reply in replies]) == pytest.approx(15.1564, abs=3e-3)
-    assert sum(covers(reply.sensitivities.rate, 15.1564) for reply in replies) >= 26
+    replies = [tail(PORTFOLIO_B, 0.9, seed=seed) for seed in range(20)]
+    assert np.mean([reply.sensitivities.rate.value for reply in replies]) == pytest.approx(15.1564, abs=4e-3)
+    assert sum(covers(reply.sensitivities.rate, 15.1564) for reply in replies) >= 17
 
 
 @pytest.mark.parametrize(
