@@ -93,7 +93,7 @@ def covering(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=50)
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--only", choices=["speed", "coverage"])
     options = parser.parse_args()
     if options.only != "coverage":

@@ -100,7 +100,7 @@ class _View:
         hessian = cell_hessian(self.problem, self.sample, start, end)
         stiff = hessian + np.diag(_RIDGE * (prices.max() or self.slope) / length)
         value, gradient, rounding = self.value, -prices, np.full(len(point), self.price_noise / 4)
-        total, overshot = value / (self.price + self.slope), False
+        total, overshot = _root(value, self.price + self.slope, hessian.mean() * (value < 0)), False
         for _ in range(_STEPS_IN_A_CELL):
             # The own loss weighs nothing in this constraint, so the step is the best split of just this total.
             asked = Expansion(total, gradient, stiff, pooled_slope=-1.0, log_unit=-math.inf)
@@ -113,9 +113,8 @@ class _View:
             # The root of the parabola along the split is faster, and the tangent's is safe once that has overshot.
             along, overshot = step.split.direction, overshot or value * total < 0
             price = -gradient[point < end].min() if value > 0 else -gradient[point > start].max()
-            marginal = max(float(price), 0) + self.slope
-            bend = 0 if overshot else along @ hessian @ along
-            total = 2 * value / (marginal + math.sqrt(max(marginal**2 - 2 * bend * value, 0)))
+            bend = 0 if overshot and value > 0 else float(along @ hessian @ along)
+            total = _root(value, max(float(price), 0) + self.slope, bend)
         return point
 
     def tied(self) -> Floats:
@@ -135,6 +134,11 @@ class _View:
         flat = loose.copy()
         flat[loose] = _in_flat_direction(hessian[np.ix_(loose, loose)])
         return leeway(np.where(flat, down, 0), np.where(flat, up, 0))
+
+
+def _root(value: float, marginal: float, bend: float) -> float:
+    """Of `value - marginal * t + bend * t ^ 2 / 2`, or a step towards its lowest point if it has none."""
+    return 2 * value / (marginal + math.sqrt(max(marginal**2 - 2 * bend * value, 0)))
 
 
 def _in_flat_direction(hessian: Floats) -> Mask:

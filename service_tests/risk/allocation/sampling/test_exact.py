@@ -158,3 +158,10 @@ def test_sensitivities_of_the_total_are_its_differences(kind):
         assert found.mean[member, -1] == slope(model=scenarios(problem.model.data + nudge))
         assert found.size[member] == slope(model=scenarios(problem.model.data * (1 + nudge)))
     assert solve_saa(problem, DEFAULT).exposure is None
+
+
+def test_a_threshold_far_above_the_losses():
+    problem = posed(scenarios(DATA), qpc(3, 0.5), threshold=1e30)
+    solution = solve_saa(problem, DEFAULT)
+    assert solution.converged
+    assert solution.allocation == pytest.approx(np.full(3, -np.sqrt(1e30 / 3)))
