@@ -2,7 +2,7 @@
 
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -41,6 +41,18 @@ MAX_GROWTH = 50.0
 _DEFAULT_FIXINGS = 12
 # Dates that differ by less than this share are one date, written with different rounding.
 _SAME_DATE = 1e-9
+
+# An options book without its options, for the examples of both routes.
+EXAMPLE_MARKET: dict[str, Any] = {
+    "type": "options",
+    "rate": 0.03,
+    "horizon": 0.02,
+    "assets": [
+        {"name": "ACME", "spot": 100, "drift": 0.08, "volatility": 0.2},
+        {"name": "BOLT", "spot": 40, "drift": 0.06, "volatility": 0.35},
+    ],
+    "correlation": [[1, 0.4], [0.4, 1]],
+}
 
 Years = Annotated[float, Field(strict=True, ge=1e-9, le=100)]
 Rate = Annotated[float, Field(strict=True, ge=-10, le=10)]

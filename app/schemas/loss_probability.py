@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from app.errors import refusal
 from app.risk.tail.multilevel import LevelSummary
 from app.risk.tail.nested import NestedMethod, Target, loss_probability
 from app.schemas.base import Confidence, Estimate, Number, Schema, Seed, caveats
-from app.schemas.books import MAX_DEVIATION, OptionsBook
+from app.schemas.books import EXAMPLE_MARKET, MAX_DEVIATION, OptionsBook
 from app.schemas.loss_probability_reply import (
     LossProbabilityDiagnostics,
     LossProbabilityReply,
@@ -107,16 +107,6 @@ def _rates(corrections: Sequence[LevelSummary]) -> NestedRates:
     )
 
 
-_MARKET: dict[str, Any] = {
-    "type": "options",
-    "rate": 0.03,
-    "horizon": 0.02,
-    "assets": [
-        {"name": "ACME", "spot": 100, "drift": 0.08, "volatility": 0.2},
-        {"name": "BOLT", "spot": 40, "drift": 0.06, "volatility": 0.35},
-    ],
-    "correlation": [[1, 0.4], [0.4, 1]],
-}
 _PUT = {"kind": "put", "asset": "ACME", "strike": 95, "maturity": 0.25, "quantity": 100}
 _EXOTICS = [
     {"kind": "asian_call", "asset": "ACME", "strike": 100, "maturity": 0.5, "fixings": 6, "quantity": -100},
@@ -131,9 +121,9 @@ OPERATION = Operation(
     reply=LossProbabilityReply,
     prepare=prepare,
     examples={
-        "A long put": {"book": {**_MARKET, "options": [_PUT]}, "threshold": 80},
+        "A long put": {"book": {**EXAMPLE_MARKET, "options": [_PUT]}, "threshold": 80},
         "An Asian and a basket option": {
-            "book": {**_MARKET, "options": _EXOTICS},
+            "book": {**EXAMPLE_MARKET, "options": _EXOTICS},
             "threshold": 300,
             "solver": {"rmse": 0.002},
         },

@@ -20,7 +20,7 @@ from app.risk.tail.result import CONTRIBUTIONS, Bounded, Goal, Parts, TailRisk
 from app.risk.tail.simulation import simulate_tail
 from app.risk.types import Note
 from app.schemas.base import Confidence, Estimate, NamedEstimate, Schema, Seed, caveats, finite, pointing_at
-from app.schemas.books import DeltaGammaBook, LinearBook, OptionsBook
+from app.schemas.books import EXAMPLE_MARKET, DeltaGammaBook, LinearBook, OptionsBook
 from app.schemas.operation import Operation
 from app.schemas.portfolio import build_members
 from app.schemas.tail_risk_reply import TailDiagnostics, TailRiskReply, TailSensitivities
@@ -163,14 +163,7 @@ def _estimates(parts: Parts) -> list[Estimate]:
 _EXAMPLES: dict[str, dict[str, Any]] = {
     "A long put, and short calls on a second share": {
         "book": {
-            "type": "options",
-            "rate": 0.03,
-            "horizon": 0.02,
-            "assets": [
-                {"name": "ACME", "spot": 100, "drift": 0.08, "volatility": 0.2},
-                {"name": "BOLT", "spot": 40, "drift": 0.06, "volatility": 0.35},
-            ],
-            "correlation": [[1, 0.4], [0.4, 1]],
+            **EXAMPLE_MARKET,
             "options": [
                 {"kind": "put", "asset": "ACME", "strike": 95, "maturity": 0.25, "quantity": 100},
                 {"kind": "call", "asset": "BOLT", "strike": 42, "maturity": 0.5, "quantity": -200},

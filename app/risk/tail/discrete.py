@@ -14,6 +14,8 @@ from app.risk.types import EPSILON, Floats, Note
 FEW_SCENARIOS = 10
 # Such a weight changes no digit, and its square would underflow.
 _WEIGHTLESS = 1e-100
+# Of the members' gross losses: what applying positions and adding up can do to a scenario's total.
+_ROUNDING = 16 * EPSILON
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
     order = order[model.weights[order] > _WEIGHTLESS]
     data, weights = model.data[order], model.weights[order]
     above = np.cumsum(weights, dtype=np.longdouble).astype(np.float64)
-    ranked = _Ranked(totals[order], weights, above, 4 * EPSILON * np.abs(data).sum(axis=1))
+    ranked = _Ranked(totals[order], weights, above, _ROUNDING * np.abs(data).sum(axis=1))
     shares = ranked.shares(goal.tail)
     in_tail = shares * weights
     var = float(ranked.losses[ranked.rank(goal.tail)])
@@ -65,12 +67,13 @@ def scenario_tail(model: Scenarios, goal: Goal) -> TailRisk:
         "Send more scenarios, lower the level, or fit a model."
     )
     notes = [Note("few_tail_scenarios", message)] if count < FEW_SCENARIOS - 1e-6 else []
-    if len(order) > 1 and np.ptp(ranked.losses) <= 2 * ranked.noise.max():
+    rounding = float(ranked.noise.max())
+    if len(order) > 1 and np.ptp(ranked.losses) <= 2 * rounding:
         notes.append(RISKLESS)
     return TailRisk(
-        Bounded(var, min(var_bounds[0], var), max(var_bounds[1], var)),
-        Bounded(cvar, *cvar_bounds),
-        {CONTRIBUTIONS: Parts(contributions, widths)},
+        Bounded(var, min(var_bounds[0], var) - rounding, max(var_bounds[1], var) + rounding),
+        Bounded(cvar, cvar_bounds[0] - rounding, cvar_bounds[1] + rounding),
+        {CONTRIBUTIONS: Parts(contributions, widths + rounding)},
         float(np.sqrt(weights @ np.square(ranked.losses - weights @ ranked.losses))),
         "scenarios",
         tail_scenarios=count,

@@ -55,7 +55,7 @@ class MixtureSum:
         mean = float(self.drift.sum())
         # Cantelli's inequality brackets it.
         low, high = mean - np.sqrt(tail / (1 - tail)), mean + np.sqrt((1 - tail) / tail)
-        point, evaluations = mean, 0
+        point, evaluations, steps = mean, 0, [np.inf, np.inf]
         for _ in range(_NEWTON_STEPS):
             at, found = point, self.integrals(point)
             evaluations += found.nodes
@@ -64,8 +64,10 @@ class MixtureSum:
             low, high = (at, high) if found.probability > tail else (low, at)
             if found.probability > 0 and found.density > 0:
                 point = at + np.log(found.probability / tail) * found.probability / found.density
-            if not low < point < high:
+            # Newton's steps can cycle between a Gaussian body and an exponential tail, so they must keep shrinking.
+            if not low < point < high or abs(point - at) > steps[-2] / 2:
                 point = (low + high) / 2
+            steps.append(abs(point - at))
         return float(at), found, evaluations
 
     def integrals(self, point: float) -> Integrals:

@@ -106,7 +106,9 @@ def loss_probability(
 
     def finish(found: Assessment, evaluations: int, *notes: Note) -> LossProbability:
         value = min(max(found.probability, 0.0), 1.0)
-        reach = student_quantile(target.confidence, REPLICATIONS - 1) * found.error + found.bias
+        # A run that the budget ended may have stopped before its corrections settled.
+        bias = found.bias * (1 if found.rmse <= target.rmse else 2)
+        reach = student_quantile(target.confidence, REPLICATIONS - 1) * found.error + bias
         today_reach = student_quantile(target.confidence, _TODAY_REPLICATIONS - 1) * today.error + today.rounding
         return LossProbability(
             Bounded(value, max(value - reach, 0.0), min(value + reach, 1.0)),

@@ -14,7 +14,8 @@ from app.risk.types import Floats, Note
 REPLICATIONS = 16
 # Work is counted in about the nanoseconds of one core, from sizes alone, so that no clock changes a result.
 BUDGET = 25e9
-_FIRST_POINTS = 128
+# The first round is worth about the fixed cost of the pilot and the scrambles, within these bounds on its points.
+_FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
 # With fewer draws in the tail the replications are too skewed for Student's intervals.
 _ENOUGH_HITS = 500
 # Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
@@ -68,7 +69,8 @@ def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailR
     quantities = sum(kind.count for kind in sampler.kinds.values())
     block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
     affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
-    target = int(np.clip(2 ** np.floor(np.log2(affordable / 4)), 8, _FIRST_POINTS))
+    first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
+    target = 2 ** int(np.log2(max(min(first, affordable / 4), 8)))
     band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
     while True:
         if points == 0:

@@ -6,6 +6,7 @@ from app.errors import ProblemError
 from app.risk.models.mixture import gaussian, independent_sum
 from app.risk.models.nig import nig
 from app.risk.tail.importance import ImportanceSampler
+from app.risk.tail.inversion import MixtureSum
 from app.risk.tail.mixtures import mixture_tail
 from app.risk.tail.result import CONTRIBUTIONS, Goal
 from app.risk.tail.simulation import simulate_tail
@@ -171,3 +172,20 @@ def test_the_intervals_of_scenarios_cover_the_distribution_they_came_from():
     assert reply.diagnostics.interval == "sampling"
     assert np.all(np.mean(hits, axis=0) >= 0.92)
     assert np.mean(hits) < 0.99
+
+
+def test_scenarios_of_a_matched_book_cover_zero_despite_rounding():
+    random = np.random.default_rng(0)
+    positions = 1e7 * random.normal(size=(30, 5))
+    positions[-1] = -positions[:-1].sum(axis=0)
+    reply = tail(linear({"type": "scenarios", "data": random.normal(size=(500, 5)).tolist()}, positions.tolist()), 0.9)
+    assert covers(reply.var, 0)
+    assert covers(reply.cvar, 0)
+    assert [warning.code for warning in reply.warnings] == ["riskless_book"]
+
+
+def test_the_quantile_is_found_where_a_gaussian_body_meets_a_faint_heavy_tail():
+    total = MixtureSum(
+        np.array([5.57e-5, -4.97, -18.6]), np.array([2.3e-7, 7.6e-3, 0.065]), np.array([3317, 0.0164, 0.0015])
+    )
+    assert total.quantile(1e-4)[1].probability == pytest.approx(1e-4, rel=1e-6)
