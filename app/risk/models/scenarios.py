@@ -24,7 +24,8 @@ class Scenarios(Model):
     @cached_property
     def sd(self) -> Floats:
         varies = self.data.max(axis=0) > self.data.min(axis=0)
-        return np.asarray(np.sqrt(self.weights @ np.square(self.data - self.mean)) * varies)
+        deviations = self.data - self.mean
+        return np.asarray(np.sqrt(self.weights @ np.square(deviations, out=deviations)) * varies)
 
     def project(self, matrix: Floats) -> Self:
         return type(self)(np.ascontiguousarray(combine(matrix, self.data.T).T), self.weights)

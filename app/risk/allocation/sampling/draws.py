@@ -15,7 +15,7 @@ from app.risk.types import Floats, IllPosedError
 REPLICATIONS = 32
 # A Sobol mean's error comes from its most extreme draw, so it stays skewed however many points there are, and the
 # replications that would show this are the ones that are missing. At least this skewness is assumed.
-_SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 1.0, 2.0
+_SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 0.75, 2.5
 # What a solve may spend, in nanoseconds of a reference core. It is counted, never timed, so results do not vary.
 _BUDGET = 25e9
 # Measured costs in those units: of a uniform turned into a factor, of a member's residual, and of one product.

@@ -23,6 +23,9 @@ _MATERIAL = 0.01
 _OPEN = 0.25
 # A member on an atom whose error is below this share of its size is held there by it.
 _ON_ATOM = 1e-6
+# The share of its window that a member who moves with the others is unsure of, and the draws that halve it. Both are
+# set so that intervals cover at a correlation of 0.999, from 250 draws up.
+_COARSE_SHARE, _COARSE_DRAWS = 0.33, 7.0
 # The rule of three: an event that a sample lacks may be expected this many times in it.
 _UNSEEN = 3.0
 # The height of a kink is less well known than the price, so their gap is doubted by this many of the price's errors.
@@ -47,7 +50,7 @@ def judge(
     rounding = 16 * EPSILON * abs(problem.loss.constant) + local.marginal * float(summing_noise(point))
     errors = errors if optimum.excess else errors + local.shift(rounding)
     members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
-    members = members + _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1)
+    members = np.hypot(members, _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1))
     marginal += _unseen_price(problem, tally, local)
     if window := tally.windows.members:
         held = window.atoms & (members < _ON_ATOM * local.length)
@@ -120,13 +123,12 @@ def _coarseness(tally: Tally) -> Floats | float:
     """What to add where a member's window is too wide to show its curvature.
 
     A member that moves with the others is seldom covered while they are short, and its kink's height then changes many
-    times over within the window. It is known no better than the window is.
+    times over within the window. Its error is then a part of the window.
     """
     if not (window := tally.windows.members) or not tally.loss.coupling:
         return 0.0
-    return np.asarray(
-        tally.kink_share * np.maximum(window.high - window.low, 0) / 2 / (1 + np.square(tally.spared / FEW_DRAWS))
-    )
+    share = _COARSE_SHARE / (1 + tally.spared / _COARSE_DRAWS)
+    return np.asarray(share * tally.kink_share * np.maximum(window.high - window.low, 0))
 
 
 def _multiplier(
