@@ -22,7 +22,7 @@ def coverage_row(job):
 
 
 def outcome(request):
-    """Whether it converged, its largest error in half-widths, and the share of intervals that cover. None if refused."""
+    """Whether it converged, its largest error in half-widths, and the share that cover. None if refused."""
     try:
         reply = allocate(request)
     except ProblemError:

@@ -5,6 +5,7 @@ method turns local, and then adds the difference that each step makes, on fresh 
 """
 
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 from scipy import special
@@ -28,6 +29,8 @@ _ADAPTIVE_SAFETY = 1.75
 _PILOT_SHIFTS = 3
 # An evaluation with this many points in all costs less than the Python around it, so none needs to be smaller.
 _FREE_POINTS = 45_000
+# While searching, one term's noise may be this share of a slope, and is cut to that with up to so many points.
+_STEADY, _MAX_STEADYING = 0.1, 2000
 _LINE_POINTS, _MAX_LINE_POINTS = 32, 4096
 # After a longer step, relative to the scale on which the loss bends, a difference is no easier than an integral.
 _LOCAL = 0.1
@@ -81,10 +84,33 @@ class FourierRqmc(Surrogate):
             levels[0].here, levels[0].sums = here, None
         self._log_unit = terms.exponentials.log_unit(levels[0].here.allocation)
         sums = self._integrated(levels[0])
+        while distance >= _LOCAL and self._steadied(levels[0], sums):
+            sums = self._integrated(levels[0])
         for level in levels[1:]:
             sums = sums + self._integrated(level)
         self.rounding = sums.rounding()
         return sums.expansion(sums.rows.mean(axis=0), self._log_unit)
+
+    def _steadied(self, level: _Level, sums: Sums) -> bool:
+        """Far in a heavy tail, a coarse rule can get even the sign of a slope wrong. Give such terms more points."""
+        if self._controls.points and not self.provisional:
+            return False
+        slopes = np.abs(sums.rows[:, :-2].mean(axis=0))
+        limits = np.square(_STEADY * np.maximum(slopes, _STEADY * slopes.max()))
+        first, second = limits[self._terms.members]
+        noisy = (level.covariances[:, 3] > first) | (level.covariances[:, 5] > second)
+        noisy &= level.sizes < _MAX_STEADYING
+        lines = level.line_size < _MAX_LINE_POINTS // 8 and (sums.rows[:, :-2].var(axis=0) > limits).any()
+        if not (lines or noisy.any()):
+            return False
+        ladder = self._rule.ladder
+        grown = ladder[np.minimum(np.searchsorted(ladder, 3 * level.sizes), len(ladder) - 1)]
+        level.sizes, level.line_size, level.sums = (
+            np.where(noisy, grown, level.sizes),
+            level.line_size << int(lines),
+            None,
+        )
+        return True
 
     def _difference(self, here: Sides, distance: float) -> _Level:
         """A difference is about `distance` times its integrals, and may lose that much accuracy, less a margin."""
@@ -165,7 +191,9 @@ class FourierRqmc(Surrogate):
         if self._worst > goal:
             ceiling = min(_water_level(scores, (goal / self._worst) ** 2), (goal / self._quantile) ** 2 / 2) + 1e-300
         while True:
-            plans = [self._plan(level, ceiling) for level in self._levels]
+            # A later level never has more points than an earlier one, whose difference is the larger.
+            backwards = accumulate((self._plan(level, ceiling) for level in reversed(self._levels)), _larger)
+            plans = list(backwards)[::-1]
             cost = 2 * self._shifts * sum(int(sizes.sum()) + line * self._terms.line_count for sizes, line in plans)
             if self._spent + cost <= MAX_EVALUATIONS or ceiling > scores.max():
                 return plans
@@ -193,6 +221,10 @@ class FourierRqmc(Surrogate):
 
     def _points(self, level: _Level) -> int:
         return max(int(level.sizes.max(initial=0)), level.line_size if self._terms.line_count else 0)
+
+
+def _larger(one: tuple[Ints, int], other: tuple[Ints, int]) -> tuple[Ints, int]:
+    return np.maximum(one[0], other[0]), max(one[1], other[1])
 
 
 def _water_level(scores: Floats, fraction: float) -> float:

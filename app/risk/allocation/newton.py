@@ -10,17 +10,19 @@ from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.problem import Controls
 from app.risk.allocation.step import Step, sqp_step
 from app.risk.allocation.surrogate import Surrogate
-from app.risk.allocation.terrain import Terrain
+from app.risk.allocation.terrain import Terrain, Trail
 from app.risk.types import Floats, Mask
 
 MAX_ITERATIONS = 200
 # Steps shorter than this, relative to the scale on which the constraint bends, converge quadratically.
 _LOCAL = 0.05
-# If that takes more iterations than this, noise may be the cause, so the error is looked at from then on.
+# Where that takes more iterations than this, the cause may be a flat direction or noise, so errors are looked at.
 _PATIENCE = 10
 # The share of the tolerance that a refinement aims for, so that most pass at the first try.
 _AIM = 0.45
 _BACKTRACKS = 4
+# Across a refinement the surrogate itself changes, so only a step this long is judged by what it did.
+_FAR = 0.3
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,7 @@ class Newton:
         self._allocation = terrain.start()
         self._expansion = surrogate.expand(self._allocation, np.inf)
         self._before: Expansion | None = None
-        self._last_move = np.zeros(len(offset))
-        self._cut_short: Mask = np.zeros(len(offset), dtype=bool)
+        self._trail = Trail.begun(len(offset))
         self._budget_spent = controls.points is not None
 
     def run(self) -> Optimum:
@@ -56,34 +57,41 @@ class Newton:
                 if self._finished(errors) or iteration == MAX_ITERATIONS:
                     return Optimum(target, self._advanced(step), errors, iteration)
                 distance, progress = errors.distance, float((errors.noise / errors.target).max())
-                if (goal := _goal(errors, self._surrogate.provisional)) is not None:
+                stuck = iteration % (3 * _PATIENCE) == 0 or not step.split.convex
+                if (distance < _LOCAL or stuck) and (goal := _goal(errors, self._surrogate.provisional)):
                     refined = self._surrogate.refine(goal)
                     self._budget_spent = not refined or self._controls.points is not None
             runtime.report("refining" if progress else "searching", iteration, progress)
-            self._move(step, target, distance, backtracks=0 if refined or distance < _LOCAL else _BACKTRACKS)
+            self._move(
+                step, target, distance, backtracks=_BACKTRACKS if distance >= (_FAR if refined else _LOCAL) else 0
+            )
 
     def _step(self) -> tuple[Step, Floats]:
         """The next step, and where it ends: exactly on a bound, if that is what stopped it."""
         terrain, allocation, lower, upper = self._terrain, self._allocation, self._lower, self._upper
         expansion = terrain.tied(self._expansion, allocation)
-        box = terrain.box(allocation, self._last_move, self._cut_short)
+        box = terrain.box(expansion, allocation, self._trail)
         limits = *box, terrain.length(allocation), self._surrogate.rounding[:-2]
         step = sqp_step(expansion, *limits)
         if hastened := terrain.hastened(expansion, allocation, step.free, step.price):
             step = replace(sqp_step(hastened, *limits), solved=False)
         target = np.where(step.move == lower - allocation, lower, allocation + step.move)
         target = np.clip(np.where(step.move == upper - allocation, upper, target), lower, upper)
-        self._cut_short = ~step.free & (target > lower) & (target < upper)
-        return replace(step, solved=False) if self._cut_short.any() else step, target
+        return replace(step, solved=False) if self._cut_short(step, target).any() else step, target
+
+    def _cut_short(self, step: Step, target: Floats) -> Mask:
+        return ~step.free & (target > self._lower) & (target < self._upper)
 
     def _move(self, step: Step, target: Floats, distance: float, backtracks: int) -> None:
         start, expansion = self._allocation, self._surrogate.expand(target, distance)
+        cut_short = self._cut_short(step, target)
         for _ in range(backtracks):
             if not _overshot(step, self._terrain.tied(expansion, target), target - start):
                 break
-            target, self._cut_short = (start + target) / 2, np.zeros_like(self._cut_short)
+            target, cut_short = (start + target) / 2, np.zeros_like(cut_short)
             expansion = self._surrogate.expand(target, np.inf)
-        self._before, self._last_move = step.split.expansion, target - start
+        self._trail = self._trail.after(target - start, cut_short, self._terrain.length(start))
+        self._before = step.split.expansion
         self._allocation, self._expansion = target, expansion
 
     def _assess(self, step: Step, target: Floats) -> Assessment:
@@ -135,8 +143,6 @@ def _goal(errors: Assessment, provisional: bool) -> float | None:
     aim = _AIM * float((errors.target / unit).min())
     relative = min(float(np.median(unit[:-2] / errors.length)), 1.0)
     left = max(noise * relative, 3 * errors.distance**2)
-    if errors.distance >= _LOCAL and noise * relative < 0.01:
-        return None
     goal = aim
     if 30 * left**2 > relative and relative < 1e-4:
         goal = max(min(3 * left**2, 0.003) / relative, 30 * aim)
@@ -144,10 +150,13 @@ def _goal(errors: Assessment, provisional: bool) -> float | None:
 
 
 def _overshot(step: Step, after: Expansion, move: Floats) -> bool:
-    """The line search's test. A move must halve the violation, or stop short of climbing the Lagrangian steeply."""
+    """The line search's test. A move must bring `G` nearer to zero, or at least not climb the Lagrangian steeply."""
     before = step.split.expansion
-    if abs(after.value) <= abs(before.value) / 2:
+    approaches = 0 < after.value / (before.value or 1.0) < 1 and abs(move.sum()) > np.abs(move).sum() / 2
+    if approaches or abs(after.value) <= abs(before.value) / 2:
         return False
     ratio = np.exp(np.clip(after.log_unit - before.log_unit, -50, 50))
-    descent = abs((before.gradient + step.price) @ move)
-    return bool((ratio * after.gradient + step.price) @ move > 2 * descent + 0.2 * abs(step.price) * np.abs(move).sum())
+    price = min(max(step.price, 0.0), np.abs(before.gradient).max())
+    descent = abs((before.gradient + price) @ move)
+    climbs = (ratio * after.gradient + price) @ move > 2 * descent + 0.2 * price * np.abs(move).sum()
+    return bool(climbs or after.value > 2 * abs(before.value) + np.abs(before.full_gradient * move).sum())

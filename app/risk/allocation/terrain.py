@@ -1,6 +1,7 @@
 """How far the quadratic model of the constraint can be trusted, and where to start. Means are zero here."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import optimize
@@ -15,8 +16,27 @@ from app.risk.types import Floats, Ints, Mask
 # Members are collinear if their standardised losses are closer than this, as they are for the pair integrals.
 _COLLINEAR = 3e-8
 _FAR = 1e60
+# A member turns back at most half of a long move, and then picks up pace slowly, so an oscillation is a bisection.
+_LONG, _PACE = 0.1, np.array([0.5, 0.8, 2, 6])
 # A marginal loss this many times the price is several of Newton's steps away from it.
 _STEEP = 20.0
+
+
+@dataclass(frozen=True)
+class Trail:
+    """Each member's last move, whether its box cut that short, and how many moves ago it turned back from a long one."""
+
+    move: Floats
+    cut_short: Mask
+    streak: Ints
+
+    @classmethod
+    def begun(cls, size: int) -> Self:
+        return cls(np.zeros(size), np.zeros(size, dtype=bool), np.full(size, len(_PACE) - 1))
+
+    def after(self, move: Floats, cut_short: Mask, length: Floats) -> Self:
+        turned = (move * self.move < 0) & (np.abs(self.move) > _LONG * length)
+        return type(self)(move, cut_short, np.where(turned, 0, np.minimum(self.streak + 1, len(_PACE) - 1)))
 
 
 class Terrain:
@@ -55,22 +75,43 @@ class Terrain:
         """Whether the total has no variance to speak of, and its capital cannot be told from its loss."""
         return bool(max(self._total_sd, abs(allocation.sum())) <= total_error)
 
-    def box(self, allocation: Floats, last: Floats, cut_short: Mask) -> tuple[Floats, Floats]:
-        """The least and the most that each member may move next, after the move `last`."""
-        length, loss = self.length(allocation), self.problem.loss
+    def box(self, expansion: Expansion, allocation: Floats, trail: Trail) -> tuple[Floats, Floats]:
+        """The least and the most that each member may move next."""
+        length, loss, last = self.length(allocation), self.problem.loss, trail.move
         radius = 2 * self.unit if self._exponentials else np.maximum(self.unit, 0.7 * length)
-        stride = np.abs(last)
-        onward = np.where(cut_short, np.maximum(radius, 6 * stride), radius)
-        # Turning back at most half of a long move makes an oscillation a bisection.
-        back = np.where(stride > 0.1 * length, np.minimum(radius, stride / 2), radius)
+        stride, settled = np.abs(last), trail.streak == len(_PACE) - 1
+        onward = np.maximum(_PACE[trail.streak] * stride, np.where(settled, radius, _LONG * length))
+        onward = np.where(trail.cut_short, onward, radius)
+        back = np.where(stride > _LONG * length, np.minimum(radius, stride / 2), radius)
         down, up = np.where(last < 0, onward, back), np.where(last < 0, back, onward)
         if not self._exponentials:
             if loss.square > loss.coupling:
                 down[(allocation <= 0) & (last <= 0)] = _FAR
+            inward, outward = self._tail_limits(expansion, allocation)
+            down, up = np.minimum(down, inward), np.minimum(up, outward)
             # No member jumps over its own kink.
             down = np.where(allocation > self.unit, np.minimum(down, allocation), down)
             up = np.where(allocation < -self.unit, np.minimum(up, -allocation), up)
         return np.maximum(-down, self.problem.lower - allocation), np.minimum(up, self.problem.upper - allocation)
+
+    def _tail_limits(self, expansion: Expansion, allocation: Floats) -> tuple[Floats | float, Floats | float]:
+        """In a tail a member's marginal loss is about exponential, which the quadratic model does not know.
+
+        It may come in until that is a few times the price that can be expected, and goes no further out once it is far
+        below the others'.
+        """
+        slopes, curvatures = -expansion.gradient, expansion.hessian.diagonal()
+        in_tail = allocation > 2 * self.unit
+        if not in_tail.any():
+            return _FAR, _FAR
+        measured = in_tail & (slopes > 1e-100) & (curvatures > 0)
+        folding = np.where(measured, np.minimum(slopes / np.maximum(curvatures, 1e-300), allocation), self.unit)
+        steepest = slopes[allocation < self.problem.upper].max(initial=1e-100)
+        expected = max(steepest, -expansion.value / folding.sum())
+        inward = folding * (np.log(np.maximum(expected / np.maximum(slopes, 1e-100), 1)) + 2)
+        inward = np.where(measured, np.maximum(inward, self.unit / 2), 0.7 * allocation)
+        spent = in_tail & (_STEEP * slopes < steepest) & (expansion.unit * steepest > -1e-3 * expansion.pooled_slope)
+        return np.where(in_tail, inward, _FAR), np.where(spent, self.unit / 10, _FAR)
 
     def hastened(self, expansion: Expansion, allocation: Floats, free: Mask, price: float) -> Expansion | None:
         """Lower the curvature of members that have a long way to go down a tail, if there are any.

@@ -23,7 +23,7 @@ PATH_COLUMNS = 6
 # The damping keeps this far from the edge of the strip, relative to how far it keeps from the poles at zero.
 _BARRIER = 0.7
 # The share that the slant takes of the angle which is free of branch cuts.
-_SLANT = 0.87
+_SLANT = 0.72
 # The variance of the mixing variable at which a contour is midway between the light and the heavy tuning.
 _HEAVY = 0.2
 
@@ -155,16 +155,17 @@ def _stretch(law: Floats, depth: float, path: Floats, widen: float) -> None:
         path[j, SLANT] = -math.copysign(tangent, location)
         path[j, KNEE] = max(knee, path[j, WIDTH])
         other = -covariance / max(variance0 if j else variance1, 1e-300)
-        reach = _reach(law, k0, k1, j, other, depth, tangent * abs(location))
+        reach = _reach(law, k0, k1, j, other, depth, tangent * abs(location), path[j, KNEE])
         path[j, SPAN] = _span(reach / path[j, WIDTH])
 
 
 @compiled
-def _reach(law: Floats, k0: float, k1: float, j: int, other: float, depth: float, slanted: float) -> float:
+def _reach(law: Floats, k0: float, k1: float, j: int, other: float, depth: float, slanted: float, knee: float) -> float:
     """How far coordinate `j` goes, along the ridge where the other is `other` times it, until `M` has decayed."""
     u = math.sqrt(2 * depth)
     for _ in range(4):
-        decay, slope = slanted * u, slanted
+        radius = math.sqrt(knee * knee + u * u)
+        decay, slope = slanted * (radius - knee), slanted * u / radius
         for part in range(len(law)):
             kappa = law[part, KAPPA]
             variance = law[part, VARIANCE + j] + other * (
