@@ -19,7 +19,7 @@ _FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
 # With fewer draws in the tail the replications are too skewed for Student's intervals.
 _ENOUGH_HITS = 500
 # Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
-_STOPPING_ALLOWANCE = 1.1
+_STOPPING_ALLOWANCE = 1.25
 # A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
 _BAND_REACH = 3
 _STALE_REACH = 30
