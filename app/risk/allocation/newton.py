@@ -19,7 +19,7 @@ _LOCAL = 0.05
 # Where that takes more iterations than this, the cause may be a flat direction or noise, so errors are looked at.
 _PATIENCE = 10
 # The share of the tolerance that a refinement aims for, so that most pass at the first try.
-_AIM = 0.45
+_AIM = 0.25
 _BACKTRACKS = 4
 # Across a refinement the surrogate itself changes, so only a step this long is judged by what it did.
 _FAR = 0.3

@@ -13,8 +13,8 @@ BITS = 52
 _CANDIDATES = 2048
 # A prediction from a coarse rule is not trusted further than this factor in points.
 _MAX_GROWTH = 16
-# A lattice's error is about `exp(-c N^0.45)`.
-_LATTICE_ORDER = 2.2
+# A lattice's error is about `exp(-c N^0.4)`.
+_LATTICE_ORDER = 2.6
 
 
 @dataclass(frozen=True)
