@@ -55,7 +55,7 @@ class ConditionalSampler(Sampler):
         self.typical = np.abs(book.evaluate(points[:_FEW_POINTS] @ book.loadings.T)[1]).mean(axis=0)
         # A point has two lines, and the band splits each of the pilot's cuts in two.
         draws = 2 * len(trial.losses) / count - 2
-        search = (2 * len(self._sweep.nodes) + 5 * draws) * (2.5 * scores + 3)
+        search = (2 * len(self._sweep.nodes) + (12 if self.jumps else 5) * draws) * (2.5 * scores + 3)
         self.cost = draws * (book.cost + 12 * scores + 250) + search + rank * (30 + scores / 16)
         self.pilot_work = len(pilot_tails(goal.tail)) * (1.5 * rank**3 + count * scores * (rank + 500))
 

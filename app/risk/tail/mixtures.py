@@ -38,7 +38,7 @@ def mixture_tail(model: Mixture, goal: Goal) -> TailRisk:
             np.array([part.kappa for part in total.parts]),
         )
         score, found, evaluations = standard.quantile(goal.tail)
-        factor = score + found.excess / goal.tail
+        factor = score + found.excess / found.probability
         var, cvar = total.location[0] + sd * score, total.location[0] + sd * factor
         moved = found.of_drift @ np.array([part.drift for part in model.parts]) + found.of_covariance @ covariances
         contributions = model.location + moved / found.probability
