@@ -27,6 +27,8 @@ from app.risk.types import Floats
 _BATCH_RATIO = 16
 # One step in this many is left out of the averages.
 _BURN_IN = 8
+# Scatter biases all prices in one direction, and only the uneven part of that moves the split.
+_UNEVEN = 0.25
 # The gain of step k is k to the minus this: between 1/2 and 1, as averaging requires.
 _DECAY = 0.7
 
@@ -92,7 +94,7 @@ def _bias(problem: Problem, local: Linearised, iterates: Floats, point: Floats, 
     covariance = deviations.T @ deviations / len(deviations)
     bias = local.shift(float(np.sum(expansion.full_hessian * covariance)) / 2)
     variance = covariance.diagonal()
-    bias[:-2] += np.minimum(bending * variance / 2, np.sqrt(variance))
+    bias[:-2] += np.minimum(_UNEVEN * bending * variance / 2, np.sqrt(variance))
     held = ((iterates == problem.lower) | (iterates == problem.upper)).mean(axis=0)
     clipped = 2 * np.minimum(held, 1 - held) * np.sqrt(variance)
     clipped += np.abs(deviations.mean(axis=0))
