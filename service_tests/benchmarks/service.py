@@ -62,10 +62,10 @@ def load(service, clients, body, seconds=LOAD_SECONDS, meanwhile=lambda: time.sl
     return sum((result.result() for result in results), Counter())
 
 
-def memory(service):
-    return sum(
-        process.memory_full_info().pss for process in [psutil.Process(service.process.pid), *service.descendants()]
-    )
+def memory(service, measure):
+    """In MiB. `pss` counts a shared page once; `rss` does not move with what other programs share."""
+    processes = [psutil.Process(service.process.pid), *service.descendants()]
+    return sum(getattr(process.memory_full_info(), measure) for process in processes) / 2**20
 
 
 def requests(service):
@@ -95,8 +95,8 @@ def soak(folder):
     with Service(folder, workers=2, queue_size=6) as service:
         body = json.dumps(book(10)).encode()
         load(service.ready(), 16, body)
-        before, statuses = memory(service), load(service, 16, body, 20)
-        growth = f"{before / 2**20:.0f} MiB, then {memory(service) / 2**20:.0f} MiB"
+        before, statuses = memory(service, "rss"), load(service, 16, body, 20)
+        growth = f"{memory(service, 'pss'):.0f} MiB, grown by {memory(service, 'rss') - before:.1f}"
         yield "20 s at twice capacity: replies; memory of all processes", f"{dict(sorted(statuses.items()))}; {growth}"
         time.sleep(3)
         yield "Processor time when idle", f"{psutil.Process(service.process.pid).cpu_percent(3):.1f} % of a core"
