@@ -245,7 +245,7 @@ _RETURNS = {
     "data": [list(day) for day in zip(_EQUITY, _CREDIT, strict=True)],
 }
 
-OPERATION = Operation(
+OPERATION: Operation[FitRequest, FitReply] = Operation(
     kind="fit",
     path="/v1/fits",
     summary="Fit a Gaussian or NIG model to scenarios",

@@ -113,7 +113,7 @@ _EXOTICS = [
     {"kind": "basket_put", "weights": {"ACME": 0.5, "BOLT": 1}, "strike": 90, "maturity": 0.25, "quantity": 50},
 ]
 
-OPERATION = Operation(
+OPERATION: Operation[LossProbabilityRequest, LossProbabilityReply] = Operation(
     kind="loss_probability",
     path="/v1/loss-probability",
     summary="The probability that a book of options loses more than a threshold",

@@ -212,7 +212,7 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
     },
 }
 
-OPERATION = Operation(
+OPERATION: Operation[TailRiskRequest, TailRiskReply] = Operation(
     kind="tail_risk",
     path="/v1/tail-risk",
     summary="VaR and CVaR of a book, with contributions and sensitivities",

@@ -46,6 +46,6 @@ def advice(problem: Problem, controls: Controls, solution: Solution, scale_to_tr
             "Raise solver.points, or leave it out." if controls.points else "Loosen solver.rtol, or try cross_check."
         )
         extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
-        message = f"The intervals hold, but are wider than rtol = {controls.rtol:g} asks: {extent}. {rescale or remedy}"
+        message = f"The intervals are wider than rtol = {controls.rtol:g} asks: {extent}. {rescale or remedy}"
         notes.append(Note("not_converged", message))
     return notes

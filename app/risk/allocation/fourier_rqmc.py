@@ -27,7 +27,7 @@ _SAFETY = 1.12
 _ADAPTIVE_SAFETY = 1.75
 # Far from the optimum a few shifts steer as well as many.
 _PILOT_SHIFTS = 3
-# An evaluation with this many points in all costs less than the Python around it, so none needs to be smaller.
+# An evaluation with this many points in all costs less than the Python around it, so no local one is smaller.
 _FREE_POINTS = 45_000
 # While searching, one term's noise may be this share of a slope, and is cut to that with up to so many points.
 _STEADY, _MAX_STEADYING = 0.1, 2000
@@ -70,11 +70,15 @@ class FourierRqmc(Surrogate):
         self.provisional = not len(affordable) or self._final.digital or controls.points is not None
         self._rule, self._shifts = LATTICE, _PILOT_SHIFTS if self.provisional else shifts
         heavy = (terms.book.variances**2 @ terms.book.kappas).max() > 0.2
-        self._first_size = int(affordable[-1] if len(affordable) else LATTICE.ladder[2 if heavy else 0])
+        self._first_size = int(LATTICE.ladder[2 if heavy else 0])
+        self._local_size = 0 if self.provisional else int(affordable[-1])
 
     def expand(self, allocation: Floats, distance: float) -> Expansion:
         levels, terms = self._levels, self._terms
         here = terms.sides(allocation, levels[-1].here if levels else None)
+        if distance < _LOCAL and self._local_size:
+            levels[0].sizes, levels[0].sums = np.maximum(levels[0].sizes, self._local_size), None
+            self._local_size = 0
         if not levels:
             levels.append(_Level(here, None, np.full(terms.pair_count, self._first_size), _LINE_POINTS, self._key()))
         elif self._multilevel and not self.provisional and distance < _LOCAL:
@@ -95,12 +99,15 @@ class FourierRqmc(Surrogate):
         """Far in a heavy tail, a coarse rule can get even the sign of a slope wrong. Give such terms more points."""
         if self._controls.points and not self.provisional:
             return False
-        slopes = np.abs(sums.rows[:, :-2].mean(axis=0))
+        slopes = np.abs(sums.rows[0, :-2])
         limits = np.square(_STEADY * np.maximum(slopes, _STEADY * slopes.max()))
         first, second = limits[self._terms.members]
         noisy = (level.covariances[:, 3] > first) | (level.covariances[:, 5] > second)
         noisy &= level.sizes < _MAX_STEADYING
-        lines = level.line_size < _MAX_LINE_POINTS // 8 and (sums.rows[:, :-2].var(axis=0) > limits).any()
+        lines = (
+            level.line_size < _MAX_LINE_POINTS // 8
+            and (np.square(sums.rows[1:, :-2] - sums.rows[0, :-2]) > 8 * limits).any()
+        )
         if not (lines or noisy.any()):
             return False
         ladder = self._rule.ladder
@@ -150,8 +157,8 @@ class FourierRqmc(Surrogate):
 
     def _variances(self, level: _Level, influence: Floats) -> Floats:
         """The sum over the level's independent terms of each output's variance, and of its square."""
-        lines = (self._integrated(level).rows - self._integrated(level).rows[0]) @ influence
-        variance = lines.var(axis=0, ddof=1) / len(lines)
+        rows = self._integrated(level).rows
+        variance = ((rows - rows[0]) @ influence).var(axis=0, ddof=1) / len(rows)
         moments = np.array([variance, variance**2])
         level.line_score, level.scores = float(variance.max()), np.zeros(len(level.sizes))
         if len(level.sizes):

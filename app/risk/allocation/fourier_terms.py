@@ -4,7 +4,7 @@ With `f_k = 1` where a pair flips member `k`, `x_j+ x_k+` is the pair's quadrant
 f_j f_k x_j x_k`. So each member has one line, times one linear partner, and what is left is a polynomial.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,9 +38,10 @@ class FourierTerms:
         self.exponentials = ExponentialTerms(problem, model)
         self._contours = integrate_exponentials
         self.book = Standardised.of(model)
+        self._drift_sizes = np.abs(self.book.drifts).sum(axis=1) + 1
         total = model.project(np.ones((1, self.size))) if self.loss.pooled_hinge else None
         self._total = Standardised.of(total) if total and total.sd[0] > 0 else None
-        self.members: Ints = np.array(np.triu_indices(self.size if self.loss.coupling else 0, 1))
+        self.members: Ints = np.array(np.nonzero(~np.tri(self.size if self.loss.coupling else 0, dtype=bool)))
         self.pair_count = self.members.shape[1]
         self.line_count = self.size * self.loss.has_kinks + (self._total is not None)
         if integrate_exponentials:
@@ -71,14 +72,9 @@ class FourierTerms:
         return sums
 
     def add_pairs(self, sums: Sums, results: Floats) -> None:
-        results, (j, k), size, sd = self.loss.coupling * results, self.members, self.size, self.book.sd
-        sums.add(_VALUE, results[:, pairs.VALUE].sum(), results[:, pairs.PAIR_MASS].sum())
-        for member, slope, curve in ((j, pairs.SLOPE_J, pairs.CURVE_JJ), (k, pairs.SLOPE_K, pairs.CURVE_KK)):
-            mass = scatter(member, np.abs(results[:, slope]) + results[:, pairs.PAIR_MASS] / sd[member], size)
-            sums.add(_MEMBERS, scatter(member, results[:, slope], size), mass)
-            _diagonal(sums)[:] += scatter(member, results[:, curve], size)
-        sums.hessian[j, k] += results[:, pairs.CURVE_JK]
-        sums.hessian[k, j] += results[:, pairs.CURVE_JK]
+        totals = np.zeros(self.size + 2)
+        pairs.gather(self.members, self.loss.coupling * results, self.book.sd, totals, sums.mass, sums.hessian)
+        sums.rows += totals
 
     def _quadratic(self, at: Sides) -> Floats:
         """The polynomial's matrix. Its entries cancel as integers here, and not as rounded terms later."""
@@ -90,13 +86,13 @@ class FourierTerms:
 
     def _polynomial_exposure(self, at: Sides, quadratic: Floats) -> Floats:
         """`Q_jk E[x_j x_k]`."""
-        moments = self.book.correlation * self.book.sd * self.book.sd[:, None] + np.outer(at.allocation, at.allocation)
-        return np.asarray(quadratic * moments)
+        return np.asarray(quadratic * (self.book.covariance + at.allocation * at.allocation[:, None]))
 
     def _add_polynomial(self, sums: Sums, at: Sides) -> None:
         hinges, excess = self.loss.hinges * at.members, -at.allocation
-        sums.add(_MEMBERS, -hinges)
-        sums.add(_VALUE, hinges @ excess, hinges @ np.abs(excess))
+        if hinges.any():
+            sums.add(_MEMBERS, -hinges)
+            sums.add(_VALUE, hinges @ excess, hinges @ np.abs(excess))
         if self.loss.square:
             quadratic = self._quadratic(at)
             products = self._polynomial_exposure(at, quadratic)
@@ -114,22 +110,24 @@ class FourierTerms:
         return weights @ at.located, weights @ book.drifts, covariances
 
     def _add_lines(self, sums: Sums, at: Sides, lines: Lines) -> None:
-        hinges, square = self.loss.hinges[:, None], self.loss.square
-        curve, slope, value = (hinges * lines.power(p) + square * lines.power(p + 1) for p in (-1, 0, 1))
+        powers = lines.weighted[1:, :, :, 0]
+        terms = self.loss.hinges[:, None] * powers[:3] + self.loss.square * powers[1:]
+        curve, slope, value = terms
         slope_mass, value_mass = np.abs(slope[:, 0]), np.abs(value[:, 0]).sum()
         if at.pairs:
-            partners, coupled = self._partners(at.pairs), self.loss.coupling * at.pairs.flips
-            curve, slope, value = (term + lines.times(p, *partners) for p, term in enumerate((curve, slope, value), -1))
+            coupled = self.loss.coupling * at.pairs.flips
+            terms += lines.times(*self._partners(at.pairs))
             slope += coupled.T @ lines.power(1)
             # A partner may be a small difference of large members, so its rounding goes by their sizes.
-            reach = coupled @ (self.book.sd * (np.abs(at.pairs.located) + np.abs(self.book.drifts).sum(axis=1) + 1))
-            chance, shortfall = np.abs(lines.power(0)[:, 0]), np.abs(lines.power(1)[:, 0])
-            slope_mass, value_mass = slope_mass + reach * chance + coupled.T @ shortfall, value_mass + reach @ shortfall
+            reach = coupled @ (self.book.sd * (np.abs(at.pairs.located) + self._drift_sizes))
+            chance, shortfall = np.abs(powers[1:3, :, 0])
+            slope_mass, value_mass = slope_mass + reach * chance + shortfall @ coupled, value_mass + reach @ shortfall
             cross = coupled * lines.power(0).mean(axis=1)[:, None]
             sums.hessian[:-1, :-1] += cross + cross.T
         sums.add(_VALUE, value.sum(axis=0), value_mass)
         sums.add(_MEMBERS, -slope.T, slope_mass)
-        _diagonal(sums)[:] += curve.mean(axis=1)
+        members = np.arange(self.size)
+        sums.hessian[members, members] += curve.mean(axis=1)
 
     def _total_line(self, at: Sides, points: int, draw: Draw) -> Lines | None:
         total = at.allocation.sum(keepdims=True)
@@ -157,7 +155,7 @@ class FourierTerms:
         if at.pairs:
             quadrants = pairs.integrate_pairs(book, self.members, at.pairs, None, sizes, draw)[0][:, pairs.VALUE]
             exposure += loss.coupling * sum(scatter(member, quadrants, self.size) for member in self.members)
-            exposure += lines.times(1, *self._partners(at.pairs)).mean(axis=1)
+            exposure += lines.times(*self._partners(at.pairs))[2].mean(axis=1)
             exposure += self._as_partner(at, lines, 1, book, loss.coupling * at.pairs.flips)
         if self._total and (line := self._total_line(at, points, draw)):
             exposure += self._as_partner(at, line, 0, self._total, np.full((1, self.size), loss.pooled_hinge))
@@ -175,9 +173,4 @@ class FourierTerms:
 
 def _apart(draw: Draw, family: int) -> Draw:
     """Shifts that are independent of those of every other family of terms."""
-    return replace(draw, key=draw.key ^ (family * 0x0123_4567_89AB_CDEF))
-
-
-def _diagonal(sums: Sums) -> Floats:
-    """A writable view of the members' diagonal."""
-    return sums.hessian.reshape(-1)[: -1 : len(sums.hessian) + 1]
+    return Draw(draw.rule, draw.shifts, draw.key ^ (family * 0x0123_4567_89AB_CDEF))

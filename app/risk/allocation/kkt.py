@@ -23,7 +23,7 @@ class Split:
     """
 
     def __init__(self, expansion: Expansion, free: Mask, length: Floats, bare: float = 0) -> None:
-        members = np.flatnonzero(free)
+        members = free.nonzero()[0]
         hessian, gradient = expansion.hessian, expansion.gradient
         diagonal = np.abs(hessian.diagonal()[members])
         slope = max(np.abs(gradient[members]).max(), 1e-100)
@@ -31,8 +31,8 @@ class Split:
             stiffness = bare * np.maximum(diagonal, slope / length.max())
         else:
             stiffness = max((diagonal * length[members]).max(), slope) / length[members]
-        stiffness = stiffness * (_STIFFNESS * EPSILON * np.sqrt(len(members)))
-        pivot = int(np.argmin(diagonal + stiffness))
+        stiffness = stiffness * (_STIFFNESS * EPSILON * len(members) ** 0.5)
+        pivot = int((diagonal + stiffness).argmin())
         rest = np.arange(len(members)) != pivot
         self.size, self.pivot, self.others = len(free), int(members[pivot]), members[rest]
         self.expansion = expansion
@@ -84,8 +84,11 @@ def _cholesky(matrix: Floats, stiffness: Floats, diagonal: Floats) -> tuple[bool
     if not len(matrix):
         return True, matrix
     for attempt in range(40):
-        shift = stiffness * 10.0**attempt + (attempt > 2) * diagonal * 10.0 ** (attempt - 12)
-        factor, failed = lapack.dpotrf(matrix + np.diag(shift), lower=1, overwrite_a=1, clean=0)
+        shifted = matrix.copy()
+        shifted.flat[:: len(matrix) + 1] += stiffness * 10.0**attempt + (attempt > 2) * diagonal * 10.0 ** (
+            attempt - 12
+        )
+        factor, failed = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1, clean=0)
         if not failed:
             return attempt < 2, factor
     raise FloatingPointError("the Hessian is not finite")

@@ -141,7 +141,7 @@ def _goal(errors: Assessment, provisional: bool) -> float | None:
     unit = np.maximum(errors.tolerance, errors.rounding)
     noise = float((errors.noise / unit).max())
     aim = _AIM * float((errors.target / unit).min())
-    relative = min(float(np.median(unit[:-2] / errors.length)), 1.0)
+    relative = min(float(np.sort(unit[:-2] / errors.length)[len(errors.length) // 2]), 1.0)
     left = max(noise * relative, 3 * errors.distance**2)
     goal = aim
     if 30 * left**2 > relative and relative < 1e-4:

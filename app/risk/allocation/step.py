@@ -91,11 +91,13 @@ def _box_split(
         after = expansion.gradient + expansion.hessian @ move
         price = -float(after[split.pivot])
         slack = rounding + rounding[split.pivot]
-        lone = free.sum() == 1 and abs(np.clip(move, low, high) - move).max() <= 1e-15 * np.abs(move).sum()
-        escaped = free & ((move < low) | (move > high)) & (not lone)
+        inside = np.minimum(np.maximum(move, low), high)
+        # A lone free member takes what is left of the total, which rounding may put a hair outside its box.
+        lone = len(split.others) == 0 and abs(inside - move).max() <= 1e-15 * np.abs(move).sum()
+        escaped = (inside != move) & (not lone)
         wrong = escaped | (movable & (side * (after + price) > slack))
         if not wrong.any():
-            return Step(np.clip(move, low, high), price, free, split, True)
+            return Step(inside, price, free, split, True)
         count = int(wrong.sum())
         fewest, patience = (count, _PATIENCE) if count < fewest else (fewest, patience - 1)
         if patience < 0:
@@ -104,7 +106,7 @@ def _box_split(
         if side.all():
             side[_marginal_member(expansion, side, total, low, high)] = 0
         split = Split(expansion, side == 0, length)
-    return Step(np.clip(move, low, high), price, side == 0, split, False)
+    return Step(inside, price, side == 0, split, False)
 
 
 def _marginal_member(expansion: Expansion, side: Floats, total: float, low: Floats, high: Floats) -> int:

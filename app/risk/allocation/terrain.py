@@ -24,7 +24,7 @@ _STEEP = 20.0
 
 @dataclass(frozen=True)
 class Trail:
-    """Each member's last move, whether its box cut that short, and how many moves ago it turned back from a long one."""
+    """Each member's last move, whether its box cut it short, and the moves since it turned back from a long one."""
 
     move: Floats
     cut_short: Mask

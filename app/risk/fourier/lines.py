@@ -42,16 +42,19 @@ class Lines:
         """`E[x^p / p! J]`, variables by shifts."""
         return self.weighted[p + 2, :, :, 0]
 
-    def times(self, p: int, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
-        """`E[b x^p / p! J]`, for one partner `b` a variable. Its drifts, and its covariances with `x`, are by part."""
-        mixed = self.weighted[p + 2] @ drifts[:, :, None] + self.weighted[p + 1] @ covariances[:, :, None]
-        return np.asarray(location[:, None] * self.power(p) + mixed[:, :, 0])
+    def times(self, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
+        """`E[b x^p / p! J]` for `p` from -1 to 1, with one partner `b` a variable.
+
+        The partner's drifts, and its covariances with `x`, are by part.
+        """
+        mixed = self.weighted[1:4] * drifts[:, None] + self.weighted[:3] * covariances[:, None]
+        return np.asarray(location[:, None] * self.weighted[1:4, :, :, 0] + mixed.sum(axis=-1))
 
 
 def positive_moments(laws: Floats, points: int, draw: Draw) -> Floats:
     """`E[W a+^p / p!]`: laws by shifts by parts by `p + 2`."""
     moments = np.zeros((len(laws), draw.shifts, laws.shape[1], 5))
-    table = draw.rule.tables(np.array([points]))[0][0, :points]
+    table = draw.rule.table(points)[0]
     # In one dimension a digitally shifted Sobol net is a shifted lattice too.
     _integrate(laws, table, draw.rule.digital, LATTICE.tuning, draw.key, moments)
     return moments

@@ -234,6 +234,24 @@ def _summarise(samples: Floats, mean: Floats, covariance: Floats) -> None:
             entry += 1
 
 
+@compiled
+def gather(members: Ints, results: Floats, sd: Floats, totals: Floats, masses: Floats, hessian: Floats) -> None:
+    """Add up the pairs' results by member. The last entry of `totals` and of `masses` is the value's."""
+    value = mass = 0.0
+    for pair in range(len(results)):
+        j, k, found = members[0, pair], members[1, pair], results[pair]
+        value, mass = value + found[VALUE], mass + found[PAIR_MASS]
+        for member, slope, curve in ((j, found[SLOPE_J], found[CURVE_JJ]), (k, found[SLOPE_K], found[CURVE_KK])):
+            totals[member] += slope
+            masses[member] += abs(slope) + found[PAIR_MASS] / sd[member]
+            hessian[member, member] += curve
+        hessian[j, k] += found[CURVE_JK]
+        hessian[k, j] += found[CURVE_JK]
+    totals[-1] += value
+    # The rounding of a long sum grows with the root of its length.
+    masses[-1] += mass * math.sqrt(1 + len(results) / 1000)
+
+
 @vectorised
 def propagate(members: Ints, covariances: Floats, influence: Floats, moments: Floats, scores: Floats) -> None:
     """Carry each pair's covariance to the outputs. `influence` has a row for each slope, and the value's row last.

@@ -31,13 +31,16 @@ class Rule:
     ladder: Ints
     tuning: Floats
 
+    def table(self, size: int) -> Ints:
+        """One set, with a row for each coordinate."""
+        return _sobol(size) if self.digital else _lattice(size)
+
     def tables(self, sizes: Ints) -> tuple[Ints, Ints]:
-        """All the sets that `sizes` need in one array of two rows, and where each one starts in it."""
-        distinct, index = (
-            (sizes[:1], 0 * sizes) if sizes.min() == sizes.max() else np.unique(sizes, return_inverse=True)
-        )
-        build = _sobol if self.digital else _lattice
-        return np.hstack([build(int(size)) for size in distinct]), (np.cumsum(distinct) - distinct)[index]
+        """All the sets that `sizes` need, side by side, and where each one starts."""
+        if (sizes == sizes[0]).all():
+            return self.table(int(sizes[0])), np.zeros_like(sizes)
+        distinct, index = np.unique(sizes, return_inverse=True)
+        return np.hstack([self.table(int(size)) for size in distinct]), (np.cumsum(distinct) - distinct)[index]
 
     def resized(self, sizes: Ints, accuracy: Floats, gain: Floats) -> Ints:
         """The sizes that should divide by `gain` the errors that are now `accuracy` of their integrands' mass."""

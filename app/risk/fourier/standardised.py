@@ -44,6 +44,11 @@ class Standardised:
         return np.asarray(self.roots @ self.roots.T + (self.drifts * self.kappas) @ self.drifts.T)
 
     @cached_property
+    def covariance(self) -> Floats:
+        """Of the entries before they were divided."""
+        return self.correlation * self.sd * self.sd[:, None]
+
+    @cached_property
     def owner(self) -> Floats:
         """Columns of `roots` by parts, with a 1 where the part owns the column."""
         return np.repeat(np.eye(len(self.kappas)), np.diff(self.columns), axis=0)

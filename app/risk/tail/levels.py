@@ -58,7 +58,7 @@ class Level:
 
     @property
     def next_cost(self) -> float:
-        return self.scenario_cost * (self.scenarios or REPLICATIONS * _FIRST_SCENARIOS)
+        return float(self.scenario_cost * (self.scenarios or REPLICATIONS * _FIRST_SCENARIOS))
 
     @property
     def replicates(self) -> Floats:

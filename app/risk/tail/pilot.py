@@ -78,7 +78,7 @@ class Pilot:
         leading = [directions[:, -1:]]
         if self.guide is not None:
             leading.append(np.linalg.eigh(self._activity(self.guide, points, weights))[1][:, -1:])
-        others = np.count_nonzero(shares[:-1] > _LEADING * shares[:-1].sum() / max(rank - 1, 1))
+        others = int(np.count_nonzero(shares[:-1] > _LEADING * shares[:-1].sum() / max(rank - 1, 1)))
         leading.append(directions[:, ::-1][:, 1 : 1 + min(others, _MOST_LEADING)])
         axes = np.eye(rank)[:, np.argsort(-np.diag(activity), kind="stable")]
         turned = np.linalg.qr(np.hstack([*leading, axes])[:, :rank])[0]

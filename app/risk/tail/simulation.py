@@ -103,7 +103,8 @@ def simulate_tail(sampler: Sampler, goal: Goal, budget: float = BUDGET) -> TailR
 def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
     """The least of the losses that has no more than `tail` of weight above it."""
     order = np.argsort(-losses, kind="stable")
-    return float(losses[order[min(np.searchsorted(np.cumsum(weights[order]), tail, side="right"), len(order) - 1)]])
+    rank = int(np.searchsorted(np.cumsum(weights[order]), tail, side="right"))
+    return float(losses[order[min(rank, len(order) - 1)]])
 
 
 def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:

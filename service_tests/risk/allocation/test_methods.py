@@ -107,6 +107,6 @@ def test_no_request_needs_a_kernel_that_the_examples_did_not_compile():
                 },
                 **solver,
             )
-    for kernel in (pairs._integrate, pairs._orient, pairs.propagate, lines._integrate):
+    for kernel in (pairs._integrate, pairs._orient, pairs.gather, pairs.propagate, lines._integrate):
         assert len(kernel.signatures) == 1
     assert len(integrand.place.signatures) <= 1
