@@ -1,7 +1,7 @@
 """Error against work and time for every allocation method: python -m service_tests.benchmarks.methods
 
 Each method runs on fixed budgets, and its error is the root mean square over seeds of the worst member's, relative to
-that member's size. The plot goes to docs/methods.png.
+that member's size. Quadrature is the reference, and is itself judged by Fourier. The plot goes to docs/methods.png.
 """
 
 import time
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from app.schemas.allocation import OPERATION, build_case
 from app.schemas.allocation_examples import EXAMPLES
 from app.schemas.parsing import validate
-from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, estimates, reference
+from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, estimates
 
 PLOT = Path(__file__).resolve().parents[2] / "docs" / "methods.png"
 PROBLEMS = {"Exponential, Gaussian, 2": EXPONENTIAL_2, "QPC, Gaussian, 10": GAUSSIAN_10, "QPC, NIG, 3": NIG_3}
@@ -33,7 +33,8 @@ FLOOR = 1e-11
 
 def measure(request, seeds=SEEDS, **solver):
     """Evaluations, processor seconds and error."""
-    exact = reference(request)[0][:-2]
+    judge = "fourier_rqmc" if solver["method"] == "quadrature" else "quadrature"
+    exact = estimates(allocate(request, method=judge, rtol=1e-13))[0][:-2]
     case = build_case(validate(OPERATION.request, request))
     sizes, runs = case.scale * case.problem.sizes(exact / case.scale), []
     for seed in range(seeds):

@@ -19,7 +19,8 @@ from service_tests.traffic import SLOW_JOB, batch_job, busy, job_when, submit
 
 PATH = "/v1/allocations"
 LOAD_SECONDS = 4
-BATCH_ITEMS = 60
+# Items and members. The queue costs the same for each item, so its share shows in the small ones.
+BATCHES = [(60, 100), (30, 200)]
 
 
 def book(members, factors=None, seed=0):
@@ -104,19 +105,21 @@ def soak(folder):
 
 def batches(folder, name, url):
     """An API that solves no jobs, with one and then two `msrm worker --workers 1`."""
-    items = [{"kind": "allocation", "request": book(100, 20, seed)} for seed in range(BATCH_ITEMS)]
-    seconds = []
+    seconds = {batch: [] for batch in BATCHES}
     with ExitStack() as stack:
         api = stack.enter_context(Service(folder, workers=1, job_workers=0, database_url=url)).ready()
         for _ in range(2):
             worker = stack.enter_context(Service(folder, "worker", workers=1, database_url=url))
             wait_for(lambda worker=worker: "Taking jobs" in worker.log.read_text())
-            location = submit(api.http, batch_job(items))
-            start = time.perf_counter()
-            assert job_when(api.http, location)["result"]["failed"] == 0
-            seconds.append(time.perf_counter() - start)
-    speeds = f"{seconds[0]:.1f} s and {seconds[1]:.1f} s: {seconds[0] / seconds[1]:.2f} times"
-    yield f"A batch of {BATCH_ITEMS} on {name}, one worker and two", speeds
+            for count, members in BATCHES:
+                items = [{"kind": "allocation", "request": book(members, 20, seed)} for seed in range(count)]
+                location = submit(api.http, batch_job(items))
+                start = time.perf_counter()
+                assert job_when(api.http, location)["result"]["failed"] == 0
+                seconds[count, members].append(time.perf_counter() - start)
+    for (count, members), (one, two) in seconds.items():
+        speeds = f"{one:.1f} s and {two:.1f} s: {one / two:.2f} times"
+        yield f"A batch of {count} books of {members} members on {name}, one worker and two", speeds
 
 
 def measurements(folder):

@@ -59,8 +59,12 @@ class Quadrature(Surrogate):
         """Equal steps in the log of the mixing variable, in which its density decays doubly exponentially."""
         if not (kappa := self._kappa):
             return np.ones(1), np.ones((2, 1))
-        moneyness = np.abs(allocation / self._model.sd).min()
-        depth = 50 + min(moneyness**2 / 2, 600)
+        # The rule must reach the rarest event that matters: any member's shortfall, or the likeliest surplus.
+        moneyness = allocation / self._model.sd
+        rarest = max(moneyness.max(), np.abs(moneyness).min())
+        if self._problem.loss.pooled_hinge and (total_sd := self._extended.sd[-1]):
+            rarest = max(rarest, allocation.sum() / total_sd)
+        depth = 50 + min(rarest, 35) ** 2 / 2
         reach = 2 * np.arcsinh(np.sqrt(kappa * depth / 2))
         half = 2 * int(np.ceil(reach / min(0.6, 0.9 * np.sqrt(kappa)) * 2**self._halvings))
         logs = np.linspace(-reach, reach, 2 * half + 1)

@@ -86,6 +86,16 @@ def test_a_flat_direction_is_not_hidden_by_a_tiny_member():
     assert reply["total"]["value"] == pytest.approx(-1)
 
 
+def test_both_methods_reach_a_tail_that_only_the_free_members_are_in():
+    # One member is capped at its mean, so the others must make up for it, a hundred deviations out.
+    request = book([[70, 0], [2, 1], [0.01, -0.01], [1, 7]], nig(np.eye(2), 1), QPC | {"alpha": 0})
+    request["measure"] = {"upper": [0, None, None, None]}
+    (values, widths), (exact, doubt) = estimates(allocate(request)), reference(request)
+    assert values[3] > 700
+    assert (np.abs(values - exact) <= 2 * widths + doubt).all()
+    assert doubt.max() < 1e-7
+
+
 def test_a_tolerance_below_rounding_is_not_claimed():
     reply = allocate(book(BOOKS["zero sum"], gaussian(np.eye(2)), QPC), rtol=1e-15)
     assert not reply["diagnostics"]["converged"]
