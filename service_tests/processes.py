@@ -13,6 +13,9 @@ import httpx
 import psutil
 
 ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = ROOT / "app" / "examples"
+# Real books and worked cases. They are no part of the project, and tests that read them skip without them.
+SHARED = ROOT.parent / "shared"
 COLD_START_SECONDS = 300
 
 

@@ -22,7 +22,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from service_tests.processes import ROOT
+from service_tests.processes import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?: *<!-- ([^\n]*?) -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
@@ -87,7 +87,7 @@ def run_page(text, folder, server):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_run(page, server, tmp_path):
-    shutil.copytree(ROOT / "app" / "examples", tmp_path / "app" / "examples")
+    shutil.copytree(EXAMPLES, tmp_path / "app" / "examples")
     run_page(page.read_text(encoding="utf-8"), tmp_path, server)
 
 

@@ -30,7 +30,7 @@ def batch_job(items):
 
 
 def timeless(reply):
-    return reply | {"diagnostics": reply["diagnostics"] | {"seconds": None}}
+    return reply | {"diagnostics": reply["diagnostics"] | {"seconds": None}} if "diagnostics" in reply else reply
 
 
 def code(response):

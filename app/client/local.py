@@ -1,15 +1,12 @@
 """The calls of a client, answered in this process by the service's own checks and solvers."""
 
 from collections.abc import Callable
-from typing import cast
 
 from app.client.calls import Calls
 from app.risk.runtime import Host, Progress, hosted_by
 from app.schemas.base import Reply
-from app.schemas.imports import IMPORTS
-from app.schemas.operations import OPERATIONS
-from app.schemas.parsing import parse, parse_query
 from app.settings import usable_cores
+from app.workers import tasks
 
 
 class InProcess(Calls):
@@ -18,10 +15,10 @@ class InProcess(Calls):
 
     def _solve(self, kind: str, body: bytes) -> Reply:
         with hosted_by(self._host):
-            return cast(Reply, OPERATIONS[kind].prepare(parse(OPERATIONS[kind].request, body))())
+            return tasks.solved(body, kind)
 
     def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply:
-        return cast(Reply, IMPORTS[kind].read(body, parse_query(IMPORTS[kind].options, query)))
+        return tasks.imported(body, kind, query)
 
 
 _here = InProcess()

@@ -2,7 +2,6 @@
 
 import io
 import os
-import time
 from functools import partial
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import app
+from service_tests.benchmarks.timing import timed
 from service_tests.tables.files import workbook
 
 
@@ -44,9 +44,7 @@ def work():
 def main():
     print("| work | CPU seconds |\n| --- | --- |")
     for title, call in work():
-        start = time.process_time()
-        call()
-        print(f"| {title} | {time.process_time() - start:.2g} |")
+        print(f"| {title} | {timed(call)[1]:.2g} |")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@
 """
 
 import argparse
-import time
 import tracemalloc
 
 import numpy as np
@@ -14,6 +13,7 @@ from app.risk.losses.exponential import exponential
 from app.risk.losses.qpc import qpc
 from app.risk.losses.weighted_exponential import weighted_exponential
 from app.risk.models.t_copula import TCopula
+from service_tests.benchmarks.timing import timed
 from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, observed, root_of, simulated
 from service_tests.risk.allocation.sampling.problems import DEFAULT, by_highs, factor_data, linear, posed, scenarios
 
@@ -26,16 +26,6 @@ DESIGNS = {
     "Robbins-Monro, Sobol, `rtol` 0.03": (simulated("stochastic_approximation", rtol=0.03), 0.5),
     "Robbins-Monro, random, 256 points": (simulated("stochastic_approximation", points=256, sequence="random"), 0.5),
 }
-
-
-def timed(function, *arguments, repeats=1):
-    """The result, and the least processor time."""
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        result = function(*arguments)
-        times.append(time.process_time() - began)
-    return result, min(times)
 
 
 def on_scenarios():

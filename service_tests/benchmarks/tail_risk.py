@@ -1,6 +1,5 @@
 """VaR and CVaR: efficiency beside the paper's estimator, coverage, latency and memory."""
 
-import time
 import tracemalloc
 
 import numpy as np
@@ -10,16 +9,12 @@ from app.risk.points import Stream
 from app.risk.tail.black_scholes import Positions
 from app.schemas import tail_risk
 from app.schemas.parsing import validate
+from service_tests.benchmarks.timing import timed
 from service_tests.risk.tail import books
 from service_tests.risk.tail.books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail
 
 PUBLISHED_RATE = 15.1564
 SEEDS = 200
-
-
-def timed(solve, *arguments, **options):
-    start = time.process_time()
-    return solve(*arguments, **options), time.process_time() - start
 
 
 def plain_rate(sequence, points, seed):
