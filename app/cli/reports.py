@@ -46,7 +46,8 @@ def _allocation(reply: AllocationReply, request: Request) -> Iterator[str]:
     yield ""
     yield f"loss       {loss['type']}, {settings}"
     yield f"lambda     {inline(reply.multiplier)}"
-    yield f"condition  {_short(about.condition_number)}, or {_short(about.scaled_condition_number)} free of units"
+    scaled = about.scaled_condition_number
+    yield f"condition  {_short(about.condition_number)}" + (f", or {_short(scaled)} free of units" if scaled else "")
     if check := about.cross_check:
         yield f"check      {check.method} {'agrees' if check.agrees else 'DISAGREES'}, with a gap of {check.gap:.1e}"
     yield from _method(about, request)

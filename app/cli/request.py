@@ -4,8 +4,11 @@ import argparse
 from typing import Any
 
 from app.cli.session import Session
+from app.client.frames import encoded
 from app.errors import Fault, ProblemError, refusal
-from app.schemas.parsing import load
+from app.risk.allocation.advice import round_scale, suited_scale
+from app.schemas.allocation import AllocationRequest, build_case
+from app.schemas.parsing import load, parse
 
 _DEFAULT_LEVEL = 0.975
 
@@ -46,6 +49,14 @@ def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> Prob
             message = message.replace("`model.names`", data[0])
         faults.append(Fault(origin, fault.code, message))
     return ProblemError(faults, problem.status)
+
+
+def scale_to_pass(request: dict[str, Any], arguments: argparse.Namespace) -> float | None:
+    """For an allocation from data files that was left at the default scale, one that suits their losses better."""
+    if arguments.kind != "allocation" or "scale" in request["loss"] or not (arguments.prices or arguments.scenarios):
+        return None
+    factor = suited_scale(build_case(parse(AllocationRequest, encoded("allocation", request))).problem)
+    return factor and round_scale(factor)
 
 
 def _document(name: str, session: Session) -> dict[str, Any]:

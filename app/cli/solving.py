@@ -14,7 +14,7 @@ from app.workers import environment
 environment.prepare("warning")
 
 from app.cli import reports  # noqa: E402
-from app.cli.request import build_request, in_users_terms  # noqa: E402
+from app.cli.request import build_request, in_users_terms, scale_to_pass  # noqa: E402
 from app.cli.session import Session  # noqa: E402
 from app.cli.spreadsheet import as_csv  # noqa: E402
 
@@ -36,6 +36,8 @@ def run_solve(arguments: argparse.Namespace) -> int:
     if arguments.csv not in (None, "-"):
         with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
             file.write(as_csv(reply))
+    if scale := scale_to_pass(request, arguments):
+        complain(f"The default scale of 1 is far from the size of these losses. Try --scale {scale:g}.", "hint")
     return Exit.DONE if reply.diagnostics.converged else Exit.NOT_CONVERGED
 
 

@@ -9,9 +9,6 @@ from dataclasses import dataclass
 from unittest import mock
 
 from app.cli import main
-from service_tests.processes import ROOT
-
-EXAMPLES = ROOT / "app" / "examples"
 
 
 @dataclass

@@ -12,19 +12,15 @@ import pytest
 
 import app
 from app.cli.figures import with_errors
-from service_tests.cli.running import EXAMPLES, msrm
-from service_tests.processes import ROOT, free_port, wait_for
+from service_tests.cli.running import msrm
+from service_tests.processes import EXAMPLES, ROOT, free_port, wait_for
+from service_tests.traffic import timeless
 
 DESKS = EXAMPLES / "allocation-desks.json"
 POSITIONS, PRICES = EXAMPLES / "positions.csv", EXAMPLES / "prices.csv"
 FILES = ["--positions", POSITIONS, "--prices", PRICES]
 COMMAND = [sys.executable, "-m", "app.cli"]
 ENDLESS = ["loss-probability", EXAMPLES / "loss-probability-asian.json", "--rmse", "1e-5", "--method", "mlmc"]
-
-
-def without_seconds(reply):
-    reply.get("diagnostics", {}).pop("seconds", None)
-    return reply
 
 
 def named(*names):
@@ -62,6 +58,27 @@ def test_files_to_an_allocation_is_the_same_as_by_hand():
     assert [each["value"] for each in found] == pytest.approx([each.value for each in expected.allocations], rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("flags", "scale"),
+    [
+        (FILES, "100000"),
+        ([*FILES, "--fit", "nig"], "100000"),
+        ([*FILES, "--loss", "exponential", "--alpha", 1, "--beta", 1], "1e+06"),
+        (["--prices", PRICES], "0.001"),
+    ],
+)
+def test_files_with_no_scale_are_told_one_that_bounds_every_figure(flags, scale):
+    assert f"Try --scale {scale}." in msrm("allocate", *flags).err
+    again = msrm("allocate", *flags, "--scale", scale)
+    assert (again.status, "unknown" in again.out, "--scale" in again.err) == (0, False, False)
+
+
+def test_no_scale_is_urged_where_one_was_chosen_or_none_matters():
+    for flags in (["--scale", 1], ["--loss", "piecewise_linear", "--alpha", 0.5, "--beta", 0.5]):
+        outcome = msrm("allocate", *FILES, *flags)
+        assert (outcome.status, "--scale" in outcome.err) == (0, False)
+
+
 def test_another_loss_keeps_only_the_scale():
     request = json.loads(DESKS.read_text()) | {"loss": {"type": "exponential", "alpha": 5, "beta": 1, "scale": 2}}
     assert "qpc, alpha 1, scale 2\n" in msrm("allocate", "-", "--loss", "qpc", stdin=json.dumps(request).encode()).out
@@ -85,7 +102,7 @@ def test_another_loss_keeps_only_the_scale():
 def test_every_command_has_a_table_and_the_same_reply_from_a_service(arguments, words, server):
     assert words in msrm(*arguments).out
     here, there = msrm(*arguments, "--json").json(), msrm(*arguments, "--json", "--url", server).json()
-    assert without_seconds(here) == without_seconds(there)
+    assert timeless(here) == timeless(there)
 
 
 def test_an_imports_warning_reaches_the_result():

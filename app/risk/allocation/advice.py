@@ -10,11 +10,16 @@ from app.risk.types import Note
 
 def better_scale(problem: Problem, solution: Solution) -> float | None:
     """The factor on the loss's scale that would make an open split determined, if the scale is the cause."""
+    factor = suited_scale(problem)
+    # Exponents in the millions leave few digits for anything, not only for the split.
+    steep = problem.loss.exponentials and factor and factor > 1e3
+    return factor if solution.undetermined.any() or (steep and not solution.converged) else None
+
+
+def suited_scale(problem: Problem) -> float | None:
+    """The factor that would bring the loss's scale to the size of the losses, if it is far from that."""
     loss, risk = problem.loss, float(problem.model.sd.sum())
     exponent = risk * float(loss.exponentials.rates.max()) if loss.exponentials else 0.0
-    # Exponents in the millions leave few digits for anything, not only for the split.
-    if not (solution.undetermined.any() or (exponent > 1e3 and not solution.converged)):
-        return None
     if exponent:
         return None if 0.3 < exponent < 10 else exponent
     # At a twentieth of the summed deviations, the quadratic part outweighs the constant and asks for capital.
