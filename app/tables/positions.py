@@ -19,6 +19,8 @@ _SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1,
 _SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
 _ROLES = {"member": MEMBER, "factor": FACTOR, "quantity": QUANTITY}
 _REMEDY = "set missing=drop to take a missing cell as no position"
+# Pivot tables write a name once, above its other rows.
+_UNNAMED_REMEDY = "repeat each name in all of its rows. With missing=drop, the positions that have no name are lost"
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,8 @@ def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list
     blank = np.array([[is_blank(cell) for cell in column.cells] for column in labels]).T
     gaps = np.zeros((len(values), len(labels) + len(amounts)), dtype=np.bool_)
     gaps[rows] = np.hstack([blank, np.isnan(values)])[rows]
-    table.report_missing(gaps, labels + amounts, _REMEDY, "Each was taken as no position.")
+    remedy = _UNNAMED_REMEDY if gaps[:, : len(labels)].any() else _REMEDY
+    table.report_missing(gaps, labels + amounts, remedy, "Each was taken as no position.")
     if not (rows := [row for row in rows if not blank[row].any()]):
         raise IllPosedError("", "no_data", "No row names a position. Fill in the members and factors.")
     return rows

@@ -1,6 +1,7 @@
 """The order in time of a table's rows."""
 
 import math
+import re
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
@@ -15,6 +16,8 @@ from app.tables.table import Column, Table
 # Spreadsheets count days from here, and these counts are 1954 to 2064.
 _EPOCH = datetime(1899, 12, 30)
 _SERIALS = (20_000, 60_000)
+# A year, a year and month, or a Unix time in seconds or milliseconds.
+_STAMP = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])?|\d{9,10}|\d{12,13}")
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -23,7 +26,7 @@ def date_columns(table: Table) -> list[Column]:
     if len(found) == len(table.columns) and found[0].kind == "number":
         return []
     first = table.columns[0]
-    if not found and len(table.columns) > 1 and first.kind == "number" and _counts_days(first):
+    if not found and len(table.columns) > 1 and first.kind == "number" and _counts_days(table, first):
         message = f"The first column ({first.name!r}) was read as dates. If it is data, move it to the right."
         table.reading.note("dates_assumed", message)
         return [first]
@@ -45,13 +48,15 @@ def _keeps_time(table: Table, column: Column) -> bool:
     return leads or holds_date_numbers(column) or is_sorted([number(cell, ".") for cell in column.sample])
 
 
-def _counts_days(column: Column) -> bool:
+def _counts_days(table: Table, column: Column) -> bool:
     days = [number(cell, ".") for cell in column.cells]
     steps = [later - earlier for earlier, later in pairwise(days)]
     if len(days) < 3 or not all(day.is_integer() for day in days) or not (min(steps) > 0 or max(steps) < 0):
         return False
     serial = _SERIALS[0] < min(days) and max(days) < _SERIALS[1] and max(map(abs, steps)) <= 31
-    return serial or all(moments(column.cells, "ymd"))
+    # Only a factor needs a name, so under an empty heading these cannot be its values.
+    stamps = table.header and not column.name and all(_STAMP.fullmatch(f"{day:.0f}") for day in days)
+    return serial or stamps or all(moments(column.cells, "ymd"))
 
 
 def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:

@@ -5,6 +5,7 @@ process on a 2 kB file that has one cell in each far corner.
 """
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -31,6 +32,7 @@ _STRICT = {
         b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     ),
 }
+_MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})["']""")
 
 
 def read_workbook(body: bytes, reading: Reading, titles: Heading) -> Grid:
@@ -41,7 +43,8 @@ def read_workbook(body: bytes, reading: Reading, titles: Heading) -> Grid:
         with warnings.catch_warnings(action="ignore"):
             book = load_workbook(_unpacked(body), read_only=True, data_only=True, keep_links=False)
             with closing(book):
-                return Grid(list(_rows(_choose(book.worksheets, reading, titles))))
+                sheet = _choose(book.worksheets, reading, titles)
+                return Grid(list(_unmerged(_rows(sheet), _merged_down(sheet))))
     except IllPosedError:
         raise
     except Exception as error:  # The reader has no error type of its own: damage surfaces as almost anything.
@@ -107,6 +110,30 @@ def _rows(sheet: Any, glance: int | None = None) -> Iterator[Row]:
         cells = ["" if value is None else _cell(value) for value in values]
         if cells.count("") < len(cells):
             yield Row(number, cells)
+
+
+def _merged_down(sheet: Any) -> dict[tuple[int, int], int]:
+    """The last row of each cell that is merged down one column, by its first row and its column from 0."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:  # A streamed sheet has no public list of its merged cells.
+        found = _MERGED_DOWN.findall(source.read())
+    return {(int(top), column_index_from_string(column.decode()) - 1): int(last) for column, top, last in found}
+
+
+def _unmerged(rows: Iterator[Row], merged: dict[tuple[int, int], int]) -> Iterator[Row]:
+    """A name or a date stands in each row of numbers that it spans. An amount does not, or it would count twice."""
+    spans: dict[int, tuple[Cell, int]] = {}
+    for row in rows:
+        if merged and any(map(is_number, row.cells)):
+            cells = list(row.cells)
+            for column, cell in enumerate(cells):
+                if (row.number, column) in merged and not is_number(cell):
+                    spans[column] = cell, merged[row.number, column]
+                elif cell == "" and column in spans and row.number <= spans[column][1]:
+                    cells[column] = spans[column][0]
+            row = Row(row.number, cells)
+        yield row
 
 
 def _cell(value: object) -> Cell:

@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
+from service_tests.processes import SHARED
 from service_tests.tables.files import codes, read, refused
 
-CLEARING_HOUSE = Path(__file__).parents[3] / "shared" / "data" / "clearing-house"
+CLEARING_HOUSE = SHARED / "data" / "clearing-house"
 
 
 @pytest.mark.parametrize(
@@ -124,3 +123,7 @@ def test_the_clearing_house():
 def test_factors_that_look_like_headings_stay_factors(corner, factors):
     cells = ",7" * len(factors)
     assert read("positions", f"{corner},{','.join(factors)}\nx{cells}\ny{cells}\n").portfolio.factors == factors
+
+
+def test_a_name_written_once_above_its_rows_is_not_advised_away():
+    assert "repeat each name" in refused("positions", "Member,Factor,Quantity\nx,A,1\n,B,2\ny,A,3").message

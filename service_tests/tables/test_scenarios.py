@@ -56,6 +56,14 @@ def test_any_number_orders_prices_under_a_heading_that_says_so(dates):
     assert read("scenarios", dated(dates, "Time", -1), values="prices").model.data == RETURNS
 
 
+@pytest.mark.parametrize(
+    "dates", [[2020, 2021, 2022, 2023], [202311, 202312, 202401, 202402], [int(day.timestamp()) for day in DAYS]]
+)
+def test_years_months_and_unix_times_order_prices_under_an_empty_heading(dates):
+    reply = read("scenarios", dated(dates, "", -1), values="prices")
+    assert (reply.model.data, codes(reply)) == (RETURNS, ["dates_assumed"])
+
+
 def test_dates_are_in_doubt_only_if_their_order_is():
     assert (
         read("scenarios", dated(["01/02/24", "01/03/24", "01/04/24", "01/05/24"]), values="prices").model.data

@@ -2,6 +2,7 @@ import io
 import zipfile
 from datetime import datetime
 
+import pandas as pd
 import pytest
 
 from service_tests.tables.files import codes, read, refused, workbook
@@ -35,6 +36,35 @@ def test_several_tables_need_a_choice_unless_a_name_makes_it():
     assert refused("positions", file, sheet="Friday").code == "unknown_sheet"
     reply = read("positions", workbook(Prices=ROWS, Positions=other))
     assert (reply.portfolio.positions, codes(reply)) == ([[9], [8]], ["sheet_chosen"])
+
+
+def grouped(names, keys, amounts):
+    """As pandas saves a series with two levels of labels: the first is merged down its rows."""
+    saved = io.BytesIO()
+    pd.Series(amounts, pd.MultiIndex.from_product(keys, names=names[:2]), name=names[2]).to_excel(saved, startrow=2)
+    return saved.getvalue()
+
+
+def test_a_merged_name_or_date_holds_for_each_of_its_rows():
+    file = grouped(["Member", "Factor", "Quantity"], [["x", "y"], ["A", "B", "C"]], [1, 2, 3, 4, 5, 6])
+    assert read("positions", file).portfolio.positions == [[1, 2, 3], [4, 5, 6]]
+    days = [datetime(2024, 1, 3), datetime(2024, 1, 2)]
+    file = grouped(["Date", "Ticker", "Close"], [days, ["A", "B"]], [15, 4, 10, 8])
+    assert read("scenarios", file, values="prices").model.data == [[0.5, -0.5]]
+
+
+@pytest.mark.parametrize(
+    ("span", "last", "place"),
+    [
+        (b"C2:C3", [["x", "B", None], ["y", "A", 2]], "Row 3, column C"),
+        (b"A2:A3", [[None, "B", 2]] * 2, "Row 4, column A"),
+    ],
+    ids=["an amount", "beyond the span"],
+)
+def test_a_merge_fills_nothing_else(span, last, place):
+    merge = b'</sheetData><mergeCells><mergeCell ref="%b"/></mergeCells>' % span
+    file = workbook(Book=[["Member", "Factor", "Quantity"], ["x", "A", 1], *last])
+    assert place in refused("positions", edited(file, lambda _, part: part.replace(b"</sheetData>", merge))).message
 
 
 def test_an_error_cell_is_reported_as_it_shows():
