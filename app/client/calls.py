@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, BinaryIO, TypeAlias, cast
 
 from app.client.frames import encoded
 from app.schemas.allocation_reply import AllocationReply
@@ -15,7 +15,7 @@ from app.schemas.loss_probability_reply import LossProbabilityReply
 from app.schemas.tail_risk_reply import TailRiskReply
 
 Request: TypeAlias = Mapping[str, Any]
-File: TypeAlias = bytes | str | os.PathLike[str]
+File: TypeAlias = bytes | BinaryIO | str | os.PathLike[str]
 Option: TypeAlias = str | int | bool | None
 
 
@@ -39,7 +39,7 @@ class Calls(ABC):
         return cast(FitReply, self._ask("fit", request, fields))
 
     def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
-        """A portfolio from a CSV, TSV or xlsx file, given by its path or its bytes."""
+        """A portfolio from a CSV, TSV or xlsx file, given by its path, as bytes, or open in binary mode."""
         return cast(PositionsReply, self._import("positions", file, options))
 
     def import_matrix(self, file: File, /, **options: Option) -> MatrixReply:
@@ -55,7 +55,12 @@ class Calls(ABC):
 
     def _import(self, kind: str, file: File, options: Mapping[str, Option]) -> Reply:
         query = [(name, str(value)) for name, value in options.items() if value is not None]
-        return self._read(kind, file if isinstance(file, bytes) else Path(file).read_bytes(), query)
+        if isinstance(file, str | os.PathLike):
+            file = Path(file).read_bytes()
+        body = file if isinstance(file, bytes) else file.read()
+        if not isinstance(body, bytes):
+            raise TypeError('The file is open as text. Open it with mode "rb", or give its path.')
+        return self._read(kind, body, query)
 
     @abstractmethod
     def _solve(self, kind: str, body: bytes) -> Reply: ...

@@ -86,7 +86,7 @@ class _Reader:
                 # Every branch reports, in order, so the nth label seen here is that of the nth choice.
                 labels = self._labels.setdefault(error["loc"][:depth], [])
                 labels += [step] * (step not in labels)
-                choices = [self._bare(choice[0] if isinstance(choice, tuple) else choice) for choice in rule["choices"]]
+                choices = [self._bare(choice) for choice in _choices(rule)]
                 meant = next((index for index, choice in enumerate(choices) if _fits(choice, node)), None)
                 if meant is None:
                     return _wrong_type(path, node, " or ".join(dict.fromkeys(map(_noun, choices))))
@@ -108,6 +108,10 @@ class _Reader:
 
 def _fields(rule: Rule) -> dict[str, Rule]:
     return {str(field.get("validation_alias", name)): field for name, field in rule.get("fields", {}).items()}
+
+
+def _choices(union: Rule) -> list[Rule]:
+    return [choice[0] if isinstance(choice, tuple) else choice for choice in union["choices"]]
 
 
 def _below(rule: Rule, step: str | int) -> Rule:
@@ -133,6 +137,8 @@ def _noun(rule: Rule) -> str:
         return _one_of(rule["expected"])
     if rule["type"] == "enum":
         return _one_of(member.value for member in rule["members"])
+    if rule["type"] == "union":
+        return " or ".join(dict.fromkeys(map(_noun, _choices(rule))))
     return _NOUNS.get(rule["type"], "a value")
 
 

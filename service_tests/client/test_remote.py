@@ -6,14 +6,11 @@ import httpx
 import pytest
 
 import app
-from service_tests.cli.running import EXAMPLES
-from service_tests.processes import free_port
+from service_tests.processes import EXAMPLES, free_port
+from service_tests.traffic import SLOW
 
 DESKS = json.loads((EXAMPLES / "allocation-desks.json").read_text())
 BAD = DESKS | {"loss": {"type": "qpc", "alpha": 2}}
-ENDLESS = json.loads((EXAMPLES / "loss-probability-asian.json").read_text()) | {
-    "solver": {"rmse": 1e-5, "method": "mlmc"}
-}
 PROBLEM = {
     "title": "Busy",
     "status": 503,
@@ -72,6 +69,14 @@ def test_files_to_an_allocation_is_the_same_here_and_there(client):
     assert work(client) == work(app)
 
 
+def test_an_open_file_is_read_as_its_path_is():
+    path = EXAMPLES / "positions.csv"
+    with path.open("rb") as file:
+        assert app.import_positions(file) == app.import_positions(path)
+    with path.open() as file, pytest.raises(TypeError, match='"rb"'):
+        app.import_positions(file)
+
+
 def test_a_refusal_is_the_same_by_every_way(client):
     faults = []
     for call in (app.allocate, client.allocate, lambda request: client.submit("allocation", request)):
@@ -103,7 +108,7 @@ def test_a_batch_holds_reply_models(client):
 
 
 def test_a_wait_ends_on_time_or_on_cancelling(client):
-    running = client.submit("loss_probability", ENDLESS)
+    running = client.submit("loss_probability", SLOW)
     with pytest.raises(app.JobTimeoutError):
         client.wait(running, timeout=0.05)
     assert client.cancel(running).status == "cancelled"

@@ -63,6 +63,7 @@ def refused(body):
         (copula(dof=0.1), "/model/margins/dof", "out_of_range", "This is 0.1. Give a number that is at least 0.5"),
         (copula(dof=[4, 0.1]), "/model/margins/dof/1", "out_of_range", "at least 0.5"),
         (copula(dof="4"), "/model/margins/dof", "wrong_type", "a number or a list"),
+        ({"model": copula()["model"] | {"margins": {"dof": 4}}}, "/model/margins/scale", "missing_field", "or a list"),
         (copula(location=[]), "/model/margins/location", "too_small", "at least 1"),
         ({"model": GAUSSIAN | {"mean": [0] * 2001}}, "/model/mean", "too_large", "2001 entries, and the limit is 2000"),
         ({"model": GAUSSIAN | {"names": ["x" * 201]}}, "/model/names/0", "too_large", "201 characters"),
