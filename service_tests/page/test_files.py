@@ -1,13 +1,11 @@
 """From files to an allocation."""
 
-from importlib.resources import files
-
 import pytest
 
-from service_tests.processes import ROOT
+from service_tests.processes import EXAMPLES, SHARED
 
-POSITIONS, PRICES = (files("app").joinpath("examples", name).read_text() for name in ("positions.csv", "prices.csv"))
-REAL = ROOT.parent / "shared" / "data" / "clearing-house"
+POSITIONS, PRICES = ((EXAMPLES / name).read_text() for name in ("positions.csv", "prices.csv"))
+REAL = SHARED / "data" / "clearing-house"
 
 DROP = """(target, [name, text]) => {
     const dataTransfer = new DataTransfer();
@@ -27,6 +25,7 @@ def test_positions_and_prices_are_dropped_fitted_and_allocated(screen, http):
     screen.upload("Prices or scenarios", "prices.csv", PRICES)
     assert "Say what" in screen.fault(screen.page.get_by_label("The numbers are"))
     assert screen.page.is_disabled("#use-files")
+    assert screen.page.is_hidden("#no-history")
     screen.choose("The numbers are", "Prices, to be turned into returns")
     screen.choose("Model", "Fit a normal inverse Gaussian, for heavy tails")
     returns = http.post("/v1/imports/scenarios?values=prices", content=PRICES).json()["model"]

@@ -121,6 +121,7 @@ function changed() {
   fits.stop();
   clearFaults(byId("fit-field"));
   byId("use-files").disabled = !uploads.length || uploads.some(({ reply }) => !reply);
+  byId("no-history").hidden = Boolean(history.file);
   byId("family").disabled = Boolean(history.file ? history.reply?.matrix : positions.file);
 }
 
