@@ -1,14 +1,14 @@
 import json
-from pathlib import Path
 
 import pytest
 
 from app.errors import ProblemError
 from app.schemas import loss_probability, tail_risk
 from app.schemas.parsing import validate
+from service_tests.processes import SHARED
 from service_tests.risk.tail.books import PUT, option, options_book, probability, tail
 
-CASES = Path(__file__).parents[3] / "shared" / "cases" / "tail"
+CASES = SHARED / "cases" / "tail"
 DELTA_GAMMA = tail_risk.OPERATION.examples["Delta-gamma"]["book"]
 OPERATIONS = (tail_risk.OPERATION, loss_probability.OPERATION)
 

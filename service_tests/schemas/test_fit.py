@@ -6,6 +6,7 @@ from app.errors import ProblemError
 from app.schemas.fit import OPERATION
 from app.schemas.models import GaussianModel, NigModel
 from app.schemas.parsing import validate
+from service_tests.tables.files import codes
 
 GAMMA = np.array([[1.0, 0.6, -0.2], [0.6, 2.0, 0.3], [-0.2, 0.3, 0.5]])
 BETA, MU = np.array([0.4, -0.3, 0.5]), np.array([0.1, -1.0, 2.0])
@@ -22,10 +23,6 @@ def refusal(*arguments, **keywords):
     with pytest.raises(ProblemError) as caught:
         fit(*arguments, **keywords)
     return caught.value.faults[0].code
-
-
-def codes(reply):
-    return [warning.code for warning in reply.warnings]
 
 
 def built(reply):
