@@ -80,11 +80,14 @@ def assess(
         # Whoever makes up for a flat member is as free as it is: a width that the stiffening sets is no width.
         stiffer = surrogate.rounding @ np.abs(Split(expansion, step.free, length, bare=8).influence(step.price))
         flat |= (rounding > 2 * stiffer)[:-2] & (rounding[:-2] > 1e3 * EPSILON * length)
+        # So is a member so far out that its marginal loss has underflowed, and shows no curvature at all.
+        flat |= step.free & (slopes <= surrogate.rounding[:-2])
     # Along a flat direction the total moves at second order.
     rounding[-2] += expansion.unit * (surrogate.rounding[:-2] @ np.minimum(rounding[:-2], length)) / marginal
     rounding += 8 * EPSILON * np.append(length * step.free, [length.sum(), marginal])
     scale = np.append(length, [length @ step.free, marginal])
-    tolerance = rtol * np.append(sizes, [sizes.sum(), marginal])
+    # The multiplier is the marginal loss's reciprocal, whose interval is the wider of the two.
+    tolerance = rtol * np.append(sizes, [sizes.sum(), marginal / (1 + rtol)])
     unit = np.maximum(tolerance, rounding)
     noise = unit * surrogate.error(influence / unit)
 

@@ -174,9 +174,12 @@ def _exponential_start(problem: Problem, model: Mixture, own: Exponentials) -> F
         capital = allocation(extra)
         room = problem.threshold + problem.risk_tolerance * capital.sum() - problem.loss.constant
         logs = np.concatenate([group.logs(capital) for group in groups])
-        return float(np.logaddexp.reduce(logs) - np.log(max(room, 1e-300)))
+        # With no room the constraint fails, however far the exponentials have fallen.
+        return float(np.logaddexp.reduce(logs) - np.log(room)) if room > 0 else _FAR
 
     near, far = 0.0, float(np.sign(excess(0.0)))
     while excess(far) * far > 0 and abs(far) < 1e30:
         near, far = far, 4 * far
+    if far > 0 and excess(far) > 0 and problem.risk_tolerance > 0 and np.isinf(problem.upper[live]).any():
+        raise OverflowError("only the risk tolerance on a vast total can make up for the capped members")
     return allocation(optimize.brentq(excess, near, far, xtol=1e-9, maxiter=500) if excess(far) * far < 0 else 0.0)

@@ -125,3 +125,49 @@ def test_sensitivities_match_differences(loss, floor, method):
         assert found["size"][name] == pytest.approx(
             slope("portfolio", "positions", index, index).expected[-1], abs=2e-5
         )
+
+
+def test_a_profitable_book_is_held_by_the_risk_tolerance_alone():
+    """The exponential has vanished, which leaves `-1 = 0.05 m`."""
+    loss = {"type": "exponential", "alpha": 0, "beta": 1}
+    reply = allocate({"model": gaussian(np.eye(1), [-1400]), "loss": loss, "measure": {"risk_tolerance": 0.05}})
+    assert reply["diagnostics"]["converged"]
+    assert reply["total"]["value"] == pytest.approx(-20)
+
+
+def test_a_cap_that_only_an_absurd_total_makes_up_for_is_refused():
+    measure = {"risk_tolerance": 0.05, "upper": [0, None]}
+    with pytest.raises(ProblemError, match=r"loss\.scale"):
+        allocate({"model": gaussian(5000 * np.eye(2), [0, 0]), "loss": EXPONENTIAL, "measure": measure})
+
+
+@pytest.mark.parametrize("method", ["quadrature", "fourier_rqmc"])
+def test_a_member_that_makes_up_for_a_flat_one_has_no_narrow_interval(method):
+    request = {
+        "model": gaussian(np.diag([0.7, 1.4]), [-324, -250]),
+        "loss": {"type": "qpc", "alpha": 0},
+        "measure": {"risk_tolerance": 0.2, "threshold": 1},
+        "solver": {"method": method, "rtol": 0.1},
+    }
+    reply = allocate(request)
+    assert [member["ci"] for member in reply["allocations"]] == [None, None]
+    assert [warning["code"] for warning in reply["warnings"]] == ["allocation_not_unique"]
+    assert reply["total"]["value"] == pytest.approx(-576 / 1.2)
+
+
+def test_the_only_free_member_is_as_well_known_as_the_total():
+    """No draw falls short, which leaves `(-400 - m) / 2 = 0.2 m`."""
+    loss = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.5}
+    request = {"model": gaussian(np.eye(1), [-400]), "loss": loss, "measure": {"risk_tolerance": 0.2}}
+    reply = allocate(request | {"solver": {"method": "saa"}})
+    low, high = reply["allocations"][0]["ci"]
+    assert low <= -200 / 0.7 <= high
+    assert reply["diagnostics"]["converged"]
+
+
+def test_convergence_is_judged_by_the_interval_of_lambda_itself():
+    request, solver = {"model": gaussian(np.eye(2), [1000, 1000]), "loss": QPC}, {"points": 8, "shifts": 4}
+    multiplier = allocate(request | {"solver": solver})["lambda"]
+    reached = multiplier["ci"][1] / multiplier["value"] - 1
+    for rtol in (reached * (1 - reached / 4), reached * 1.01):
+        assert allocate(request | {"solver": solver | {"rtol": rtol}})["diagnostics"]["converged"] == (rtol > reached)

@@ -89,6 +89,10 @@ def _support(problem: Problem, optimum: Optimum, tally: Tally, local: Linearised
     # A member that takes all the remaining capital at its constant price needs no shortfall to be placed.
     placed = (carriers[:-1] == 0) & (loss.slopes > 0)
     members = local.free & bends & (problem.model.sd > 0) & ~placed & ~undetermined & (not optimum.excess)
+    # Nor does the only free one, which holds what the total leaves, unless a member at its floor might take some.
+    rivals = ~local.free & (optimum.allocation < problem.upper)
+    if local.free.sum() == 1 and not rivals.any() and local.expansion.unit * local.price < _MATERIAL * local.marginal:
+        members[:] = False
     pooled = -tally.mean[-2] > _MATERIAL * local.marginal and not optimum.excess
     return np.where(np.append(members, pooled) & (carriers < _TAIL_SHARE * tally.count), carriers, np.inf)
 
