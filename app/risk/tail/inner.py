@@ -8,9 +8,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from app.risk.compiled import vectorised
+from app.risk.compiled import compiled, vectorised
 from app.risk.tail.inner_points import normal_scores, random_digits, split_net
 from app.risk.tail.market import Contract, Market
 from app.risk.tail.outer import Outer, principal_root
@@ -18,6 +17,9 @@ from app.risk.types import Floats, Ints
 
 # Simulated prices in one block, which keeps a block in the cache.
 _BLOCK = 2**15
+# On a net, the control's coefficient leans to a half within this many deviations of the strike. A net's error comes
+# from the payoff's two tails, and that keeps both flat.
+_DEEP = 2.0
 
 _Node = tuple[int, float]
 
@@ -44,17 +46,18 @@ class _Group:
                         exposure[row] += weight * market.spot[asset]
             deviation = float(np.linalg.norm(exposure @ self._root))
             worth = contract.quantity * math.exp(-market.rate * (contract.maturity - market.horizon))
-            options.append((contract.sign, contract.strike, worth, _delta(contract, float(mean), deviation)))
+            volatility = deviation / mean if deviation and min(contract.weights) >= 0 else 0.0
+            options.append((contract.sign, contract.strike, worth, deviation, volatility))
             starts.append(len(links))
             self.payoff_size += abs(worth) * deviation
         self._terms = np.array(starts), np.array(links), np.array(weights), np.array(options)
         self.dimension = self._root.shape[1]
         self.sample_cost = 3.5 * self.dimension + len(nodes) * (2.5 + self.dimension / 16) + 0.5 * len(links)
-        self.scenario_cost = 10 + 20 * len(links) + 6 * self.dimension
+        self.scenario_cost = 10 + 20 * (len(links) + len(options)) + 6 * self.dimension
 
     def add_halves(self, halves: Floats, prices: Floats, count: int, random: np.random.Generator, net: bool) -> None:
         if self.dimension == 0:
-            _add_payoffs(halves, prices, np.ones((len(self._root), 2 * len(prices))), 0, 1, 2, *self._terms)
+            _add_payoffs(halves, prices, np.ones((len(self._root), 2 * len(prices))), 0, 1, 2, net, *self._terms)
             return
         room = max(_BLOCK // len(self._root), 64)
         size = min(count // 2, 2 ** int(math.log2(room)))
@@ -71,7 +74,7 @@ class _Group:
                 scores = normal_scores(digits, np.zeros((1, self.dimension), dtype=np.uint32))
             growth = self._root * scores if self.dimension == 1 else self._root @ scores
             growth += self._drift
-            _add_payoffs(halves, prices, np.exp(growth, out=growth), first, size, blocks, *self._terms)
+            _add_payoffs(halves, prices, np.exp(growth, out=growth), first, size, blocks, net, *self._terms)
 
 
 class Inner:
@@ -119,17 +122,21 @@ def _growth_law(market: Market, nodes: list[_Node], european: bool) -> tuple[Flo
     return principal_root(covariance * sizes * sizes.T) / sizes, -(deviations**2) / 2
 
 
-def _delta(contract: Contract, mean: float, deviation: float) -> float:
-    """Roughly, today. The underlying is a control variate with this coefficient, and any value leaves no bias."""
+@compiled
+def _delta(sign: float, strike: float, forward: float, deviation: float, volatility: float, net: bool) -> float:
+    """Roughly, in one scenario. The underlying is a control variate with this coefficient, and none leaves a bias.
+
+    Today's would add noise to an option that has become worthless. `volatility` is 0 where weights differ in sign.
+    """
     if deviation == 0:
         return 0.0
-    if min(contract.weights) < 0:
-        moneyness = (mean - contract.strike) / deviation
-    elif contract.strike > 0:
-        moneyness = math.log(mean / contract.strike) * mean / deviation + deviation / mean / 2
+    if volatility > 0 and strike > 0 and forward > 0:
+        moneyness = math.log(forward / strike) / volatility + volatility / 2
     else:
-        moneyness = math.inf
-    return float(contract.sign * special.ndtr(contract.sign * moneyness))
+        moneyness = (forward - strike) / deviation if volatility == 0 or strike > 0 else 40.0
+    if net:
+        moneyness *= min(abs(moneyness) / _DEEP, 1.0)
+    return sign * math.erfc(-sign * moneyness / math.sqrt(2)) / 2
 
 
 @vectorised
@@ -140,6 +147,7 @@ def _add_payoffs(
     first: int,
     size: int,
     blocks: int,
+    net: bool,
     starts: Ints,
     links: Ints,
     weights: Floats,
@@ -160,7 +168,8 @@ def _add_payoffs(
                 if node >= 0:
                     for i in range(size):
                         moves[i] += forward * (growth[node, offset + np.uint64(i)] - 1.0)
-            sign, delta, paid = options[option, 0], options[option, 3], 0.0
+            sign, strike, paid = options[option, 0], options[option, 1], 0.0
+            delta = _delta(sign, strike, gap + strike, options[option, 3], options[option, 4], net)
             for i in range(size):
                 intrinsic = sign * (gap + moves[i])
                 paid += (intrinsic if intrinsic > 0 else 0.0) - delta * moves[i]

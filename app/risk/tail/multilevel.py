@@ -8,6 +8,7 @@ import numpy as np
 
 from app.risk.runtime import report
 from app.risk.tail import smoothing
+from app.risk.tail.audit import Audit
 from app.risk.tail.levels import REPLICATIONS, Level, Nested
 from app.risk.types import Floats
 
@@ -59,8 +60,8 @@ class Assessment:
 class Multilevel:
     """`barrier_error` is the standard error of the barrier, where today's value was itself simulated."""
 
-    def __init__(self, nested: Nested, first_samples: int, smooth: bool, barrier_error: float) -> None:
-        self._nested, self._smooth, self._barrier_error = nested, smooth, barrier_error
+    def __init__(self, nested: Nested, first_samples: int, smooth: bool, barrier_error: float, audit: Audit) -> None:
+        self._nested, self._smooth, self._barrier_error, self._audit = nested, smooth, barrier_error, audit
         count = _FIRST_LEVELS if nested.inner.is_random else 1
         self.levels = [Level(nested, index, first_samples * 2**index) for index in range(count)]
         self._work, self.evaluations = 0.0, 0
@@ -133,6 +134,7 @@ class Multilevel:
         error = math.hypot(*errors, self._barrier_error * self._density(replicates) if self._barrier_error else 0.0)
         bandwidth = None if rung == smoothing.SHARP else float(smoothing.bandwidths(self._nested.spread)[rung])
         level_bias = _level_bias(means[1:], errors[1:], 0.25 if self._nested.nets else 0.5)
+        level_bias = max(level_bias, self._audit.bias(float(means.sum()), error) - truncation)
         return Assessment(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, rung)
 
     def _summaries(self, rung: int) -> tuple[LevelSummary, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from app.risk.points import student_quantile
+from app.risk.tail.audit import audit
 from app.risk.tail.black_scholes import value_today
 from app.risk.tail.inner import Inner
 from app.risk.tail.levels import REPLICATIONS, Nested
@@ -26,6 +27,9 @@ _PILOT_SCENARIOS = 256
 # Shares of the budget. The first three levels cost seven times the pilot's last round, and must fit as well.
 _PILOT_BUDGET = 0.1
 _TODAY_BUDGET = 0.25
+_AUDIT_BUDGET = 0.03
+# The audit's standard error, as a share of the error asked for.
+_AUDIT_SHARE = 0.25
 # Below this many inner samples a scenario's own cost dominates.
 _FEWEST_SAMPLES = 16
 # Two estimates at the first level must rank the scenarios this much alike. With more noise than that all levels
@@ -142,8 +146,9 @@ def loss_probability(
     # The nearest tenth of the scenarios gives the density, which turns an error in money into one in probability.
     today.refine(_TODAY_SHARE * target.rmse * 20 * distances[len(distances) // 10], _TODAY_BUDGET * budget)
     nested = Nested(outer, inner, today.value - today.rounding - target.threshold, spread, nets, target.seed)
-    multilevel = Multilevel(nested, pilot.samples, target.method != "mlmc", today.error)
-    found = multilevel.solve(target.rmse, budget - pilot.work - today.work)
+    check = audit(market, contracts, nested, _AUDIT_SHARE * target.rmse, _AUDIT_BUDGET * budget)
+    multilevel = Multilevel(nested, pilot.samples, target.method != "mlmc", today.error, check)
+    found = multilevel.solve(target.rmse, budget - pilot.work - today.work - check.work)
     evaluations = pilot.evaluations + multilevel.evaluations
     remedy = "raise solver.rmse" if nets else "use the method fourier_mlqmc"
     message = (

@@ -4,8 +4,12 @@ from scipy import integrate, special, stats
 from scipy.stats import qmc
 
 from app.risk.tail import smoothing
+from app.risk.tail.audit import audit
+from app.risk.tail.inner import Inner
 from app.risk.tail.inner_points import normal_scores, split_net
+from app.risk.tail.levels import Nested
 from app.risk.tail.nested import Target, loss_probability
+from app.risk.tail.outer import Outer
 from service_tests.risk.tail import books
 from service_tests.risk.tail.books import PUT, OneAsset, covers, option, options_book, probability
 
@@ -205,3 +209,32 @@ def test_a_volatility_too_small_to_square_is_no_volatility():
         for volatility in (1e-200, 0.0)
     )
     assert_near(probability(faint, 0.5), probability(none, 0.5).probability.value, 1e-3)
+
+
+def _short_dated_call(chance):
+    """The call often ends almost worthless, so its losses pile up just below the premium."""
+    book = options_book([option("call", 100, maturity=0.1)], horizon=1 / 12)
+    return book, float(books.position_losses(book, special.ndtri([[chance]]))[0, 0])
+
+
+def test_an_option_that_is_almost_worthless_adds_little_noise():
+    for seed in range(3):
+        reply = probability(*_short_dated_call(0.1), method="fourier_mlmc", rmse=5e-3, seed=seed)
+        assert_near(reply, 0.1, 5e-3)
+        assert reply.diagnostics.evaluations < 1e8
+
+
+@pytest.mark.parametrize("method", ["mlmc", "fourier_mlmc", "fourier_mlqmc"])
+def test_losses_that_pile_up_beside_the_threshold_do_not_hide_the_bias(method):
+    book, threshold = _short_dated_call(0.02)
+    found = loss_probability(*books.built(book), Target(threshold, method, rmse=5e-3), budget=1e9).probability
+    assert found.low <= 0.02 <= found.high < 0.3
+
+
+def test_the_audit_follows_an_option_that_expires_before_the_horizon():
+    book = options_book([option("call", 100, -1, maturity=0.1), option("call", 0, 1e-9, maturity=1)], horizon=0.5)
+    market, contracts = books.built(book)
+    outer = Outer(market, contracts)
+    found = audit(market, contracts, Nested(outer, Inner(market, outer, contracts), -5, 1, True, 0), 1e-3, 1e9)
+    truth = stats.norm.sf(np.log(1 + 0.05 * np.exp(-0.03 * 0.4)), 0.006, 0.2 * 0.1**0.5)
+    assert found.probability == pytest.approx(truth, abs=4e-3)
