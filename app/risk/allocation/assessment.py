@@ -1,6 +1,6 @@
 """The error of a solution: integration, rounding and stopping, each carried through the KKT system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -103,6 +103,16 @@ def assess(
         if ((drift - rounding) / scale)[:-2].max() <= _CONTRACTION * distance or distance < 1e-9:
             stopping = 2 * (drift + np.abs(model * influence[-1])) + _BENDING * distance**2 * scale * moved
     return Assessment(noise, rounding, stopping, tolerance, straight, flat, length, marginal, distance, influence)
+
+
+def total_alone(step: Step, found: Assessment) -> Assessment:
+    """For a split that did not settle. If no member's own loss shows beside the pooled slope, every split is optimal to
+    double precision, and the total is known all the same."""
+    expansion = step.split.expansion
+    if expansion.pooled_curvature or expansion.unit * np.abs(expansion.gradient).max() > EPSILON**2 * found.marginal:
+        return found
+    stopping = np.append(np.full(len(step.move), np.inf), [2 * abs(expansion.value) / found.marginal, 0])
+    return replace(found, stopping=stopping, flat=found.flat | step.free)
 
 
 def hessian_change(now: Expansion, before: Expansion, move: Floats) -> Floats:

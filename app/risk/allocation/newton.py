@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.risk import runtime
-from app.risk.allocation.assessment import Assessment, assess, barely_held, hessian_change
+from app.risk.allocation.assessment import Assessment, assess, barely_held, hessian_change, total_alone
 from app.risk.allocation.expansion import Expansion
 from app.risk.allocation.problem import Controls
 from app.risk.allocation.step import Step, sqp_step
@@ -54,7 +54,8 @@ class Newton:
             distance, refined, progress = self._terrain.distance(self._allocation, step.move), False, None
             if distance < _LOCAL or iteration >= _PATIENCE:
                 errors = self._assess(step, target)
-                if self._finished(errors) or iteration == MAX_ITERATIONS:
+                if (finished := self._finished(errors)) or iteration == MAX_ITERATIONS:
+                    errors = errors if finished else total_alone(step, errors)
                     return Optimum(target, self._advanced(step), errors, iteration)
                 distance, progress = errors.distance, float((errors.noise / errors.target).max())
                 stuck = iteration % (3 * _PATIENCE) == 0 or not step.split.convex

@@ -171,3 +171,12 @@ def test_convergence_is_judged_by_the_interval_of_lambda_itself():
     reached = multiplier["ci"][1] / multiplier["value"] - 1
     for rtol in (reached * (1 - reached / 4), reached * 1.01):
         assert allocate(request | {"solver": solver | {"rtol": rtol}})["diagnostics"]["converged"] == (rtol > reached)
+
+
+def test_the_total_is_known_where_a_far_tail_keeps_the_split_from_settling():
+    """Both members are 14 deviations from a shortfall, which leaves `mean - m - 1 = m` for the total."""
+    beta, gamma = np.array([-85.8, 36.82]), np.array([[1.5422, 0.4525], [0.4525, 0.3731]])
+    model = {"type": "nig", "alpha": 100, "beta": beta.tolist(), "delta": 31.62, "mu": [0, 0], "gamma": gamma.tolist()}
+    mean = 31.62 * (gamma @ beta).sum() / np.sqrt(100**2 - beta @ gamma @ beta)
+    reply = allocate({"model": model, "loss": QPC, "measure": {"risk_tolerance": 1}})
+    assert reply["total"]["ci"] == pytest.approx([(mean - 1) / 2] * 2, rel=1e-9)
