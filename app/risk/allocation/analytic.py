@@ -14,7 +14,7 @@ from app.risk.allocation.terrain import Terrain
 from app.risk.models.mixture import Mixture, gaussian, independent_sum
 from app.risk.types import EPSILON, Floats, Mask
 
-Method = Callable[[Problem, Mixture, Controls], Surrogate]
+MakeSurrogate = Callable[[Problem, Mixture, Controls], Surrogate]
 
 # A riskless member is given this much risk, relative to the smallest real one. That rounds off its kink, below what a
 # double can see, and makes it just another small member.
@@ -27,7 +27,7 @@ _NO_RISK = 1e-50
 _DETERMINED = 1e-6
 
 
-def solve_with(method: Method, problem: Problem, model: Mixture, controls: Controls) -> Solution:
+def solve_with(method: MakeSurrogate, problem: Problem, model: Mixture, controls: Controls) -> Solution:
     mean, riskless = model.mean, model.sd < _NO_RISK
     trace = _TRACE * model.sd[~riskless].min(initial=1.0)
     centred = replace(model, location=-sum((part.drift for part in model.parts), np.zeros(model.size)))
@@ -82,7 +82,7 @@ def _exposure(surrogate: Surrogate, problem: Problem, expansion: Expansion, allo
 
 
 def _corner_solution(
-    method: Method, problem: Problem, terrain: Terrain, model: Mixture, controls: Controls
+    method: MakeSurrogate, problem: Problem, terrain: Terrain, model: Mixture, controls: Controls
 ) -> Solution | None:
     """`G` falls in every member, so the corners of the bounds say whether the constraint can bind at all."""
     inner, size = terrain.problem, model.size
@@ -112,7 +112,7 @@ def _corner_solution(
             )
     if not capital_always_helps(problem):
         unbounded = np.isinf(inner.upper)
-        far = 1e6 * (model.sd + terrain.unit + np.abs(terrain.start()).max()) + np.abs(inner.upper[~unbounded]).sum()
+        far = 1e6 * (model.sd + terrain.unit + np.abs(terrain.start).max()) + np.abs(inner.upper[~unbounded]).sum()
         expansion, doubt = _settled(method(inner, model, controls), np.where(unbounded, far, inner.upper))
         if expansion.value > doubt or (expansion.value >= 0 and _never_vanishes(problem, unbounded)):
             raise infeasible(problem, expansion.value)

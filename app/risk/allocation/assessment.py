@@ -117,8 +117,7 @@ def total_alone(step: Step, found: Assessment) -> Assessment:
 
 def hessian_change(now: Expansion, before: Expansion, move: Floats) -> Floats:
     """What the gradient after the move would differ by under the last Hessian, which had more noise and was further."""
-    ratio = np.exp(np.clip(before.log_unit - now.log_unit, -50, 50))
-    own = now.hessian @ move - ratio * (before.hessian @ move)
+    own = now.hessian @ move - before.unit_in(now) * (before.hessian @ move)
     return np.append(own, (now.pooled_curvature - before.pooled_curvature) * move.sum())
 
 

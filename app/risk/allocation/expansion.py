@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.risk.types import Floats
 
 
@@ -32,6 +34,10 @@ class Expansion:
     @property
     def full_hessian(self) -> Floats:
         return self.unit * self.hessian + self.pooled_curvature
+
+    def unit_in(self, other: "Expansion") -> float:
+        """What turns this one's own derivatives into the other's unit. It is capped, so that it cannot overflow."""
+        return float(np.exp(np.clip(self.log_unit - other.log_unit, -50, 50)))
 
     def value_after(self, move: Floats) -> float:
         total = move.sum()

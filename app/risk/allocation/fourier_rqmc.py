@@ -19,7 +19,7 @@ from app.risk.fourier.rules import LATTICE, SOBOL, Draw, Rule
 from app.risk.models.mixture import Mixture
 from app.risk.types import Floats, Ints
 
-# Evaluations of an integrand in one solve: about half a minute of one core.
+# Evaluations of an integrand in one solve: half a minute of one core, or a minute with heavy tails.
 MAX_EVALUATIONS = 4_000_000_000
 # A lattice's error is nearer a sine wave than a normal, and Student's interval alone covers it 94 % of the time.
 _SAFETY = 1.12

@@ -40,7 +40,7 @@ class Newton:
         self._surrogate, self._terrain, self._controls = surrogate, terrain, controls
         self._offset, self._least_size = offset, least_size
         self._lower, self._upper = terrain.problem.lower, terrain.problem.upper
-        self._allocation = terrain.start()
+        self._allocation = terrain.start
         self._expansion = surrogate.expand(self._allocation, np.inf)
         self._before: Expansion | None = None
         self._trail = Trail.begun(len(offset))
@@ -156,8 +156,7 @@ def _overshot(step: Step, after: Expansion, move: Floats) -> bool:
     approaches = 0 < after.value / (before.value or 1.0) < 1 and abs(move.sum()) > np.abs(move).sum() / 2
     if approaches or abs(after.value) <= abs(before.value) / 2:
         return False
-    ratio = np.exp(np.clip(after.log_unit - before.log_unit, -50, 50))
     price = min(max(step.price, 0.0), np.abs(before.gradient).max())
     descent = abs((before.gradient + price) @ move)
-    climbs = (ratio * after.gradient + price) @ move > 2 * descent + 0.2 * price * np.abs(move).sum()
+    climbs = (after.unit_in(before) * after.gradient + price) @ move > 2 * descent + 0.2 * price * np.abs(move).sum()
     return bool(climbs or after.value > 2 * abs(before.value) + np.abs(before.full_gradient * move).sum())

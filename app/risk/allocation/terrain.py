@@ -1,6 +1,7 @@
 """How far the quadratic model of the constraint can be trusted, and where to start. Means are zero here."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,6 +57,7 @@ class Terrain:
         self._total_sd = float(model.project(np.ones((1, model.size))).sd[0]) if loss.pooled_hinge else np.inf
         self._groups = _collinear_groups(model) if loss.pools_shortfalls else []
 
+    @cached_property
     def start(self) -> Floats:
         start = _exponential_start(self.problem, self._model, self._exponentials) if self._exponentials else 0.0
         return np.asarray(np.clip(start, self.problem.lower, self.problem.upper))
