@@ -8,7 +8,7 @@ COPY app app
 # Importing the template compiles every kernel, so a container on the same kind of processor starts in seconds.
 ENV NUMBA_CACHE_DIR=/opt/msrm/compiled
 RUN /opt/msrm/bin/pip install --no-cache-dir --no-deps . \
-    && /opt/msrm/bin/python -P -c "import app.workers.template" \
+    && /opt/msrm/bin/python -P -c "import msrm.workers.template" \
     && chmod -R a+rX /opt/msrm
 
 FROM python:3.11-slim-bookworm

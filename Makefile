@@ -14,7 +14,7 @@ run: .venv/runtime
 
 # Compiled first, so that the tests and their servers all run the same cached code.
 test: lint
-	$(BIN)/python -c "import app.workers.template"
+	$(BIN)/python -c "import msrm.workers.template"
 	$(BIN)/pytest
 
 lint: .venv/dev

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.schemas.allocation import OPERATION
-from app.schemas.parsing import validate
+from msrm.schemas.allocation.request import OPERATION
+from msrm.schemas.wire.parsing import validate
 
 
 def allocate(request, **solver):

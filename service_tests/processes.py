@@ -13,7 +13,8 @@ import httpx
 import psutil
 
 ROOT = Path(__file__).resolve().parent.parent
-EXAMPLES = ROOT / "app" / "examples"
+SOURCE = ROOT / "app"
+EXAMPLES = SOURCE / "msrm" / "examples"
 # Real books and worked cases. They are no part of the project, and tests that read them skip without them.
 SHARED = ROOT.parent / "shared"
 COLD_START_SECONDS = 300
@@ -44,13 +45,13 @@ def running(process):
 class Service:
     """`msrm COMMAND` run in `folder`, with `settings` as its MSRM_* variables."""
 
-    def __init__(self, folder, command="serve", program=(sys.executable, "-m", "app.cli"), variables=None, **settings):
+    def __init__(self, folder, command="serve", program=(sys.executable, "-m", "msrm.cli"), variables=None, **settings):
         self.port = settings.setdefault("port", free_port())
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = Path(folder) / f"{command}-{time.monotonic_ns()}.log"
         environment = {name: value for name, value in os.environ.items() if not name.startswith("MSRM_")}
         environment |= {f"MSRM_{name.upper()}": str(value) for name, value in settings.items()}
-        environment |= {"PYTHONPATH": str(ROOT)} if variables is None else variables
+        environment |= {"PYTHONPATH": f"{SOURCE}{os.pathsep}{ROOT}"} if variables is None else variables
         with self.log.open("w") as log:
             self.process = subprocess.Popen([*program, command], cwd=folder, env=environment, stdout=log, stderr=log)
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)

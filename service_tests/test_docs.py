@@ -1,6 +1,6 @@
 """The manual's snippets run, and print what it says they print.
 
-The `sh`, `bash` and `python` blocks of a page run in order, in an empty folder with a copy of app/examples, against a
+The `sh`, `bash` and `python` blocks of a page run in order, in an empty folder with a copy of the examples, against a
 real server in place of port 8000. Variables carry over between blocks of one language. A comment on the line above a
 block changes that:
 
@@ -22,14 +22,14 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from service_tests.processes import EXAMPLES, ROOT
+from service_tests.processes import EXAMPLES, ROOT, SOURCE
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?: *<!-- ([^\n]*?) -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(?<![\w.])-?(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?(?:e[-+]?\d+)?")
 NEVER_RUN = re.compile(r"^\s*(\w+=\S* )*(make|docker|sudo|pip|git|npm|npx|msrm (serve|worker))\b|\bpip install", re.M)
 PRELUDE = """set -aeo pipefail
-msrm() { "$PYTHON" -m app.cli "$@"; }
+msrm() { "$PYTHON" -m msrm.cli "$@"; }
 python() { "$PYTHON" "$@"; }
 curl() { command curl --noproxy '*' --fail-with-body "$@"; }
 . ./.variables
@@ -48,7 +48,7 @@ def run_shell(code, folder):
             pytest.skip(f"{tool} is not installed")
     (folder / ".variables").touch()
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MSRM_")}
-    environment |= {"PYTHON": sys.executable, "PYTHONPATH": str(ROOT), "PYTHONSAFEPATH": "1"}
+    environment |= {"PYTHON": sys.executable, "PYTHONPATH": str(SOURCE), "PYTHONSAFEPATH": "1"}
     script = f"{PRELUDE}{code}\nexport -p > {folder}/.variables"
     done = subprocess.run(
         ["bash", "-c", script], cwd=folder, env=environment, input="", capture_output=True, text=True, timeout=300
@@ -87,7 +87,7 @@ def run_page(text, folder, server):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_run(page, server, tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "app" / "examples")
+    shutil.copytree(EXAMPLES, tmp_path / EXAMPLES.relative_to(ROOT))
     run_page(page.read_text(encoding="utf-8"), tmp_path, server)
 
 

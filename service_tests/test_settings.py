@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from app.settings import Settings
-from app.workers.environment import ensure_compile_cache
+from msrm.settings import Settings
+from msrm.workers.environment import ensure_compile_cache
 from service_tests.processes import COLD_START_SECONDS, ROOT, Service, free_port, wait_for
 from service_tests.traffic import code, quick, quick_job
 
 
 def refusal_of(*flags, **variables):
-    command = [sys.executable, "-m", "app.cli", "serve", *flags]
+    command = [sys.executable, "-m", "msrm.cli", "serve", *flags]
     run = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True, timeout=60)
     assert run.returncode != 0
     assert "Traceback" not in run.stderr
@@ -68,7 +68,7 @@ def test_a_compile_cache_that_cannot_be_written_is_copied(tmp_path, monkeypatch)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     ensure_compile_cache()
     assert os.environ["NUMBA_CACHE_DIR"] == str(tmp_path)
-    monkeypatch.setattr("app.workers.environment._writable", lambda _: False)  # Root can write anywhere.
+    monkeypatch.setattr("msrm.workers.environment._writable", lambda _: False)  # Root can write anywhere.
     ensure_compile_cache()
     copy = Path(os.environ["NUMBA_CACHE_DIR"])
     assert copy != tmp_path

@@ -3,7 +3,7 @@
 import json
 import socket
 
-from app.schemas.operations import OPERATIONS
+from msrm.schemas.operations import OPERATIONS
 from service_tests.processes import wait_for
 
 PROBLEM = "application/problem+json"

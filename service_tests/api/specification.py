@@ -2,9 +2,9 @@
 
 import json
 
-from app.api.application import create_app
-from app.settings import Settings
-from app.workers.backend import Backend
+from msrm.api.application import create_app
+from msrm.settings import Settings
+from msrm.workers.backend import Backend
 from service_tests.processes import ROOT
 
 COMMITTED = ROOT / "openapi" / "openapi.json"

@@ -3,7 +3,6 @@
 import select
 import signal
 import socket
-import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -12,8 +11,8 @@ import httpx
 import psutil
 import pytest
 
-from app.workers.jobs.runner import MAX_TRIES
-from app.workers.pool import JOB_NICENESS
+from msrm.workers.jobs.runner import MAX_TRIES
+from msrm.workers.pool import JOB_NICENESS
 from service_tests.processes import COLD_START_SECONDS, Service, running, wait_for
 from service_tests.traffic import (
     SLOW,
@@ -36,11 +35,10 @@ WAITING = 'msrm_queue_length{lane="requests"}'
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
-    # Another project's package in the working directory must not be taken for ours.
+    # The user's own `app` comes first on the path, in the solver processes too.
     (folder / "app").mkdir()
     (folder / "app" / "__init__.py").write_text("raise SystemExit('the wrong app')")
-    program = (sys.executable, "-P", "-m", "app.cli")
-    with Service(folder, program=program, workers=1, queue_size=3, max_body_bytes=10_000) as service:
+    with Service(folder, workers=1, queue_size=3, max_body_bytes=10_000) as service:
         wait_for(lambda: service.answers("/healthz"), COLD_START_SECONDS)
         service.first = service.http.post(PATH, json=quick()), service.http.post("/v1/jobs", json=quick_job())
         yield service.ready()

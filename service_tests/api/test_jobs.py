@@ -1,7 +1,7 @@
 import pytest
 
-from app.schemas.jobs import Job
-from app.schemas.operations import OPERATIONS
+from msrm.schemas.jobs.reply import Job
+from msrm.schemas.operations import OPERATIONS
 from service_tests.processes import wait_for
 from service_tests.traffic import SLOW_JOB, batch_job, busy, code, job_when, quick, quick_job, submit, timeless
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from app.errors import ProblemError
+from msrm.errors import ProblemError
 from service_tests.books import STUDY, allocate, coverage, estimates, random_measure_request, random_request, reference
 
 METHODS = {"single level": "fourier_rqmc", "multilevel": "multilevel_fourier_rqmc"}

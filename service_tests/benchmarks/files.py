@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-import app
+import msrm
 from service_tests.benchmarks.timing import timed
 from service_tests.tables.files import workbook
 
@@ -27,17 +27,17 @@ def work():
     days = np.busday_offset("2015-01-02", np.arange(2500)).astype(str)
     rows = [["Date", *names], *([day, *row] for day, row in zip(days.tolist(), prices.tolist(), strict=True))]
     history = "\n".join(",".join(map(str, row)) for row in rows).encode()
-    yield "Import 2,500 x 140 prices, CSV", partial(app.import_scenarios, history, values="prices")
-    yield "The same, xlsx", partial(app.import_scenarios, workbook(Prices=rows), values="prices")
+    yield "Import 2,500 x 140 prices, CSV", partial(msrm.import_scenarios, history, values="prices")
+    yield "The same, xlsx", partial(msrm.import_scenarios, workbook(Prices=rows), values="prices")
     scenarios = text(rng.standard_normal((50_000, 74)), ",".join(names[:74]))
-    yield "Import 50,000 x 74 scenarios, CSV", partial(app.import_scenarios, scenarios, values="gains")
+    yield "Import 50,000 x 74 scenarios, CSV", partial(msrm.import_scenarios, scenarios, values="gains")
     upper = np.triu(rng.uniform(-1, 1, (500, 500)), 1)
     broken = text(upper + upper.T + np.eye(500))
-    yield "Import and repair a 500 x 500 matrix", partial(app.import_matrix, broken, repair="nearest")
+    yield "Import and repair a 500 x 500 matrix", partial(msrm.import_matrix, broken, repair="nearest")
     for family, title in (("gaussian", "a Gaussian"), ("nig", "an NIG")):
         yield (
             f"Fit {title} to 2,500 x 140",
-            partial(app.fit, model={"type": "scenarios", "data": returns}, family=family),
+            partial(msrm.fit, model={"type": "scenarios", "data": returns}, family=family),
         )
 
 

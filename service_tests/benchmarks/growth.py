@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from app.risk import runtime
+from msrm.risk import runtime
 from service_tests.books import GAUSSIAN_10, QPC, allocate, gaussian, nig
 
 

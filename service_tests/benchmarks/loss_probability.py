@@ -5,13 +5,13 @@ import tracemalloc
 
 import numpy as np
 
-from app.risk.tail import smoothing
-from app.risk.tail.black_scholes import value_today
-from app.risk.tail.inner import Inner
-from app.risk.tail.levels import Level, Nested
-from app.risk.tail.nested import Target, loss_probability
-from app.risk.tail.outer import Outer
-from service_tests.risk.tail.books import PUT, OneAsset, built
+from msrm.risk.nested import smoothed_indicator as smoothing
+from msrm.risk.nested.inner import Inner
+from msrm.risk.nested.level import Level, Nested
+from msrm.risk.nested.loss_probability import Target, loss_probability
+from msrm.risk.nested.outer import Outer
+from msrm.risk.options.black_scholes import value_today
+from service_tests.risk.option_books import PUT, OneAsset, built
 
 THRESHOLD = 0.859
 MARKET, CONTRACTS = built(PUT)

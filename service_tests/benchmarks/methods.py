@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from app.schemas.allocation import OPERATION, build_case
-from app.schemas.allocation_examples import EXAMPLES
-from app.schemas.parsing import validate
+from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.request import OPERATION, build_case
+from msrm.schemas.wire.parsing import validate
 from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, estimates
 
 PLOT = Path(__file__).resolve().parents[2] / "docs" / "methods.png"

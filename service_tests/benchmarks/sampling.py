@@ -8,11 +8,11 @@ import tracemalloc
 
 import numpy as np
 
-from app.risk.allocation.sampling import solve_saa
-from app.risk.losses.exponential import exponential
-from app.risk.losses.qpc import qpc
-from app.risk.losses.weighted_exponential import weighted_exponential
-from app.risk.models.t_copula import TCopula
+from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.losses.weighted_exponential import weighted_exponential
+from msrm.risk.models.t_copula import TCopula
 from service_tests.benchmarks.timing import timed
 from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, observed, root_of, simulated
 from service_tests.risk.allocation.sampling.problems import DEFAULT, by_highs, factor_data, linear, posed, scenarios

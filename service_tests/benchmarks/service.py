@@ -12,7 +12,7 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 
-from app.workers.pool import JOB_NICENESS
+from msrm.workers.pool import JOB_NICENESS
 from service_tests import postgres
 from service_tests.processes import Service, running, wait_for
 from service_tests.traffic import SLOW_JOB, batch_job, busy, job_when, submit

@@ -4,14 +4,14 @@ import tracemalloc
 
 import numpy as np
 from scipy import special, stats
-
-from app.risk.points import Stream
-from app.risk.tail.black_scholes import Positions
-from app.schemas import tail_risk
-from app.schemas.parsing import validate
-from service_tests.benchmarks.timing import timed
 from service_tests.risk.tail import books
-from service_tests.risk.tail.books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail
+
+from msrm.risk.numerics.points import Stream
+from msrm.risk.options.black_scholes import Positions
+from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.wire.parsing import validate
+from service_tests.benchmarks.timing import timed
+from service_tests.risk.option_books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail
 
 PUBLISHED_RATE = 15.1564
 SEEDS = 200

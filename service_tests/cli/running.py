@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from unittest import mock
 
-from app.cli import main
+from msrm.cli import main
 
 
 @dataclass

@@ -10,8 +10,8 @@ import sys
 import numpy as np
 import pytest
 
-import app
-from app.cli.figures import with_errors
+from msrm import Estimate, allocate
+from msrm.cli.figures import with_errors
 from service_tests.cli.running import msrm
 from service_tests.processes import EXAMPLES, ROOT, free_port, wait_for
 from service_tests.traffic import timeless
@@ -19,7 +19,7 @@ from service_tests.traffic import timeless
 DESKS = EXAMPLES / "allocation-desks.json"
 POSITIONS, PRICES = EXAMPLES / "positions.csv", EXAMPLES / "prices.csv"
 FILES = ["--positions", POSITIONS, "--prices", PRICES]
-COMMAND = [sys.executable, "-m", "app.cli"]
+COMMAND = [sys.executable, "-m", "msrm.cli"]
 ENDLESS = ["loss-probability", EXAMPLES / "loss-probability-asian.json", "--rmse", "1e-5", "--method", "mlmc"]
 
 
@@ -40,7 +40,7 @@ def test_what_is_printed_covers_the_interval():
     rng = np.random.default_rng(0)
     for _ in range(200):
         sizes = 10.0 ** (rng.integers(-12, 18) + rng.uniform(-8, 0, 4))
-        estimates = [app.Estimate.around(x * rng.choice([-1, 1]), x * 10 ** rng.uniform(-10, 1)) for x in sizes]
+        estimates = [Estimate.around(x * rng.choice([-1, 1]), x * 10 ** rng.uniform(-10, 1)) for x in sizes]
         for estimate, *printed in zip(estimates, *with_errors("", estimates).values(), strict=True):
             value, reach = (float(text.replace(",", "")) for text in printed)
             assert max(value - estimate.ci[0], estimate.ci[1] - value) <= reach * (1 + 1e-12)
@@ -52,7 +52,7 @@ def test_files_to_an_allocation_is_the_same_as_by_hand():
     losses = -(prices[1:] / prices[:-1] - 1) @ positions.T
     model = {"type": "gaussian", "mean": losses.mean(axis=0), "covariance": np.cov(losses.T, ddof=0)}
     loss, measure = {"type": "qpc", "alpha": 0.5, "scale": 1e5}, {"risk_tolerance": 0.1, "lower": 0}
-    expected = app.allocate(model=model, loss=loss, measure=measure)
+    expected = allocate(model=model, loss=loss, measure=measure)
     flags = ["--fit", "gaussian", "--alpha", 0.5, "--scale", 1e5, "--risk-tolerance", 0.1, "--lower", 0]
     found = msrm("allocate", *FILES, *flags, "--json").json()["allocations"]
     assert [each["value"] for each in found] == pytest.approx([each.value for each in expected.allocations], rel=1e-5)
@@ -162,7 +162,7 @@ def test_no_service_exits_with_1():
 
 
 def test_a_fault_of_our_own_is_one_line(monkeypatch):
-    monkeypatch.setattr("app.client.local.InProcess._solve", lambda *_: 1 / 0)
+    monkeypatch.setattr("msrm.client.local.InProcess._solve", lambda *_: 1 / 0)
     outcome = msrm("allocate", DESKS)
     assert (outcome.status, outcome.err.count("\n")) == (1, 1)
 
@@ -182,7 +182,7 @@ def test_examples_overwrite_nothing(tmp_path):
 
 
 def test_help_loads_no_heavy_library():
-    probe = "import sys, app.cli; app.cli._parser().format_help(); print(*sys.modules)"
+    probe = "import sys, msrm.cli; msrm.cli._parser().format_help(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", probe], cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert not {"numpy", "pydantic", "httpx", "rich"} & set(loaded.split())
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import app
-from app.client.frames import encoded
+import msrm
+from msrm.client.frames import encoded
 
 NAMES = ["a", "b", "c"]
 MATRIX = pd.DataFrame([[1, 0.1, 0.2], [0.1, 2, 0.3], [0.2, 0.3, 3]], NAMES, NAMES)
@@ -62,7 +62,7 @@ def test_nested_models_books_and_batches():
 
 def test_the_callers_request_is_left_alone():
     model = {"type": "gaussian", "mean": BACKWARDS, "covariance": MATRIX}
-    assert [member.name for member in app.allocate(model=model, loss=QPC).allocations] == NAMES
+    assert [member.name for member in msrm.allocate(model=model, loss=QPC).allocations] == NAMES
     assert list(model) == ["type", "mean", "covariance"]
     assert model["mean"] is BACKWARDS
 
@@ -80,6 +80,6 @@ def test_the_callers_request_is_left_alone():
     ],
 )
 def test_faults_in_arrays_are_pointed_at(model, pointer):
-    with pytest.raises(app.ProblemError) as caught:
-        app.allocate(model=model, loss=QPC)
+    with pytest.raises(msrm.ProblemError) as caught:
+        msrm.allocate(model=model, loss=QPC)
     assert caught.value.faults[0].pointer == pointer

@@ -5,7 +5,7 @@ from email.utils import formatdate
 import httpx
 import pytest
 
-import app
+import msrm
 from service_tests.processes import EXAMPLES, free_port
 from service_tests.traffic import SLOW
 
@@ -21,7 +21,7 @@ PROBLEM = {
 
 @pytest.fixture
 def client(server):
-    with app.Client(server) as client:
+    with msrm.Client(server) as client:
         yield client
 
 
@@ -39,8 +39,8 @@ def scripted(monkeypatch):
             return response
 
         monkeypatch.setattr(httpx.HTTPTransport, "handle_request", answer)
-        monkeypatch.setattr("app.client.remote.time", type("Clock", (), vars(time) | {"sleep": pauses.append}))
-        return app.Client(f"http://127.0.0.1:{free_port()}/risk", **options), asked, pauses
+        monkeypatch.setattr("msrm.client.remote.time", type("Clock", (), vars(time) | {"sleep": pauses.append}))
+        return msrm.Client(f"http://127.0.0.1:{free_port()}/risk", **options), asked, pauses
 
     return script
 
@@ -66,21 +66,21 @@ def test_files_to_an_allocation_is_the_same_here_and_there(client):
         matrix = calls.import_matrix(b",a,b\na,1,\nb,0.5,1\n").matrix
         return reply.allocations, reply.multiplier, tail.cvar, matrix
 
-    assert work(client) == work(app)
+    assert work(client) == work(msrm)
 
 
 def test_an_open_file_is_read_as_its_path_is():
     path = EXAMPLES / "positions.csv"
     with path.open("rb") as file:
-        assert app.import_positions(file) == app.import_positions(path)
+        assert msrm.import_positions(file) == msrm.import_positions(path)
     with path.open() as file, pytest.raises(TypeError, match='"rb"'):
-        app.import_positions(file)
+        msrm.import_positions(file)
 
 
 def test_a_refusal_is_the_same_by_every_way(client):
     faults = []
-    for call in (app.allocate, client.allocate, lambda request: client.submit("allocation", request)):
-        with pytest.raises(app.ProblemError) as caught:
+    for call in (msrm.allocate, client.allocate, lambda request: client.submit("allocation", request)):
+        with pytest.raises(msrm.ProblemError) as caught:
             call(BAD)
         faults.append((caught.value.status, caught.value.faults))
     assert faults[0] == faults[1] == faults[2]
@@ -95,7 +95,7 @@ def test_a_job_from_start_to_end(client):
     assert seen[-1].fraction == 1
     assert first.id in [each.id for each in client.jobs(status="succeeded", kind="allocation")]
     client.delete(first)
-    with pytest.raises(app.ProblemError) as caught:
+    with pytest.raises(msrm.ProblemError) as caught:
         client.job(first.id)
     assert caught.value.status == 404
 
@@ -103,22 +103,22 @@ def test_a_job_from_start_to_end(client):
 def test_a_batch_holds_reply_models(client):
     items = [{"kind": "allocation", "request": request} for request in (DESKS, BAD)]
     good, bad = client.wait(client.submit("batch", {"items": items})).items
-    assert isinstance(good.result, app.AllocationReply)
+    assert isinstance(good.result, msrm.AllocationReply)
     assert bad.error.errors[0].pointer.endswith("/loss/alpha")
 
 
 def test_a_wait_ends_on_time_or_on_cancelling(client):
     running = client.submit("loss_probability", SLOW)
-    with pytest.raises(app.JobTimeoutError):
+    with pytest.raises(msrm.JobTimeoutError):
         client.wait(running, timeout=0.05)
     assert client.cancel(running).status == "cancelled"
-    with pytest.raises(app.JobCancelledError):
+    with pytest.raises(msrm.JobCancelledError):
         client.wait(running)
 
 
 def test_a_failed_job_raises_its_problem(client):
     failing = client.submit("fit", {"model": {"type": "scenarios", "data": [[1], [1]]}, "family": "gaussian"})
-    with pytest.raises(app.ProblemError) as caught:
+    with pytest.raises(msrm.ProblemError) as caught:
         client.wait(failing)
     assert caught.value.faults[0].pointer == "/model/data"
 
@@ -136,7 +136,7 @@ def test_retry_after_is_honoured_under_one_idempotency_key(scripted):
 
 def test_a_pause_beyond_the_patience_is_not_taken(scripted):
     client, _, pauses = scripted(busy("31"))
-    with pytest.raises(app.ProblemError) as caught:
+    with pytest.raises(msrm.ProblemError) as caught:
         client.allocate(DESKS)
     assert (caught.value.status, pauses) == (503, [])
 
@@ -156,10 +156,10 @@ def test_jobs_are_listed_across_pages(scripted):
 @pytest.mark.parametrize(
     ("answer", "error"),
     [
-        (httpx.Response(200, text="<html>"), app.UnreachableError),
-        (httpx.Response(502, text="<html>"), app.ProblemError),
-        (httpx.Response(301, headers={"Location": "/login"}), app.ProblemError),
-        (httpx.ReadTimeout(""), app.UnreachableError),
+        (httpx.Response(200, text="<html>"), msrm.UnreachableError),
+        (httpx.Response(502, text="<html>"), msrm.ProblemError),
+        (httpx.Response(301, headers={"Location": "/login"}), msrm.ProblemError),
+        (httpx.ReadTimeout(""), msrm.UnreachableError),
     ],
 )
 def test_every_failure_is_one_of_ours(scripted, answer, error):
@@ -169,17 +169,17 @@ def test_every_failure_is_one_of_ours(scripted, answer, error):
 
 @pytest.mark.parametrize("url", ["localhost:8000", "ftp://127.0.0.1", "http://", "http://127.0.0.1:99999", "http://\n"])
 def test_a_bad_url_is_refused_before_any_connection(url):
-    with pytest.raises(app.UnreachableError):
-        app.Client(url)
+    with pytest.raises(msrm.UnreachableError):
+        msrm.Client(url)
 
 
 def test_secrets_stay_out_of_messages():
     with (
-        app.Client(f"http://me:hidden@127.0.0.1:{free_port()}") as client,
-        pytest.raises(app.UnreachableError) as caught,
+        msrm.Client(f"http://me:hidden@127.0.0.1:{free_port()}") as client,
+        pytest.raises(msrm.UnreachableError) as caught,
     ):
         client.allocate(DESKS)
     assert "hidden" not in str(caught.value)
-    with pytest.raises(app.ProblemError) as caught:
-        app.Client(api_key="hidden\nkey")
+    with pytest.raises(msrm.ProblemError) as caught:
+        msrm.Client(api_key="hidden\nkey")
     assert "hidden" not in str(caught.value)

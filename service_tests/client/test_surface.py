@@ -1,4 +1,4 @@
-"""What `app` exports is released. A line of this file may be added to, and never changed."""
+"""What `msrm` exports is released. A line of this file may be added to, and never changed."""
 
 import ast
 import inspect
@@ -6,7 +6,8 @@ import subprocess
 import sys
 
 import app
-from service_tests.processes import ROOT
+import msrm
+from service_tests.processes import SOURCE
 
 SOLVE, IMPORT = "(request=None, /, **fields)", "(file, /, **options)"
 CALLS = dict.fromkeys(["allocate", "tail_risk", "loss_probability", "fit"], SOLVE)
@@ -31,25 +32,32 @@ def signature(function):
 
 
 def test_the_names():
-    assert set(app.__all__) == {"Client", *CALLS, *ERRORS, *REPLIES, *PARTS}
-    assert all(getattr(app, name).__name__ == name for name in app.__all__)
-    assert all(issubclass(getattr(app, name), app.MsrmError) for name in ERRORS)
+    assert set(msrm.__all__) == {"Client", *CALLS, *ERRORS, *REPLIES, *PARTS}
+    assert all(getattr(msrm, name).__name__ == name for name in msrm.__all__)
+    assert all(issubclass(getattr(msrm, name), msrm.MsrmError) for name in ERRORS)
 
 
 def test_the_signatures():
-    assert {name: signature(getattr(app, name)) for name in CALLS} == CALLS
-    assert signature(app.Client) == "(url='http://127.0.0.1:8000', *, api_key=None, timeout=300, retry_for=30)"
-    assert signature(app.Fault) == "(pointer, code, message)"
-    with app.Client() as client:
+    assert {name: signature(getattr(msrm, name)) for name in CALLS} == CALLS
+    assert signature(msrm.Client) == "(url='http://127.0.0.1:8000', *, api_key=None, timeout=300, retry_for=30)"
+    assert signature(msrm.Fault) == "(pointer, code, message)"
+    with msrm.Client() as client:
         assert {name: signature(getattr(client, name)) for name in dir(client) if name[0] != "_"} == CALLS | JOBS
 
 
 def test_type_checkers_see_the_same_names():
-    stub = ast.parse((ROOT / "app" / "__init__.pyi").read_text())
+    stub = ast.parse((SOURCE / "msrm" / "__init__.pyi").read_text())
     homes = {name.asname: line.module for line in stub.body if isinstance(line, ast.ImportFrom) for name in line.names}
-    assert homes == app._HOMES
+    assert homes == msrm._HOMES
 
 
 def test_importing_the_package_loads_nothing_else():
-    probe = "import sys, app; print(*(name for name in sys.modules if name.split('.')[0] in ('app', 'numpy')))"
-    assert subprocess.run([sys.executable, "-c", probe], cwd=ROOT, capture_output=True, text=True).stdout == "app\n"
+    probe = "import sys, msrm; print(*(name for name in sys.modules if name.split('.')[0] in ('msrm', 'numpy')))"
+    assert subprocess.run([sys.executable, "-c", probe], cwd=SOURCE, capture_output=True, text=True).stdout == "msrm\n"
+
+
+def test_the_first_name_gives_the_same_objects():
+    assert (app.__all__, app.__version__, dir(app)) == (msrm.__all__, msrm.__version__, dir(msrm))
+    assert all(getattr(app, name) is getattr(msrm, name) for name in msrm.__all__)
+    printed = subprocess.check_output([sys.executable, "-m", "app.cli", "--version"], cwd=SOURCE, text=True)
+    assert printed == f"msrm {msrm.__version__}\n"

@@ -11,7 +11,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from app.settings import Settings
+from msrm.settings import Settings
 from service_tests.processes import ROOT
 
 

@@ -13,6 +13,12 @@ from service_tests.traffic import job_when, quick, quick_job, submit, timeless
 
 pytestmark = pytest.mark.install
 
+DASHBOARD = """
+import json, msrm
+assert __name__ == "__main__", "the user's app was imported"
+print(msrm.allocate(json.load(open("request.json"))).total.value)
+"""
+
 
 @pytest.fixture
 def clone(tmp_path):
@@ -35,12 +41,16 @@ def test_the_commands_work_outside_the_checkout(source, clone, tmp_path):
         (package,) = tmp_path.glob("*.whl")
     subprocess.run([pip, "install", "--quiet", package], check=True)
     shutil.rmtree(clone)
+    python = tmp_path / "venv/bin/python"
+    subprocess.run([python, "-c", "import app, msrm; assert app.allocate is msrm.allocate"], cwd=tmp_path, check=True)
+    (tmp_path / "app.py").write_text(DASHBOARD)
     with Service(tmp_path, program=[msrm], variables={}, workers=1) as service:
         try_out(service)
         first_start = timeless(service.http.post("/v1/allocations", json=quick()).json())
     (tmp_path / "request.json").write_text(json.dumps(quick()))
     printed = subprocess.check_output([msrm, "allocate", "request.json", "--json"], cwd=tmp_path)
     assert timeless(json.loads(printed)) == first_start
+    assert float(subprocess.check_output([python, "app.py"], cwd=tmp_path)) == first_start["total"]["value"]
 
 
 def test_the_steps_of_the_image_build_and_start_it(clone, tmp_path):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from app.schemas.allocation_examples import EXAMPLES
+from msrm.schemas.allocation.examples import EXAMPLES
 
 DESKS = EXAMPLES["Three desks"]
 

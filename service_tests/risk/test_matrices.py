@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from app.risk.matrices import correlation_root, covariance_root
-from app.risk.points import Stream
-from app.risk.types import IllPosedError
+from msrm.risk.matrices import correlation_root, covariance_root
+from msrm.risk.numerics.points import Stream
+from msrm.risk.types import IllPosedError
 
 
 def singular(seed, decades=0):

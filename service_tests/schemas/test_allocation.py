@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.errors import ProblemError
+from msrm.errors import ProblemError
 from service_tests.books import QPC, allocate, estimates, gaussian, nig
 
 MODEL = gaussian([[1, 0.2], [0.2, 4]])

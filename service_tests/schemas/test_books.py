@@ -2,11 +2,12 @@ import json
 
 import pytest
 
-from app.errors import ProblemError
-from app.schemas import loss_probability, tail_risk
-from app.schemas.parsing import validate
+from msrm.errors import ProblemError
+from msrm.schemas.loss_probability import request as loss_probability
+from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.wire.parsing import validate
 from service_tests.processes import SHARED
-from service_tests.risk.tail.books import PUT, option, options_book, probability, tail
+from service_tests.risk.option_books import PUT, option, options_book, probability, tail
 
 CASES = SHARED / "cases" / "tail"
 DELTA_GAMMA = tail_risk.OPERATION.examples["Delta-gamma"]["book"]

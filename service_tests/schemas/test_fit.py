@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from app.errors import ProblemError
-from app.schemas.fit import OPERATION
-from app.schemas.models import GaussianModel, NigModel
-from app.schemas.parsing import validate
+from msrm.errors import ProblemError
+from msrm.schemas.common.models import GaussianModel, NigModel
+from msrm.schemas.fit.request import OPERATION
+from msrm.schemas.wire.parsing import validate
 from service_tests.tables.files import codes
 
 GAMMA = np.array([[1.0, 0.6, -0.2], [0.6, 2.0, 0.3], [-0.2, 0.3, 0.5]])

@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import Field
 
-from app.errors import ProblemError
-from app.schemas.base import Schema, Seed
-from app.schemas.books import LinearBook, OptionsBook
-from app.schemas.faults import MAX_FAULTS
-from app.schemas.job_requests import JobQuery
-from app.schemas.models import ModelSpec
-from app.schemas.parsing import MAX_CONTAINERS, parse, parse_query
+from msrm.errors import ProblemError
+from msrm.schemas.common.base import Schema, Seed
+from msrm.schemas.common.books import LinearBook, OptionsBook
+from msrm.schemas.common.models import ModelSpec
+from msrm.schemas.jobs.request import JobQuery
+from msrm.schemas.wire.faults import MAX_FAULTS
+from msrm.schemas.wire.parsing import MAX_CONTAINERS, parse, parse_query
 
 
 class Request(Schema):

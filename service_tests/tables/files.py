@@ -5,8 +5,8 @@ import io
 import openpyxl
 import pytest
 
-from app.errors import ProblemError
-from app.schemas.imports import IMPORTS
+from msrm.errors import ProblemError
+from msrm.schemas.imports import IMPORTS
 
 
 def read(kind, file, **options):

@@ -3,8 +3,8 @@ from contextlib import suppress
 
 import pytest
 
-from app.errors import ProblemError
-from app.schemas.imports import IMPORTS
+from msrm.errors import ProblemError
+from msrm.schemas.imports import IMPORTS
 from service_tests.tables.files import codes, read, refused
 
 CLEAN = "Member,Équité,Rates\nAlder,1200.5,-30\nBirch,-7,0.25\n"

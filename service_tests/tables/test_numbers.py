@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from app.tables.numbers import number, numbers
+from msrm.tables.numbers import number, numbers
 from service_tests.tables.files import codes, read, refused
 
 

@@ -4,8 +4,8 @@ import os
 import signal
 import time
 
-from app.errors import refusal
-from app.risk.runtime import cores, report
+from msrm.errors import refusal
+from msrm.risk.runtime import cores, report
 
 
 def identify(body):

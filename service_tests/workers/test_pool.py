@@ -5,9 +5,9 @@ import signal
 import psutil
 import pytest
 
-from app.errors import ProblemError
-from app.settings import Settings
-from app.workers.pool import Pool
+from msrm.errors import ProblemError
+from msrm.settings import Settings
+from msrm.workers.pool import Pool
 from service_tests.processes import running, wait_for
 from service_tests.workers import chores
 

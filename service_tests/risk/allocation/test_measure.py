@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from app.errors import ProblemError
-from app.risk.allocation.expansion import Expansion
-from app.risk.allocation.step import sqp_step
+from msrm.errors import ProblemError
+from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.sqp.subproblem import sqp_step
 from service_tests.books import QPC, allocate, estimates, gaussian, nig
 
 COVARIANCE = np.array([[1, 0.9, -0.3], [0.9, 1.2, 0], [-0.3, 0, 2]])
@@ -22,7 +22,7 @@ EXPONENTIAL = {"type": "exponential", "alpha": 1, "beta": 0.2}
 def test_a_step_is_the_best_split_of_its_total_inside_the_box(seed):
     rng = np.random.default_rng(seed)
     root, low, high = rng.normal(size=(6, 8)), -rng.random(6) * (rng.random(6) < 0.8), rng.random(6)
-    expansion = Expansion(rng.normal(), -3 * rng.random(6), root @ root.T / 8)
+    expansion = QuadraticModel(rng.normal(), -3 * rng.random(6), root @ root.T / 8)
     step = sqp_step(expansion, low, high, np.ones(6), np.zeros(6))
     keep = {"type": "eq", "fun": lambda move: move.sum() - step.move.sum()}
     best = optimize.minimize(

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from app.risk import runtime
-from app.risk.allocation import fourier_rqmc, gaussian_moments
-from app.risk.fourier import integrand, lines, pairs
-from app.schemas.allocation_examples import EXAMPLES
+from msrm.risk import runtime
+from msrm.risk.allocation.estimators import fourier_rqmc, gaussian_moments
+from msrm.risk.fourier import bivariate as pairs
+from msrm.risk.fourier import kernels as integrand
+from msrm.risk.fourier import univariate as lines
+from msrm.schemas.allocation.examples import EXAMPLES
 from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, estimates, gaussian, nig, reference
 
 

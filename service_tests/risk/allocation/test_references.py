@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from app.risk.points import Stream
-from app.schemas.allocation import OPERATION, build_case
-from app.schemas.allocation_examples import EXAMPLES
-from app.schemas.parsing import validate
+from msrm.risk.numerics.points import Stream
+from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.request import OPERATION, build_case
+from msrm.schemas.wire.parsing import validate
 from service_tests.books import EXPONENTIAL_2, NIG_3, QPC, STUDY, allocate, estimates, gaussian
 
 METHODS = ["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature"]

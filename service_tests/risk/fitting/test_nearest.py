@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from app.risk.fitting.nearest import nearest_correlation, nearest_covariance
-from app.risk.types import IllPosedError
+from msrm.risk.fitting.nearest_correlation import nearest_correlation, nearest_covariance
+from msrm.risk.types import IllPosedError
 
 
 def broken(size, seed):

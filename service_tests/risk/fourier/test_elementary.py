@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
-from app.risk.fourier.elementary import centred, cos_sin, exp
-from app.risk.fourier.rules import BITS, LATTICE, SOBOL, generator
+from msrm.risk.fourier.point_sets import BITS, LATTICE, SOBOL, generator
+from msrm.risk.numerics.elementary import centred, cos_sin, exp
 
 
 def over(function, values):

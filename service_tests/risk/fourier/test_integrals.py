@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from app.risk.fourier import pairs
-from app.risk.fourier.lines import Lines, choose_sides
-from app.risk.fourier.rules import LATTICE, SOBOL, Draw
-from app.risk.fourier.standardised import Standardised
-from app.risk.models.mixture import gaussian
-from app.risk.models.nig import nig
+from msrm.risk.fourier import bivariate as pairs
+from msrm.risk.fourier.point_sets import LATTICE, SOBOL, Randomisation
+from msrm.risk.fourier.standardised import Standardised
+from msrm.risk.fourier.univariate import PartialMoments, choose_sides
+from msrm.risk.models.mean_variance_mixture import gaussian
+from msrm.risk.models.nig import nig
 
 
 def root(rho):
@@ -19,7 +19,7 @@ def root(rho):
 def pair(model, allocation, points=2048, rule=LATTICE, key=1):
     book = Standardised.of(model)
     position = pairs.Position.at(book, np.array(allocation, dtype=float), None)
-    draw = Draw(rule, 8, key)
+    draw = Randomisation(rule, 8, key)
     means, covariances = pairs.integrate_pairs(book, np.array([[0], [1]]), position, None, np.array([points]), draw)
     return means[0], covariances[0], 1 - 2 * position.flips[[1, 0], [0, 1]]
 
@@ -67,7 +67,7 @@ def test_a_line_is_exact_relative_to_its_own_tail(capital):
         np.array([capital * 1.0]),
     )
     flipped = choose_sides(book.moneyness(allocation), None)
-    lines = Lines.integrate(book, allocation, flipped, 1024, Draw(LATTICE, 2, 0))
+    lines = PartialMoments.integrate(book, allocation, flipped, 1024, Randomisation(LATTICE, 2, 0))
     density = stats.norminvgauss(alpha * delta, beta * delta, scale=delta).pdf
     for power, factorial in enumerate([1, 1, 2]):
         end = capital + (-80 if flipped[0] else 80)

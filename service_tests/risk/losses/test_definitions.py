@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from app.risk.losses.exponential import exponential
-from app.risk.losses.piecewise_linear import piecewise_linear
-from app.risk.losses.qpc import qpc
-from app.risk.losses.weighted_exponential import weighted_exponential
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.piecewise_linear import piecewise_linear
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.losses.weighted_exponential import weighted_exponential
 
 X = np.random.default_rng(0).normal(size=(50, 3))
 UP, DOWN, TOTAL = np.maximum(X, 0), np.maximum(-X, 0), X.sum(axis=1)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from app.risk.models.inverse_gaussian import mixing_variable
-from app.risk.models.mixture import gaussian, independent_sum
-from app.risk.models.nig import nig
-from app.risk.points import Stream
+from msrm.risk.models.mean_variance_mixture import gaussian, independent_sum
+from msrm.risk.models.mixing.inverse_gaussian import mixing_variable
+from msrm.risk.models.nig import nig
+from msrm.risk.numerics.points import Stream
 
 ROOT = np.array([[1.0, 0], [0.5, 2]])
 SKEWED = nig(2.0, np.array([0.5, -0.2]), 1.3, np.array([0.1, -1]), ROOT)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from app.risk.models.student import Margins, radius
-from app.risk.models.t_copula import TCopula
-from app.risk.points import Stream
+from msrm.risk.models.t_copula import TCopula
+from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.quantile_tables import StudentMargins, radius
 
 DEGREES = [0.5, 1, 2.1, 6, 50, 1e6]
 TAILS = np.concatenate([np.geomspace(1e-12, 0.01, 300), np.linspace(0.011, 0.499, 300)])
@@ -15,13 +15,13 @@ TAILS = np.concatenate([np.geomspace(1e-12, 0.01, 300), np.linspace(0.011, 0.499
 @pytest.mark.parametrize("dof", DEGREES)
 def test_margins_have_the_probability_of_the_copula(dof):
     student = np.tile(stats.t.isf(TAILS, dof)[:, None], len(DEGREES))
-    margins = Margins(dof, np.array(DEGREES))
+    margins = StudentMargins(dof, np.array(DEGREES))
     assert margins(student) == pytest.approx(stats.t.isf(TAILS[:, None], DEGREES), rel=1e-6, abs=2e-6)
     assert (margins(-student) == -margins(student)).all()
 
 
 def test_margins_keep_rising_beyond_their_table():
-    found = Margins(6, np.array([3.0]))(np.geomspace(1, 1e9, 200)[:, None])[:, 0]
+    found = StudentMargins(6, np.array([3.0]))(np.geomspace(1, 1e9, 200)[:, None])[:, 0]
     assert (np.diff(found) > 0).all()
     assert np.log(found[-1] / found[-2]) == pytest.approx(2 * np.log(1e9) / 199, rel=1e-4)
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from app.errors import ProblemError, refusal
-from app.schemas.job_requests import JobQuery, Submission
-from app.workers.jobs import database, queue
-from app.workers.jobs.liveness import Stillness
-from app.workers.jobs.queue import Item
-from app.workers.jobs.replies import job_json
-from app.workers.jobs.store import BATCH_WINDOW, Store
+from msrm.errors import ProblemError, refusal
+from msrm.schemas.jobs.request import JobQuery, Submission
+from msrm.workers.jobs import database, queue
+from msrm.workers.jobs.liveness import Stillness
+from msrm.workers.jobs.queue import Item
+from msrm.workers.jobs.replies import job_json
+from msrm.workers.jobs.store import BATCH_WINDOW, Store
 
 SINGLE = Submission("allocation", [("allocation", b"{}")], "single")
 

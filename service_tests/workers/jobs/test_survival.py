@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 import sqlalchemy as sa
 
-from app.workers.jobs import database
+from msrm.workers.jobs import database
 from service_tests.processes import Service, wait_for
 from service_tests.traffic import SLOW_JOB, code, job_when, metric, quick, quick_job, submit, timeless
 

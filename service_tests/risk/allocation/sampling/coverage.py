@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, stats
 
-from app.risk.allocation import methods
-from app.risk.allocation.problem import Controls
-from app.risk.allocation.sampling import solve_saa
-from app.risk.losses.exponential import exponential
-from app.risk.losses.qpc import qpc
-from app.risk.models.mixture import gaussian
-from app.risk.models.nig import nig
-from app.risk.models.t_copula import TCopula
+from msrm.risk.allocation import methods
+from msrm.risk.allocation.problem import AllocationOptions
+from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.models.mean_variance_mixture import gaussian
+from msrm.risk.models.nig import nig
+from msrm.risk.models.t_copula import TCopula
 from service_tests.risk.allocation.sampling.problems import DEFAULT, linear, posed, scenarios
 
 
@@ -45,7 +45,7 @@ def truth(problem):
     """(each member, total, multiplier), by quadrature or by Student's closed forms."""
     if isinstance(problem.model, TCopula):
         return _student_truth(problem.model.margin_dof, problem.model.loadings.diagonal())
-    return figures(methods.solve(problem, "quadrature", Controls(1e-8, "lattice")))[0]
+    return figures(methods.solve(problem, "quadrature", AllocationOptions(1e-8, "lattice")))[0]
 
 
 def _student_truth(dof, scale):

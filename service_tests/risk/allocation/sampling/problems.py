@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from app.risk.allocation.problem import Controls, Problem
-from app.risk.losses.exponential import exponential
-from app.risk.losses.piecewise_linear import piecewise_linear
-from app.risk.losses.qpc import qpc
-from app.risk.losses.weighted_exponential import weighted_exponential
-from app.risk.models.scenarios import Scenarios
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.piecewise_linear import piecewise_linear
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.losses.weighted_exponential import weighted_exponential
+from msrm.risk.models.scenarios import Scenarios
 
-DEFAULT = Controls(1e-2, "sobol")
+DEFAULT = AllocationOptions(1e-2, "sobol")
 LOSSES = ("piecewise_linear", "qpc", "exponential", "weighted_exponential")
 
 
 def posed(model, loss, threshold=0.0, risk_tolerance=0.0, lower=-np.inf, upper=np.inf):
     lower, upper = (np.broadcast_to(np.asarray(bound, dtype=float), model.size).copy() for bound in (lower, upper))
-    return Problem(model, loss, threshold, risk_tolerance, lower, upper)
+    return AllocationProblem(model, loss, threshold, risk_tolerance, lower, upper)
 
 
 def scenarios(data, weights=None):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.risk.allocation.sampling import solve_saa
-from app.risk.losses.exponential import exponential
-from app.risk.losses.qpc import qpc
+from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.qpc import qpc
 from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, observed
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 

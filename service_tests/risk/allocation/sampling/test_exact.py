@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.risk.allocation.sampling import solve_saa
-from app.risk.allocation.sensitivities import sensitivities
-from app.risk.losses.exponential import exponential
-from app.risk.losses.qpc import qpc
-from app.risk.losses.weighted_exponential import weighted_exponential
-from app.risk.types import IllPosedError
+from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.allocation.sensitivities import sensitivities
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.losses.weighted_exponential import weighted_exponential
+from msrm.risk.types import IllPosedError
 from service_tests.risk.allocation.sampling.problems import (
     DEFAULT,
     LOSSES,

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.risk.allocation import methods
-from app.risk.allocation.sampling import check_budget, draws, rounds
-from app.risk.losses.exponential import exponential
-from app.risk.losses.qpc import qpc
-from app.risk.losses.weighted_exponential import weighted_exponential
-from app.risk.models.nig import nig
-from app.risk.runtime import Host, hosted_by
-from app.risk.types import IllPosedError
+from msrm.risk.allocation import methods
+from msrm.risk.allocation.sampling import check_budget, draws
+from msrm.risk.allocation.sampling import sample_size as rounds
+from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.qpc import qpc
+from msrm.risk.losses.weighted_exponential import weighted_exponential
+from msrm.risk.models.nig import nig
+from msrm.risk.runtime import Host, hosted_by
+from msrm.risk.types import IllPosedError
 from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, figures, normal, simulated, truth
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 

@@ -1,0 +1,3 @@
+from msrm import *  # noqa: F403
+
+__version__: str

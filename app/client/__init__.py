@@ -1,6 +1,0 @@
-"""The Python client. Its public names are those that `app` itself exports."""
-
-from app.workers.environment import ensure_compile_cache
-
-# The reply models lead to Numba, which does not import from a read-only installation without this.
-ensure_compile_cache()

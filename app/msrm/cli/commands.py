@@ -1,0 +1,133 @@
+"""The arguments of the commands that solve, import and copy examples."""
+
+import argparse
+import os
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, TypeAlias
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Group: TypeAlias = "argparse._ActionsContainer"
+
+_OPTIONS = (
+    "A file may be followed by options as NAME=VALUE, such as sheet=Book, decimal=comma, missing=drop, or member=, "
+    "factor= and quantity= for the columns of one position a row. A refusal says which one is needed."
+)
+_EXITS = "Exit status: 0 done, 1 failed, 2 input refused, 3 the tolerance was not met, 130 interrupted."
+_LOSSES = ("qpc", "exponential", "piecewise_linear", "weighted_exponential")
+
+
+def add_to(commands: Commands) -> None:
+    _allocate(_solver(commands, "allocate", "allocation", "allocate capital to the members"))
+
+    parser = _solver(commands, "tail-risk", "tail_risk", "VaR, CVaR and each position's contribution")
+    _book_files(parser)
+    _field(parser, "/level", "0.975 means the worst 2.5 %% (from files: 0.975)")
+    _accuracy(parser, "rtol", "the relative tolerance")
+
+    parser = _solver(commands, "loss-probability", "loss_probability", "the chance that options lose over a threshold")
+    _field(parser, "/threshold", "the loss, in money")
+    _field(parser, "/solver/method", "fourier_mlqmc, fourier_mlmc or mlmc", str)
+    _accuracy(parser, "rmse", "the root mean square error")
+
+    parser = _solver(commands, "fit", "fit", "fit a Gaussian or NIG model to prices or scenarios")
+    _data_files(parser.add_argument_group("from a file, in place of FILE", _OPTIONS))
+    _field(parser, "/family", "the model", str, choices=("gaussian", "nig"))
+    _field(parser, "/covariance", "of a Gaussian (sample)", str, choices=("sample", "shrunk"))
+
+    parser = _command(commands, "import", "read a CSV, TSV or xlsx file into a part of a request", "run_import")
+    parser.add_argument("kind", choices=("positions", "matrix", "scenarios"))
+    parser.add_argument("file", metavar="FILE", help="the file, or - for standard input")
+    parser.add_argument("options", nargs="*", metavar="NAME=VALUE", default=[], help=_OPTIONS)
+
+    summary = "copy the example files into a folder"
+    parser = commands.add_parser("examples", help=summary, description=summary)
+    parser.add_argument("folder", metavar="DIR", help="made if it is not there; no file in it is overwritten")
+    parser.set_defaults(run=_lazily("examples", "copy_examples"))
+
+
+def _allocate(parser: argparse.ArgumentParser) -> None:
+    _book_files(parser)
+    loss = parser.add_argument_group("loss", "From files, the default is --loss qpc --alpha 1 --scale 1.")
+    _field(loss, "/loss/type", "the loss function", str, flag="--loss", choices=_LOSSES)
+    _field(loss, "/loss/scale", "the amount of money that counts as one unit")
+    _field(loss, "/loss/alpha", "the systemic weight")
+    _field(loss, "/loss/beta", "risk aversion (exponential), or credit for a surplus (piecewise_linear)", _numbers)
+    _field(loss, "/loss/beta_total", "credit for a surplus of the total (piecewise_linear)")
+    _field(loss, "/loss/rates", "risk aversions (weighted_exponential)", _numbers)
+    _field(loss, "/loss/power", "1 or 2 (weighted_exponential)", int)
+    measure = parser.add_argument_group("measure", "Give one number for all members, or a list as 1,2,3.")
+    _field(measure, "/measure/threshold", "the expected loss that is acceptable (0)")
+    _field(measure, "/measure/risk_tolerance", "what is acceptable besides, for each unit of capital (0)")
+    _field(measure, "/measure/lower", "the least that a member holds; a negative one as --lower=-1e6", _numbers)
+    _field(measure, "/measure/upper", "the most that a member holds", _numbers)
+    solver = parser.add_argument_group("solver")
+    _field(solver, "/solver/method", "auto, or one of the methods of the API", str)
+    _accuracy(solver, "rtol", "the relative tolerance")
+    _switch(solver, "--cross-check", "/solver/cross_check", "solve again by another method, and compare")
+    _switch(solver, "--sensitivities", "/sensitivities", "add derivatives of the result")
+
+
+def _lazily(module: str, function: str) -> Callable[[argparse.Namespace], int]:
+    return lambda arguments: int(getattr(import_module(f"msrm.cli.{module}"), function)(arguments))
+
+
+def _command(commands: Commands, name: str, summary: str, function: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary, epilog=_EXITS, allow_abbrev=False)
+    parser.add_argument("--json", action="store_true", help="print the reply as JSON, not as a table")
+    remote = "use this service, with the key in MSRM_API_KEY (MSRM_URL; without either, work in this process)"
+    parser.add_argument("--url", default=os.environ.get("MSRM_URL"), help=remote)
+    parser.set_defaults(run=_lazily("solving", function), parser=parser)
+    return parser
+
+
+def _solver(commands: Commands, name: str, kind: str, summary: str) -> argparse.ArgumentParser:
+    parser = _command(commands, name, summary, "run_solve")
+    parser.usage = "%(prog)s [FILE] [options]"
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
+    parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
+    return parser
+
+
+def _data_files(group: Group) -> None:
+    one = group.add_mutually_exclusive_group()
+    one.add_argument("--prices", nargs="+", metavar=("FILE", "NAME=VALUE"), help="a history of prices")
+    scenarios = "scenarios, followed by values=gains (P&L, returns) or values=losses"
+    one.add_argument("--scenarios", nargs="+", metavar=("FILE", "NAME=VALUE"), help=scenarios)
+
+
+def _book_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--csv", metavar="OUT", help="write the rows for a spreadsheet too, or with - in place of the table"
+    )
+    files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _OPTIONS)
+    positions = "members by factors; with --prices, the money in each"
+    files.add_argument("--positions", nargs="+", metavar=("FILE", "NAME=VALUE"), help=positions)
+    _data_files(files)
+    files.add_argument("--fit", choices=("gaussian", "nig"), help="use this model of the scenarios, not themselves")
+    files.add_argument("--covariance", choices=("sample", "shrunk"), help="of --fit gaussian (sample)")
+
+
+def _accuracy(group: Group, tolerance: str, meaning: str) -> None:
+    _field(group, f"/solver/{tolerance}", meaning)
+    _field(group, "/solver/confidence", "the level of the intervals (0.95)")
+    _field(group, "/solver/seed", "the same seed gives the same numbers (0)", int)
+
+
+def _field(group: Group, pointer: str, text: str, parse: Callable[[str], object] = float, **extra: Any) -> None:
+    """A flag that sets the field of the request at `pointer`, under which the parsed arguments hold it."""
+    name = pointer.rsplit("/", 1)[1]
+    flag = extra.pop("flag", f"--{name.replace('_', '-')}")
+    metavar = None if "choices" in extra else "NAME" if parse is str else "N"
+    group.add_argument(flag, dest=pointer, type=parse, metavar=metavar, default=argparse.SUPPRESS, help=text, **extra)
+
+
+def _switch(group: Group, flag: str, pointer: str, text: str) -> None:
+    group.add_argument(flag, dest=pointer, action="store_true", default=argparse.SUPPRESS, help=text)
+
+
+def _numbers(text: str) -> float | list[float]:
+    try:
+        return [float(part) for part in text.split(",")] if "," in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, nor a list such as 1,2.5,3") from None

@@ -1,0 +1,147 @@
+"""Replies as tables for people."""
+
+import math
+from collections.abc import Iterator
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from msrm.cli.figures import figures, inline, table, with_errors
+from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.common.base import Estimate, Reply
+from msrm.schemas.fit.reply import FitReply, FittedNig
+from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
+from msrm.schemas.loss_probability.reply import LossProbabilityReply
+from msrm.schemas.tail_risk.reply import TailRiskReply
+
+# Rows and columns of an imported table that are shown.
+_PREVIEW = 6
+
+Request = dict[str, Any]
+
+
+@singledispatch
+def lines(reply: Reply, request: Request) -> Iterator[str]:
+    raise NotImplementedError
+
+
+@lines.register
+def _allocation(reply: AllocationReply, request: Request) -> Iterator[str]:
+    members, about = reply.allocations, reply.diagnostics
+    columns = {
+        "member": [*(member.name for member in members), "total"],
+        **with_errors("allocation", [*members, reply.total]),
+    }
+    columns["share"] = [*(_percent(member.share) for member in members), ""]
+    if any(member.at_bound for member in members):
+        columns["bound"] = [*(member.at_bound or "" for member in members), ""]
+    if slopes := reply.sensitivities:
+        for title, slope in (("d/d threshold", slopes.threshold), ("d/d tolerance", slopes.risk_tolerance)):
+            columns[title] = figures([*slope.allocations, slope.total], 4)
+        columns["d total/d size"] = [*figures([slopes.size.get(member.name) for member in members], 4), ""]
+    yield from table(columns, totals=1)
+    loss = {"scale": 1} | request["loss"]
+    settings = ", ".join(f"{name} {_short(loss[name], 10)}" for name in sorted(loss) if name != "type")
+    yield ""
+    yield f"loss       {loss['type']}, {settings}"
+    yield f"lambda     {inline(reply.multiplier)}"
+    scaled = about.scaled_condition_number
+    yield f"condition  {_short(about.condition_number)}" + (f", or {_short(scaled)} free of units" if scaled else "")
+    if check := about.cross_check:
+        yield f"check      {check.method} {'agrees' if check.agrees else 'DISAGREES'}, with a gap of {check.gap:.1e}"
+    yield from _method(about, request)
+
+
+@lines.register
+def _tail_risk(reply: TailRiskReply, request: Request) -> Iterator[str]:
+    level = f"{100 * reply.diagnostics.level:g}%"
+    names = [*(each.name for each in reply.contributions), f"CVaR {level}", f"VaR {level}"]
+    estimates = with_errors("contribution", [*reply.contributions, reply.cvar, reply.var])
+    yield from table({"position": names, **estimates}, totals=2)
+    slopes: dict[str, Estimate] = {}
+    for kind, found in reply.sensitivities:
+        slopes |= {kind: found} if isinstance(found, Estimate) else {f"{kind} {n}": e for n, e in (found or {}).items()}
+    if slopes:
+        yield ""
+        yield from table({"CVaR by": list(slopes), **with_errors("sensitivity", list(slopes.values()))})
+    yield ""
+    yield from _method(reply.diagnostics, request)
+
+
+@lines.register
+def _loss_probability(reply: LossProbabilityReply, request: Request) -> Iterator[str]:
+    yield f"P(loss > {request['threshold']:,.10g}) = {inline(reply.probability)}"
+    yield ""
+    if levels := reply.diagnostics.levels:
+        counts = {"level": "level", "inner samples": "inner_samples", "outer samples": "outer_samples"}
+        columns = {title: [f"{getattr(level, name):,}" for level in levels] for title, name in counts.items()}
+        columns |= {name: [f"{getattr(level, name):.2e}" for level in levels] for name in ("mean", "variance")}
+        yield from table(columns)
+        yield ""
+    yield from _method(reply.diagnostics, request)
+
+
+@lines.register
+def _fit(reply: FitReply, request: Request) -> Iterator[str]:
+    model, about = reply.model, reply.diagnostics
+    if isinstance(model, FittedNig):
+        shape, drift = about.shape or math.inf, np.array(model.gamma) @ model.beta
+        mixing = model.delta**2 / shape
+        mean, variance = model.mu + mixing * drift, mixing * np.diag(model.gamma) + np.square(mixing * drift) / shape
+    else:
+        mean, variance = np.array(model.mean), np.diag(model.covariance)
+    names = _names(model.names, len(mean))
+    yield from table({"factor": names, "mean": figures(mean.tolist(), 4), "sd": figures((variance**0.5).tolist(), 4)})
+    yield ""
+    extras = (("shape", about.shape), ("shrinkage", about.shrinkage))
+    yield f"model      {model.type}" + "".join(f", {name} {value:.3g}" for name, value in extras if value is not None)
+    yield f"data       {about.scenarios:,.0f} scenarios of rank {about.rank}"
+    likelihood, aic = figures([about.log_likelihood, about.aic])
+    yield f"quality    log-likelihood {likelihood}, AIC {aic}" + ("" if about.converged else ", NOT CONVERGED")
+    yield "--json prints the model, ready to paste into a request."
+
+
+@lines.register
+def _positions(reply: PositionsReply, request: Request) -> Iterator[str]:
+    book = reply.portfolio
+    return _preview("members", book.names, book.factors, book.positions)
+
+
+@lines.register
+def _matrix(reply: MatrixReply, request: Request) -> Iterator[str]:
+    return _preview("factors", reply.names, reply.names, reply.matrix)
+
+
+@lines.register
+def _scenarios(reply: ScenariosReply, request: Request) -> Iterator[str]:
+    return _preview(f"scenarios of {reply.model.values}", None, reply.model.names, reply.model.data)
+
+
+def _preview(what: str, down: list[str] | None, across: list[str] | None, rows: list[list[float]]) -> Iterator[str]:
+    shown = rows[:_PREVIEW]
+    columns = {"": _names(down, len(shown))[:_PREVIEW]}
+    for at, name in enumerate(_names(across, len(rows[0]))[:_PREVIEW]):
+        columns[name] = [f"{row[at]:,.{4 if abs(row[at]) < 1 else 10}g}" for row in shown]
+    yield from table(columns)
+    yield ""
+    yield f"{len(rows):,} {what} by {len(rows[0]):,} factors. --json prints them all, ready to paste into a request."
+
+
+def _names(names: list[str] | None, count: int) -> list[str]:
+    return names or [str(number + 1) for number in range(count)]
+
+
+def _method(about: Any, request: Request) -> Iterator[str]:
+    confidence = (request.get("solver") or {}).get("confidence", 0.95)
+    source = "having only these scenarios" if about.interval == "sampling" else "the computation, given the model"
+    yield f"method     {about.method}, {'converged' if about.converged else 'NOT CONVERGED'}, {about.seconds:.2g} s"
+    yield f"+/-        the {100 * confidence:g}% bound on the error of {source}"
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def _short(value: object, digits: int = 3) -> str:
+    return "by member" if isinstance(value, list) else "none" if value is None else f"{value:.{digits}g}"

@@ -1,0 +1,102 @@
+"""A command's request, from its JSON file, its data files and its flags."""
+
+import argparse
+from typing import Any
+
+from msrm.cli.session import Session
+from msrm.client.frames import encoded
+from msrm.errors import Fault, ProblemError, refusal
+from msrm.risk.allocation.advice import round_scale, suited_scale
+from msrm.schemas.allocation.request import AllocationRequest, build_case
+from msrm.schemas.wire.parsing import load, parse
+
+_DEFAULT_LEVEL = 0.975
+
+
+def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, Any]:
+    if not (arguments.file or arguments.prices or arguments.scenarios):
+        files = "" if arguments.kind == "loss_probability" else ", or --prices or --scenarios"
+        arguments.parser.error(f"give a JSON request as FILE{files}. `msrm examples DIR` has some to start from")
+    if arguments.covariance and not arguments.fit:
+        arguments.parser.error("--covariance goes with --fit gaussian")
+    request = _document(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
+    if arguments.positions or arguments.prices or arguments.scenarios or arguments.fit:
+        holder = _object(request, "book") if arguments.kind == "tail_risk" else request
+        _add_files(holder, arguments, session)
+    flags = {pointer: value for pointer, value in vars(arguments).items() if pointer.startswith("/")}
+    if "/loss/type" in flags and _object(request, "loss").get("type") != flags["/loss/type"]:
+        # Another loss has other fields, or gives the same ones another meaning.
+        request["loss"] = {name: value for name, value in request["loss"].items() if name == "scale"}
+        request["loss"] |= {"alpha": 1} if flags["/loss/type"] == "qpc" else {}
+    for pointer, value in flags.items():
+        *parents, name = pointer.split("/")[1:]
+        (_object(request, parents[0]) if parents else request)[name] = value
+    return request
+
+
+def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> ProblemError:
+    """Point at the flag or the file that a part of the request came from."""
+    flags = {action.dest: action.option_strings[0] for action in arguments.parser._actions if action.dest[0] == "/"}
+    origins = {pointer: flag for pointer, flag in flags.items() if pointer in arguments or not arguments.file}
+    book = "/book" if arguments.kind == "tail_risk" else ""
+    for part, given in (("portfolio", arguments.positions), ("model", arguments.prices or arguments.scenarios)):
+        origins |= {f"{book}/{part}": given[0]} if given else {}
+    faults = []
+    for fault in problem.faults:
+        origin = next((origins[at] for at in origins if f"{fault.pointer}/".startswith(f"{at}/")), fault.pointer)
+        message = fault.message
+        if data := arguments.prices or arguments.scenarios:
+            message = message.replace("`model.names`", data[0])
+        faults.append(Fault(origin, fault.code, message))
+    return ProblemError(faults, problem.status)
+
+
+def scale_to_pass(request: dict[str, Any], arguments: argparse.Namespace) -> float | None:
+    """For an allocation from data files that was left at the default scale, one that suits their losses better."""
+    if arguments.kind != "allocation" or "scale" in request["loss"] or not (arguments.prices or arguments.scenarios):
+        return None
+    factor = suited_scale(build_case(parse(AllocationRequest, encoded("allocation", request))).problem)
+    return factor and round_scale(factor)
+
+
+def _document(name: str, session: Session) -> dict[str, Any]:
+    if name.lower().endswith((".csv", ".tsv", ".xlsx")):
+        message = f"{name} is a table, and FILE is a JSON request. Give it after --positions, --prices or --scenarios."
+        raise refusal("", "invalid_json", message, 400)
+    document = load(session.content(name))
+    if not isinstance(document, dict):
+        raise refusal("", "wrong_type", f"{name} must hold one JSON object, the request.")
+    return document
+
+
+def _skeleton(kind: str) -> dict[str, Any]:
+    if kind == "allocation":
+        return {"loss": {"type": "qpc", "alpha": 1}}
+    return {"level": _DEFAULT_LEVEL} if kind == "tail_risk" else {}
+
+
+def _object(holder: dict[str, Any], name: str) -> dict[str, Any]:
+    if holder.get(name) is None:
+        holder[name] = {}
+    if not isinstance(found := holder[name], dict):
+        raise refusal(f"/{name}", "wrong_type", "This must be a JSON object.")
+    return found
+
+
+def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: Session) -> None:
+    if arguments.kind == "tail_risk":
+        holder.setdefault("type", "linear")
+    if arguments.positions:
+        holder["portfolio"] = session.read("positions", arguments.positions[0], arguments.positions[1:]).portfolio
+    if data := arguments.prices or arguments.scenarios:
+        options = data[1:] + ["values=prices"] * bool(arguments.prices)
+        if not any(option.startswith("values=") for option in options):
+            message = f"Say what they are: --scenarios {data[0]} values=gains (P&L, returns), or values=losses."
+            raise refusal("", "sign_not_stated", message)
+        holder["model"] = session.read("scenarios", data[0], options).model
+    if arguments.fit:
+        fit = {"model": holder.get("model"), "family": arguments.fit, "covariance": arguments.covariance or "sample"}
+        try:
+            holder["model"] = session.solve("fit", fit).model
+        except ProblemError as problem:
+            raise ProblemError((Fault("--fit", f.code, f.message) for f in problem.faults), problem.status) from None

@@ -1,0 +1,69 @@
+"""The calls that are the same in process and over HTTP."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias, cast
+
+from msrm.client.frames import encoded
+from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.common.base import Reply
+from msrm.schemas.fit.reply import FitReply
+from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
+from msrm.schemas.loss_probability.reply import LossProbabilityReply
+from msrm.schemas.tail_risk.reply import TailRiskReply
+
+Request: TypeAlias = Mapping[str, Any]
+File: TypeAlias = bytes | BinaryIO | str | os.PathLike[str]
+Option: TypeAlias = str | int | bool | None
+
+
+class Calls(ABC):
+    """A request is a mapping shaped like the JSON, keyword arguments, or both. Its arrays may be NumPy's or frames."""
+
+    def allocate(self, request: Request | None = None, /, **fields: Any) -> AllocationReply:
+        """The capital of each member: `POST /v1/allocations`."""
+        return cast(AllocationReply, self._ask("allocation", request, fields))
+
+    def tail_risk(self, request: Request | None = None, /, **fields: Any) -> TailRiskReply:
+        """VaR, CVaR, contributions and sensitivities: `POST /v1/tail-risk`."""
+        return cast(TailRiskReply, self._ask("tail_risk", request, fields))
+
+    def loss_probability(self, request: Request | None = None, /, **fields: Any) -> LossProbabilityReply:
+        """The chance that a book of options loses more than a threshold: `POST /v1/loss-probability`."""
+        return cast(LossProbabilityReply, self._ask("loss_probability", request, fields))
+
+    def fit(self, request: Request | None = None, /, **fields: Any) -> FitReply:
+        """A Gaussian or NIG model of scenarios: `POST /v1/fits`."""
+        return cast(FitReply, self._ask("fit", request, fields))
+
+    def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
+        """A portfolio from a CSV, TSV or xlsx file, given by its path, as bytes, or open in binary mode."""
+        return cast(PositionsReply, self._import("positions", file, options))
+
+    def import_matrix(self, file: File, /, **options: Option) -> MatrixReply:
+        """A correlation or covariance matrix from such a file."""
+        return cast(MatrixReply, self._import("matrix", file, options))
+
+    def import_scenarios(self, file: File, /, **options: Option) -> ScenariosReply:
+        """A model from such a file. `values` is required: "losses", "gains" or "prices"."""
+        return cast(ScenariosReply, self._import("scenarios", file, options))
+
+    def _ask(self, kind: str, request: Request | None, fields: Request) -> Reply:
+        return self._solve(kind, encoded(kind, {**(request or {}), **fields}))
+
+    def _import(self, kind: str, file: File, options: Mapping[str, Option]) -> Reply:
+        query = [(name, str(value)) for name, value in options.items() if value is not None]
+        if isinstance(file, str | os.PathLike):
+            file = Path(file).read_bytes()
+        body = file if isinstance(file, bytes) else file.read()
+        if not isinstance(body, bytes):
+            raise TypeError('The file is open as text. Open it with mode "rb", or give its path.')
+        return self._read(kind, body, query)
+
+    @abstractmethod
+    def _solve(self, kind: str, body: bytes) -> Reply: ...
+
+    @abstractmethod
+    def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply: ...

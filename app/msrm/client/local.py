@@ -1,0 +1,31 @@
+"""The calls of a client, answered in this process by the service's own checks and solvers."""
+
+from collections.abc import Callable
+
+from msrm.client.calls import Calls
+from msrm.risk.runtime import Host, Progress, hosted_by
+from msrm.schemas.common.base import Reply
+from msrm.settings import usable_cores
+from msrm.workers import tasks
+
+
+class InProcess(Calls):
+    def __init__(self, listen: Callable[[Progress], None] = lambda _: None) -> None:
+        self._host = Host(listen, usable_cores)
+
+    def _solve(self, kind: str, body: bytes) -> Reply:
+        with hosted_by(self._host):
+            return tasks.solved(body, kind)
+
+    def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply:
+        return tasks.imported(body, kind, query)
+
+
+_here = InProcess()
+allocate = _here.allocate
+tail_risk = _here.tail_risk
+loss_probability = _here.loss_probability
+fit = _here.fit
+import_positions = _here.import_positions
+import_matrix = _here.import_matrix
+import_scenarios = _here.import_scenarios

@@ -1,0 +1,1 @@
+"""Estimators of the expected loss and its derivatives, which the optimiser calls."""

@@ -1,0 +1,75 @@
+"""Problems that have no optimum."""
+
+import numpy as np
+
+from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.models.base import Simulated
+from msrm.risk.types import IllPosedError, Mask
+
+
+def check_well_posed(problem: AllocationProblem) -> None:
+    """Refuse what can be seen without solving: an infinite expected loss, or an infimum that is not attained."""
+    loss, model = problem.loss, problem.model
+    if isinstance(model, Simulated):
+        directions = loss.exponential_directions()
+        if len(directions) and not model.has_exponential_moment(directions).all():
+            raise IllPosedError(
+                "loss",
+                "infinite_expectation",
+                "The expected loss is infinite: the loss grows exponentially, and faster than this model's tails fall. "
+                + _exponential_remedy(model, problem),
+            )
+        order = 2 if loss.square else 1
+        if (heavy := np.flatnonzero(model.moment_limit() <= order)).size:
+            raise IllPosedError(
+                "loss",
+                "infinite_expectation",
+                f"The expected loss is infinite: member {heavy[0]} holds a factor with "
+                f"{model.moment_limit()[heavy[0]]:g} degrees of freedom, and this loss needs more than {order}. "
+                "Raise the margins' dof" + (", or use the piecewise_linear loss." if order == 2 else "."),
+            )
+    idle = _idle_members(problem)
+    unbounded = idle & np.isinf(problem.lower)
+    if problem.risk_tolerance > 0 and np.isfinite(problem.upper[~idle]).all():
+        return
+    if unbounded.any() and not (idle.all() and problem.threshold < 0):
+        raise IllPosedError(
+            "measure",
+            "not_attained",
+            f"The infimum is not attained: the loss ignores member {np.flatnonzero(unbounded)[0]}, whose rate is 0, "
+            "so taking capital from it always lowers the total. Give it a positive rate, or set measure.lower.",
+        )
+
+
+def _exponential_remedy(model: Simulated, problem: AllocationProblem) -> str:
+    directions = problem.loss.exponential_directions()
+    for factor in 2.0 ** np.arange(1, 200, 3):
+        if model.has_exponential_moment(directions / factor).all():
+            return f"Divide the loss's rate by {factor:.3g}, multiply loss.scale by as much, or use the qpc loss."
+    return "No rate is small enough for Student margins: use the qpc or the piecewise_linear loss."
+
+
+def _idle_members(problem: AllocationProblem) -> Mask:
+    loss = problem.loss
+    if loss.exponentials is None or loss.has_kinks or loss.pooled_slope or loss.pooled_hinge:
+        return np.zeros(loss.size, dtype=bool)
+    return np.asarray((loss.exponentials.rates == 0) & (loss.slopes == 0))
+
+
+def capital_always_helps(problem: AllocationProblem) -> bool:
+    """Whether enough capital makes any threshold acceptable, so that the problem is certainly feasible."""
+    slope = problem.loss.slopes + problem.loss.pooled_slope + problem.risk_tolerance
+    return bool((np.isinf(problem.upper) & (slope > 0)).any())
+
+
+def infeasible(problem: AllocationProblem, excess: float) -> IllPosedError:
+    """`excess` is the least that the expected loss can be above its limit."""
+    capped = np.isfinite(problem.upper).any()
+    where = "with every member at its upper bound" if capped else "however much capital is held"
+    above = f"stays {excess:.6g} above its limit" if excess > 0 else "only approaches its limit"
+    return IllPosedError(
+        "measure/upper" if capped else "measure/threshold",
+        "infeasible",
+        f"The problem is infeasible: {where}, the expected loss {above}. "
+        f"Raise {'measure.upper, ' if capped else ''}measure.threshold or measure.risk_tolerance.",
+    )

@@ -1,0 +1,85 @@
+"""What every allocation method is given, and what it gives back. All of it is in units of the loss's scale."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.losses.base import Loss
+from msrm.risk.models.base import Model
+from msrm.risk.types import Floats, Mask, Note
+
+Method = Literal["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature", "saa", "stochastic_approximation"]
+
+
+@dataclass(frozen=True)
+class AllocationProblem:
+    """Minimise `sum(m)` subject to `E loss(X - m) <= threshold + risk_tolerance * sum(m)` and the bounds.
+
+    A missing bound is infinite.
+    """
+
+    model: Model
+    loss: Loss
+    threshold: float
+    risk_tolerance: float
+    lower: Floats
+    upper: Floats
+
+    def sizes(self, allocation: Floats) -> Floats:
+        """What each member's tolerance is relative to."""
+        return np.asarray(np.maximum(np.abs(allocation), self.model.sd))
+
+
+@dataclass(frozen=True)
+class AllocationOptions:
+    """With `points` the budget is fixed. Without, the method spends what `rtol` needs."""
+
+    rtol: float
+    sequence: Literal["lattice", "sobol", "random"]
+    confidence: float = 0.95
+    seed: int = 0
+    points: int | None = None
+    shifts: int | None = None
+    sensitivities: bool = False
+
+
+@dataclass(frozen=True)
+class LevelCost:
+    points: int
+    evaluations: int
+    variance: float
+
+
+@dataclass(frozen=True)
+class Cost:
+    iterations: int
+    points: int
+    shifts: int
+    evaluations: int
+    levels: tuple[LevelCost, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Each `*_error` is a half-width at the confidence asked for, and infinite where nothing bounds it.
+
+    A member at a bound has exactly that bound's value. `undetermined` marks the members whose share the problem leaves
+    open, in exact arithmetic or in double precision. `expansion` is at the solution, and its Hessian includes the
+    point masses of the loss's kinks. `exposure[j]` is `E[X_j * d loss / d x_j]`, given where sensitivities are wanted.
+    """
+
+    allocation: Floats
+    allocation_error: Floats
+    total: float
+    total_error: float
+    multiplier: float
+    multiplier_error: float
+    converged: bool
+    undetermined: Mask
+    expansion: QuadraticModel
+    work: Cost
+    exposure: Floats | None = None
+    interval: Literal["numerical", "sampling"] = "numerical"
+    notes: tuple[Note, ...] = ()

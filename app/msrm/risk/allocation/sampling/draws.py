@@ -1,0 +1,118 @@
+"""Draws of a simulated model, and what a solve may spend on them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import qmc
+
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
+from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
+from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.points import Stream
+from msrm.risk.types import Floats, IllPosedError
+
+# With 16, the skewness of a Sobol mean cost several points of coverage. More would shorten each sequence.
+REPLICATIONS = 32
+# A Sobol mean's error comes from its most extreme draw, so it stays skewed however many points there are, and the
+# replications that would show this are the ones that are missing. At least this skewness is assumed.
+_SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 0.75, 2.5
+# What a solve may spend, in nanoseconds of a reference core. It is counted, never timed, so results do not vary.
+_BUDGET = 25e9
+# Measured costs in those units: of a uniform turned into a factor, of a member's residual, and of one product.
+_PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
+# Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
+_PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
+# More steps of smaller batches would scatter the iterates more, and their scatter biases the average.
+_STEPS = 32
+# The steps of this many rounds must fit in the budget.
+_MOST_ROUNDS = 8
+_LEAST_POINTS = 8
+
+
+class Draws:
+    """One replication. Those that differ in `key` are independent."""
+
+    def __init__(self, model: Simulated, controls: AllocationOptions, *key: int) -> None:
+        self._model, self._rows = model, block_rows(max(model.size, model.dimension))
+        self._stream = Stream(
+            model.dimension, "random" if controls.sequence == "random" else "sobol", controls.seed, *key
+        )
+
+    def take(self, count: int) -> Iterator[Floats]:
+        """The next `count` draws, in blocks whose lengths are powers of two."""
+        while count:
+            rows = min(self._rows, power_of_two(count))
+            yield self._model.sample(self._stream.draw(rows))
+            count -= rows
+
+
+def replications(controls: AllocationOptions) -> int:
+    return controls.shifts or REPLICATIONS
+
+
+def assumed_skewness(problem: AllocationProblem, controls: AllocationOptions) -> float:
+    """Of one replication's error."""
+    if controls.sequence == "random":
+        return 0.0
+    return _SKEW_OF_EXPONENTIALS if problem.loss.exponentials else _SKEW_OF_KINKS
+
+
+def most_steps(problem: AllocationProblem, controls: AllocationOptions) -> int:
+    """Of one run of stochastic approximation."""
+    return int(np.clip(_BUDGET / _MOST_ROUNDS / (replications(controls) * _step_cost(problem)), 2, _STEPS))
+
+
+def _step_cost(problem: AllocationProblem) -> float:
+    """A projection on bounds factors the Hessian a few times."""
+    size, bounded = problem.loss.size, np.isfinite([problem.lower, problem.upper]).any()
+    return float(_PER_STEP + _PER_ENTRY * size**2 + bounded * _PER_PRODUCT * size**3)
+
+
+class Budget:
+    """What is left to spend, where a round has `steps` steps a replication."""
+
+    def __init__(self, problem: AllocationProblem, model: Simulated, controls: AllocationOptions, steps: int) -> None:
+        size, dimension, loss = model.size, model.dimension, problem.loss
+        coupled = loss.coupling > 0 or (loss.exponentials is not None and loss.exponentials.power == 2)
+        products = dimension * (dimension + size) + coupled * size * size / 2
+        shifts, scrambling = replications(controls), _PER_SCRAMBLE * dimension * (controls.sequence == "sobol")
+        self._per_point = shifts * (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)
+        self._per_round = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
+        self._left = _BUDGET
+
+    @property
+    def points(self) -> int:
+        """The most that each replication of one more round can have."""
+        return max(int((self._left - self._per_round) / self._per_point), 0)
+
+    def spend(self, points: int) -> None:
+        self._left -= self._per_round + points * self._per_point
+
+
+def check_draws(problem: AllocationProblem, model: Simulated, controls: AllocationOptions, steps: int) -> None:
+    """Refuse a sequence or a fixed budget that cannot be run."""
+    if controls.sequence == "sobol" and model.dimension > qmc.Sobol.MAXDIM:
+        raise IllPosedError(
+            "solver/sequence",
+            "too_large",
+            f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {qmc.Sobol.MAXDIM:,}. "
+            "Set solver.sequence to random.",
+        )
+    shifts, points = replications(controls), controls.points or _LEAST_POINTS
+    if points > (limit := Budget(problem, model, controls, steps).points):
+        raise IllPosedError(
+            "solver/points" if controls.points and limit else "solver/shifts",
+            "too_large",
+            f"With {shifts:,} shifts, this problem's limit is {limit:,} points a shift, and {points:,} are needed. "
+            + (
+                "Lower solver.points or solver.shifts." if limit else "Lower solver.shifts, or use the random sequence."
+            ),
+        )
+
+
+def stacked(model: Simulated, controls: AllocationOptions, points: int, key: int) -> Floats:
+    """`points` draws of each replication, one replication after another."""
+    parts = [
+        block for shift in range(replications(controls)) for block in Draws(model, controls, key, shift).take(points)
+    ]
+    return np.concatenate(parts)

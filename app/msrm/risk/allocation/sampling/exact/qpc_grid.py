@@ -1,0 +1,96 @@
+"""The quadratic loss on scenarios, cell by cell.
+
+Each member's axis is cut at every `stride`-th of its ordered scenarios. Inside a piece `[a, b]`, a shortfall `(x - m)+`
+with `a < x < b` is replaced by its chord. The expected loss is then convex, quadratic in each cell of the grid, and
+exact at the grid's corners. At a stride of 1 nothing is replaced.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.allocation.sampling.sample import Ranked, blocks
+from msrm.risk.compiled import vectorised
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Corner:
+    """What is seen from one allocation. Row 0 of each array is for less capital, and row 1 for more.
+
+    `starts` and `ends` bound each member's piece on that side. `prices` are the own loss that a unit of capital is
+    worth there, and differ only for a member on a cut.
+    """
+
+    own: float
+    starts: Floats
+    ends: Floats
+    prices: Floats
+
+
+def corner(
+    problem: AllocationProblem, sample: Scenarios, ranked: Ranked, allocation: Floats, stride: int, reach: Ints
+) -> Corner:
+    """A member that stands on a cut sees `reach` pieces on either side as one."""
+    positions = np.array([ranked.position(allocation, "left"), ranked.position(allocation, "right")])
+    first, last = _cuts(positions, ranked.count, stride)
+    further = (reach - 1) * stride * (first[0] != first[1])
+    first[0] = np.maximum(first[0] - further, np.minimum(first[0], 1))
+    last[1] = np.minimum(last[1] + further, np.maximum(last[1], ranked.count))
+    starts, ends = (np.clip(ranked.values[ranked.members, cut], problem.lower, problem.upper) for cut in (first, last))
+    loss, own, prices = problem.loss, 0.0, np.zeros((2, sample.size))
+    for data, weights in blocks(sample.data, sample.weights):
+        less, more = _exposed(data, starts[0], ends[0]), _exposed(data, starts[1], ends[1])
+        part, slopes = _price(data, weights, more, allocation, ends[1], loss.square - loss.coupling, loss.coupling)
+        own += part
+        prices += np.einsum("ij,ij->j", less, slopes), np.einsum("ij,ij->j", more, slopes)
+    return Corner(own, starts, ends, prices)
+
+
+def cell_hessian(problem: AllocationProblem, sample: Scenarios, start: Floats, end: Floats) -> Floats:
+    loss, products = problem.loss, np.zeros((sample.size, sample.size))
+    for data, weights in blocks(sample.data, sample.weights):
+        rates = _exposed(data, start, end)
+        rates *= np.sqrt(weights)[:, None]
+        products += rates.T @ rates
+    return np.asarray(loss.coupling * products + (loss.square - loss.coupling) * np.diag(products.diagonal()))
+
+
+def _cuts(positions: Ints, count: int, stride: int) -> tuple[Ints, Ints]:
+    """The cuts on either side of these positions. The smallest and the largest scenario are always cuts."""
+    outside = (positions == 0) | (positions == count)
+    below = np.where(outside, positions, positions - (positions - 1) % stride)
+    return below, np.where(outside, positions + 1, np.minimum(below + stride, count))
+
+
+@vectorised
+def _exposed(data: Floats, start: Floats, end: Floats) -> Floats:
+    """How fast each shortfall, or its chord, shrinks with the member's capital."""
+    rates = np.empty(data.shape)
+    for i in range(data.shape[0]):
+        for j in range(data.shape[1]):
+            x, a, b = data[i, j], start[j], end[j]
+            rates[i, j] = 1.0 if x >= b else (0.0 if x <= a else (x - a) / (b - a))
+    return rates
+
+
+@vectorised
+def _price(
+    data: Floats, weights: Floats, rates: Floats, allocation: Floats, end: Floats, alone: float, together: float
+) -> tuple[float, Floats]:
+    """The weighted own loss, and its derivative in each shortfall."""
+    own, slopes = 0.0, np.empty(data.shape)
+    for i in range(data.shape[0]):
+        pooled = squares = 0.0
+        for j in range(data.shape[1]):
+            x, b = data[i, j], end[j]
+            short = rates[i, j] * ((x if x >= b else b) - allocation[j]) if rates[i, j] > 0 else 0.0
+            slopes[i, j] = short
+            pooled += short
+            squares += short * short
+        own += weights[i] * (alone * squares + together * pooled * pooled) / 2
+        for j in range(data.shape[1]):
+            slopes[i, j] = weights[i] * (alone * slopes[i, j] + together * pooled)
+    return own, slopes

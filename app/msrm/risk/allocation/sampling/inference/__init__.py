@@ -1,0 +1,1 @@
+"""Confidence intervals for an optimum found on a sample."""

@@ -1,0 +1,67 @@
+"""Stochastic approximation on scenarios, by drawing them at random."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
+from msrm.risk.allocation.sampling.saa_scenarios import solve_scenarios
+from msrm.risk.allocation.sampling.sample_size import Rounds
+from msrm.risk.models.base import Simulated
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.types import Floats, IllPosedError, Mask
+
+
+@dataclass(frozen=True)
+class Resampled(Simulated):
+    scenarios: Scenarios
+
+    @property
+    def mean(self) -> Floats:
+        return self.scenarios.mean
+
+    @property
+    def sd(self) -> Floats:
+        return self.scenarios.sd
+
+    def project(self, matrix: Floats) -> Self:
+        return type(self)(self.scenarios.project(matrix))
+
+    @property
+    def dimension(self) -> int:
+        return 1
+
+    def has_exponential_moment(self, directions: Floats) -> Mask:
+        return np.ones(len(directions), dtype=bool)
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.cumsum(self.scenarios.weights)[:-1]
+
+    def sample(self, uniforms: Floats) -> Floats:
+        return np.asarray(self.scenarios.data[self._edges.searchsorted(uniforms[:, 0])])
+
+
+def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, controls: AllocationOptions) -> Solution:
+    """The intervals are the data's sampling error, widened by the runs' distance from the exact optimum."""
+    exact = solve_scenarios(problem, scenarios, controls.confidence)
+    model = Resampled(scenarios)
+    try:
+        found = Rounds(replace(problem, model=model), model, controls, iterated=True).solve()
+    except IllPosedError as error:
+        message = "These scenarios only just meet the constraint, which random draws of them cannot show. Use saa."
+        raise IllPosedError("solver/method", "method_unsuited", message) from error
+    gaps, multiplier_gap = np.abs(found.allocation - exact.allocation), abs(found.multiplier - exact.multiplier)
+    close = (gaps <= controls.rtol * problem.sizes(exact.allocation)) | exact.undetermined
+    return replace(
+        found,
+        allocation_error=exact.allocation_error + gaps,
+        total_error=exact.total_error + abs(found.total - exact.total),
+        multiplier_error=exact.multiplier_error + multiplier_gap,
+        converged=bool(close.all() and multiplier_gap <= controls.rtol * exact.multiplier),
+        undetermined=exact.undetermined,
+        interval="sampling",
+        notes=exact.notes,
+    )

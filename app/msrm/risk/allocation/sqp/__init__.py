@@ -1,0 +1,1 @@
+"""The optimiser: sequential quadratic programming on an estimate of the constraint."""

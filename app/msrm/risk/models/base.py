@@ -1,0 +1,56 @@
+"""What every model offers. Throughout, a model describes a vector `X` of losses."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from msrm.risk.types import EPSILON, Floats, Mask
+
+
+class Model(ABC):
+    @property
+    @abstractmethod
+    def mean(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def sd(self) -> Floats:
+        """Each entry's standard deviation, or a stand-in of the same size where that is infinite."""
+
+    @abstractmethod
+    def project(self, matrix: Floats) -> Self:
+        """The model of `matrix @ X`."""
+
+    @property
+    def size(self) -> int:
+        return len(self.mean)
+
+
+class Simulated(Model):
+    """A model that turns points of the unit cube into losses."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """How many uniforms one draw takes, at least 1. The first ones matter most."""
+
+    @abstractmethod
+    def sample(self, uniforms: Floats) -> Floats:
+        """(draws, dimension) uniforms to (draws, size) losses."""
+
+    def moment_limit(self) -> Floats:
+        """For each entry, `E |X|^p` is finite for `p` below this."""
+        return np.full(self.size, np.inf)
+
+    @abstractmethod
+    def has_exponential_moment(self, directions: Floats) -> Mask:
+        """For each row `y`, whether `E exp(y . X)` is finite."""
+
+
+def combine(matrix: Floats, rows: Floats) -> Floats:
+    """`matrix @ rows`, where a row that cancels to rounding noise is exactly zero: a perfect hedge has no risk."""
+    product = matrix @ rows
+    noise = 16 * EPSILON * (np.abs(matrix) @ np.linalg.norm(rows, axis=1))
+    product[np.linalg.norm(product, axis=1) <= noise] = 0
+    return product

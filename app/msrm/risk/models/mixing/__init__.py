@@ -1,0 +1,1 @@
+"""Laws of the mixing variable of a normal mean-variance mixture."""

@@ -1,0 +1,31 @@
+"""An empirical distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from msrm.risk.models.base import Model, combine
+from msrm.risk.types import Floats
+
+
+@dataclass(frozen=True)
+class Scenarios(Model):
+    """`data` is scenarios by entries. The `weights` are positive and sum to 1."""
+
+    data: Floats
+    weights: Floats
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.weights @ self.data
+
+    @cached_property
+    def sd(self) -> Floats:
+        varies = self.data.max(axis=0) > self.data.min(axis=0)
+        deviations = self.data - self.mean
+        return np.asarray(np.sqrt(self.weights @ np.square(deviations, out=deviations)) * varies)
+
+    def project(self, matrix: Floats) -> Self:
+        return type(self)(np.ascontiguousarray(combine(matrix, self.data.T).T), self.weights)

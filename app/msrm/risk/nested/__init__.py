@@ -1,0 +1,1 @@
+"""Loss probabilities of option books by nested simulation."""

@@ -1,0 +1,174 @@
+"""Chooses the levels, their sizes and the bandwidth that bring a nested probability to a root mean square error."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from msrm.risk.nested import smoothed_indicator as smoothing
+from msrm.risk.nested.bias_check import Audit
+from msrm.risk.nested.level import REPLICATIONS, Level, Nested
+from msrm.risk.runtime import report
+from msrm.risk.types import Floats
+
+# Shares of the error: the most for the cut-off of the Fourier integral, and for both biases together.
+_TRUNCATION_SHARE = 0.25
+_BIAS_SHARE = 0.65
+# The target is approached by halves from about here, so that a budget that runs out leaves a balanced estimate.
+_FIRST_TARGET = 0.02
+# Two corrections are the fewest that show whether corrections are falling.
+_FIRST_LEVELS = 3
+# The first level is reconsidered once it has this many scenarios, if the budget is this many times the work so far.
+_SETTLED, _ROOM_TO_RESTART = 2**12, 5
+# The corrections are taken to fall by at least half a level, unless they are seen to be slower.
+_DECAY_RANGE = (0.5, 0.85)
+# What one scenario of a kind not yet seen could add. For the first level this gives the rule of three.
+_UNSEEN_FIRST, _UNSEEN_LATER = 1.5, 0.5
+
+
+@dataclass(frozen=True)
+class LevelSummary:
+    inner_samples: int
+    outer_samples: int
+    mean: float
+    variance: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The estimate at one rung. `error` is the standard error, and `bandwidth` is None for the sharp step."""
+
+    probability: float
+    error: float
+    level_bias: float = 0.0
+    truncation_bias: float = 0.0
+    bandwidth: float | None = None
+    levels: tuple[LevelSummary, ...] = ()
+    rung: int = smoothing.SHARP
+
+    @property
+    def bias(self) -> float:
+        return self.level_bias + self.truncation_bias
+
+    @property
+    def rmse(self) -> float:
+        return math.hypot(self.error, self.bias)
+
+
+class Multilevel:
+    """`barrier_error` is the standard error of the barrier, where today's value was itself simulated."""
+
+    def __init__(self, nested: Nested, first_samples: int, smooth: bool, barrier_error: float, audit: Audit) -> None:
+        self._nested, self._smooth, self._barrier_error, self._audit = nested, smooth, barrier_error, audit
+        count = _FIRST_LEVELS if nested.inner.is_random else 1
+        self.levels = [Level(nested, index, first_samples * 2**index) for index in range(count)]
+        self._work, self.evaluations = 0.0, 0
+
+    def solve(self, rmse: float, budget: float) -> Assessment:
+        """The first assessment that meets `rmse`, or else the best that the budget gave."""
+        for level in self.levels:
+            self._double(level)
+        target = rmse * 2.0 ** max(math.floor(math.log2(_FIRST_TARGET / rmse)), 0)
+        reached: list[Assessment] = []
+        for step in itertools.count(1):
+            found = self._assess(target)
+            report("levels", step, found.rmse / rmse)
+            if found.rmse <= target:
+                if target <= rmse:
+                    break
+                reached, target = [found], target / 2
+                # The next target takes about four times the work so far, and starting afresh must leave room for it.
+                if self._nested.nets and _ROOM_TO_RESTART * self._work < budget and self._should_start_later(found):
+                    self._start_later()
+                continue
+            level = self._most_useful(found, target)
+            if self._work + level.next_cost > budget:
+                return min(found, self._assess(2 * target), *reached, key=lambda assessment: assessment.rmse)
+            if level.scenarios == 0:
+                self.levels.append(level)
+            self._double(level)
+        return found
+
+    def _double(self, level: Level) -> None:
+        self._work += level.next_cost
+        self.evaluations -= level.scenarios * level.inner_samples
+        level.double()
+        self.evaluations += level.scenarios * level.inner_samples
+
+    def _should_start_later(self, found: Assessment) -> bool:
+        """On nets, most of the first level's variance can be inner noise, which falls faster than its cost grows."""
+        if len(self.levels) == 1 or self.levels[0].scenarios < _SETTLED:
+            return False
+        first, second = self.levels[:2]
+        variance = found.levels[0].error ** 2 * first.scenarios
+        later = max(variance - second.noise_removed(found.rung), variance / 4)
+        now = math.sqrt(variance * first.scenario_cost) + math.sqrt(found.levels[1].variance * second.scenario_cost)
+        return math.sqrt(later * second.scenario_cost) < now
+
+    def _start_later(self) -> None:
+        self.levels[:2] = [Level(self._nested, 0, self.levels[1].inner_samples)]
+        if len(self.levels) < _FIRST_LEVELS:
+            self.levels.append(Level(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples))
+        for level in self.levels:
+            if level.scenarios == 0:
+                self._double(level)
+
+    def _most_useful(self, found: Assessment, target: float) -> Level:
+        """The variance comes first, since only then can the bias be told from noise."""
+        if found.bias > _BIAS_SHARE * target and math.hypot(found.error, _BIAS_SHARE * target) <= target:
+            return Level(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples)
+        gains = [summary.error**2 / level.next_cost for summary, level in zip(found.levels, self.levels, strict=True)]
+        return self.levels[int(np.argmax(gains))]
+
+    def _assess(self, target: float) -> Assessment:
+        replicates = [level.replicates for level in self.levels]
+        rung, truncation = smoothing.SHARP, 0.0
+        if self._smooth:
+            biases = smoothing.truncation_biases(replicates)
+            rung = int(np.argmax(biases <= _TRUNCATION_SHARE * target))
+            truncation = float(biases[rung])
+        summaries = self._summaries(rung)
+        means, errors = np.array([(summary.mean, summary.error) for summary in summaries]).T
+        error = math.hypot(*errors, self._barrier_error * self._density(replicates) if self._barrier_error else 0.0)
+        bandwidth = None if rung == smoothing.SHARP else float(smoothing.bandwidths(self._nested.spread)[rung])
+        level_bias = _level_bias(means[1:], errors[1:], 0.25 if self._nested.nets else 0.5)
+        level_bias = max(level_bias, self._audit.bias(float(means.sum()), error) - truncation)
+        return Assessment(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, rung)
+
+    def _summaries(self, rung: int) -> tuple[LevelSummary, ...]:
+        # A correction is rarely large, so a short run understates its variance: none may fall faster than in theory.
+        fastest = (4 if rung == smoothing.SHARP else 8) ** (2 if self._nested.nets else 1)
+        summaries, floor = [], 0.0
+        for index, level in enumerate(self.levels):
+            variance = level.variance(rung)
+            if level.on_nets:
+                squared = float(level.replicates[:, smoothing.STEP, rung].var(ddof=1)) / REPLICATIONS
+            else:
+                squared = max(variance, floor) / level.scenarios
+            floor = max(variance, floor) / fastest if index else 0.0
+            error = math.sqrt(squared + ((_UNSEEN_LATER if index else _UNSEEN_FIRST) / level.scenarios) ** 2)
+            summaries.append(LevelSummary(level.inner_samples, level.scenarios, level.mean(rung), variance, error))
+        return tuple(summaries)
+
+    def _density(self, replicates: list[Floats]) -> float:
+        """At the threshold: the largest that the first level shows at any bandwidth above the barrier's error."""
+        masses, widths = replicates[0][:, smoothing.DENSITY], smoothing.bandwidths(self._nested.spread)
+        shown = masses.mean(axis=0) - 2 * masses.std(axis=0, ddof=1) / math.sqrt(REPLICATIONS)
+        return max(float(np.max(shown / np.maximum(widths, self._barrier_error))), 0.0)
+
+
+def _level_bias(means: Floats, errors: Floats, expected_decay: float) -> float:
+    """The sum of the corrections not made. The last three each predict the last, which may be small by chance."""
+    if len(means) == 0:
+        return 0.0
+    means, errors = means[-3:], errors[-3:]
+    # Corrections that change sign are passing through 0, and may grow again.
+    carried = (expected_decay if means[-1] * means[-2] > 0 else _DECAY_RANGE[0]) ** np.arange(len(means) - 1, -1, -1)
+    precisions = (errors * carried) ** -2
+    pooled = abs(precisions @ (means * carried)) / precisions.sum()
+    last = max(pooled, np.max((np.abs(means) - errors) * carried))
+    # The slowest decay that the data insist on.
+    decay = np.clip((abs(means[-1]) - errors[-1]) / (abs(means[-2]) + errors[-2]), *_DECAY_RANGE)
+    return float(last * decay / (1 - decay))

@@ -1,0 +1,1 @@
+"""VaR and CVaR, with their contributions and sensitivities."""

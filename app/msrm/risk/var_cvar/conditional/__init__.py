@@ -1,0 +1,1 @@
+"""Conditional sampling of books that are sums of functions of one normal score each."""

@@ -1,0 +1,135 @@
+"""Finds, on the tables alone, the sweep of lines that integrates a book's tail best."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msrm.risk.types import Floats, Ints
+from msrm.risk.var_cvar.conditional.line_sampling import Axial, Parallel, Radial, Sweep
+from msrm.risk.var_cvar.conditional.separable import Table
+from msrm.risk.var_cvar.rqmc import weighted_quantile
+
+# A trial is this many nets, and their spread says how good a sweep is.
+NETS = 16
+# A direction leads if it has this many times its even share of the gradients. The others keep the book's own axes,
+# along which the loss is additive.
+_LEADING = 2.0
+_MOST_LEADING = 4
+# Parallel lines gain the most from more points, so another sweep must beat them by this factor in variance.
+_HANDICAP = 2.0
+# No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
+_GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
+# Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
+_STRETCH_RANGE = (1.2, 25.0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Weighted draws of `z`, whose weights have a mean sum of 1. `nets` says which net gave each."""
+
+    points: Floats
+    losses: Floats
+    weights: Floats
+    nets: Ints
+
+    def by_net(self, threshold: float, power: int) -> Floats:
+        """Each net's share of the tail's probability, for the power 0, or of its expected excess, for 1."""
+        terms = self.weights * (self.losses > threshold) * np.abs(self.losses - threshold) ** power
+        return np.asarray(np.bincount(self.nets, terms, NETS), dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """`guide` is a sensitivity that should be integrated well too. Losses that differ by less than `noise` tie."""
+
+    loadings: Floats
+    table: Table
+    guide: Table | None
+    uniforms: Floats
+    noise: float
+
+    def step(self, last: Trial, tail: float) -> tuple[Sweep, Trial]:
+        """Fits each kind of sweep to this tail of the last trial, tries them all, and returns the best."""
+        threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
+        sweeps = self._candidates(*self._tail_of(last, threshold))
+        trials = [self._try(sweeps[0], threshold)]
+        found = trials[0].by_net(threshold, 0) * NETS / tail
+        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL:
+            trials += [self._try(sweep, threshold) for sweep in sweeps[1:]]
+        best = _steadiest(trials, threshold)
+        return sweeps[best], trials[best]
+
+    def _tail_of(self, trial: Trial, threshold: float) -> tuple[Floats, Floats]:
+        """Its points, weighted half by probability and half by excess. A tail may also be all ties."""
+        excess = np.maximum(trial.losses - threshold, 0)
+        if (mean_excess := excess @ trial.weights) > 0:
+            weights = trial.weights * ((excess > 0) / (trial.weights @ (excess > 0)) + excess / mean_excess)
+        else:
+            weights = trial.weights * (trial.losses >= threshold - 2 * self.noise)
+        points, weights = trial.points[weights > 0], weights[weights > 0]
+        # A fit to a few heavy draws would be a fit to their noise.
+        weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))])
+        return points, weights / weights.sum()
+
+    def _candidates(self, points: Floats, weights: Floats) -> list[Sweep]:
+        rank = points.shape[1]
+        activity = self._activity(self.table, points, weights)
+        shares, directions = np.linalg.eigh(activity)
+        leading = [directions[:, -1:]]
+        if self.guide is not None:
+            leading.append(np.linalg.eigh(self._activity(self.guide, points, weights))[1][:, -1:])
+        others = int(np.count_nonzero(shares[:-1] > _LEADING * shares[:-1].sum() / max(rank - 1, 1)))
+        leading.append(directions[:, ::-1][:, 1 : 1 + min(others, _MOST_LEADING)])
+        axes = np.eye(rank)[:, np.argsort(-np.diag(activity), kind="stable")]
+        turned = np.linalg.qr(np.hstack([*leading, axes])[:, :rank])[0]
+
+        moments = weights @ np.square(points @ turned)
+        common = max(float(np.median(moments)), 1.0) if rank > 2 * _MOST_LEADING else 1.0
+        sweeps: list[Sweep] = [Parallel(turned, np.sqrt(common) * _stretch(moments / common, weights))]
+        if rank == 1:
+            return sweeps
+        rays = [(axes, np.zeros(rank))]
+        if shares[-1] > _LEADING / rank:
+            rays.append((turned, np.zeros(rank)))
+        middle = weights @ points
+        # A tail that is narrower than the whole is the cap of a peak: the book is long gamma.
+        if np.median(weights @ np.square((points - middle) @ turned)) < 1:
+            rays.append((rays[-1][0], middle))
+        for basis, centre in rays:
+            moments = weights @ np.square((points - centre) @ basis)
+            sweeps.append(Radial(basis, _stretch(moments / max(np.median(moments), 1e-12), weights), centre @ basis))
+        return [*sweeps, Axial(np.eye(rank), self.loadings)]
+
+    def _activity(self, table: Table, points: Floats, weights: Floats) -> Floats:
+        """The mean outer product of the gradient's direction, whose eigenvectors span the active subspace."""
+        gradients = table.slopes(points @ self.loadings.T) @ self.loadings
+        gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-150)
+        return np.asarray((gradients.T * weights) @ gradients)
+
+    def _try(self, sweep: Sweep, threshold: float) -> Trial:
+        count, plain = len(self.uniforms), sweep.bundle(self.uniforms[:, : sweep.dimension], sweep.basis)
+        bundle = replace(plain, bases=plain.bases @ self.loadings.T, directions=plain.directions @ self.loadings.T)
+        lines, ends = self.table.strata(bundle.bases, bundle.directions, sweep.nodes, threshold, threshold)
+        positions, scores, weights = sweep.place(bundle, lines, ends)
+        points = plain.bases[lines] + positions[:, None] * plain.directions[lines]
+        return Trial(points, self.table.values(scores), weights / count, lines % count // (count // NETS))
+
+
+def _stretch(ratios: Floats, weights: Floats) -> Floats:
+    """Where the tail is wider than usual by more than the pilot's noise. Never below 1, which bounds the weights."""
+    noise = np.sqrt(4 * (weights @ weights) * np.log(2 * len(ratios)))
+    return np.asarray(np.sqrt(np.where(ratios > _STRETCH_RANGE[0] + noise, np.minimum(ratios, _STRETCH_RANGE[1]), 1)))
+
+
+def _steadiest(trials: list[Trial], threshold: float) -> int:
+    """Whose nets agree best on the tail's probability and excess. A trial that missed part of the tail is charged."""
+    errors = np.zeros(len(trials))
+    for power in (0, 1):
+        sums = np.array([trial.by_net(threshold, power) for trial in trials])
+        if (largest := sums.max()) > 0:
+            means, variances = sums.mean(axis=1) / largest, np.var(sums / largest, axis=1)
+            doubts = 2 * np.sqrt(variances / NETS)
+            shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), 1e-9), 0)
+            errors += np.where(means > 0, variances / np.maximum(means, 1e-9) ** 2, NETS) + NETS * shortfalls**2
+    errors[1:] *= _HANDICAP
+    return int(np.argmin(errors))

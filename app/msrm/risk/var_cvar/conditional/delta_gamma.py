@@ -1,0 +1,44 @@
+"""The loss `constant + linear . x + x' quadratic x` of Gaussian changes `x`."""
+
+import numpy as np
+
+from msrm.risk.types import Floats
+from msrm.risk.var_cvar.conditional.separable import GRID, SeparableBook
+from msrm.risk.var_cvar.result import CONTRIBUTIONS
+from msrm.risk.var_cvar.rqmc import Kind
+
+
+class QuadraticBook(SeparableBook):
+    """Separable in the eigenvectors of `root' quadratic root`, for a symmetric `quadratic`.
+
+    Factor `i` contributes `x_i (linear_i + (quadratic x)_i)`, so two factors share their cross term equally. A constant
+    that is not 0 is one more contribution. The other quantities are the derivatives in the mean.
+    """
+
+    def __init__(self, constant: float, linear: Floats, quadratic: Floats, mean: Floats, root: Floats) -> None:
+        if root.shape[1] == 0:
+            root = np.zeros((len(mean), 1))
+        self._constant, self._linear, self._quadratic, self._mean = constant, linear, quadratic, mean
+        self._curvature, axes = np.linalg.eigh(root.T @ quadratic @ root)
+        self._root = root @ axes
+        self.loadings = np.eye(len(axes))
+        typical = np.abs(mean) + np.linalg.norm(root, axis=1)
+        slopes = np.abs(linear) + np.abs(quadratic) @ typical
+        self.kinds = {
+            CONTRIBUTIONS: Kind(len(mean) + (constant != 0), abs(constant) + float(typical @ slopes)),
+            "mean": Kind(len(mean), float(slopes.max())),
+        }
+        self.cost = len(mean) * (15 + len(mean) / 8)
+
+    def curves(self) -> tuple[Floats, None]:
+        pulled = self._quadratic @ self._mean
+        curves = np.outer((self._linear + 2 * pulled) @ self._root, GRID) + np.outer(self._curvature, GRID**2)
+        curves[0] += self._constant + self._mean @ (self._linear + pulled)
+        return curves, None
+
+    def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
+        changes = self._mean + scores @ self._root.T
+        pulled = changes @ self._quadratic
+        shares = changes * (self._linear + pulled)
+        constant = np.full((len(scores), int(self._constant != 0)), self._constant)
+        return self._constant + shares.sum(axis=1), np.hstack([shares, constant, self._linear + 2 * pulled])

@@ -1,0 +1,177 @@
+"""Ways to sweep a standard normal vector `z` with lines, on each of which the law of the position is known.
+
+The first uniform of a point is kept for the position, and the rest choose the line. Every line comes with its mirror
+image, so that what is odd in a nearly symmetric book cancels.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import interpolate, special
+
+from msrm.risk.types import Floats, Ints
+
+# Where a line is first looked at, in normal scores. Beyond the ends lies a probability of 1e-12.
+_NODES = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
+_RAREST = 1e-16
+# At an open end of a line, this share of the draws is pushed outwards, with weights that fall to 0. An unbounded loss
+# then has a bounded integrand, without which one extreme draw would skew every replication.
+_OUTERMOST = 1 / 4
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The lines `base + t * direction` by rows, each with a weight, and the uniform for its position.
+
+    `marks` is what the sweep needs to know of a line to weigh a draw on it.
+    """
+
+    bases: Floats
+    directions: Floats
+    weights: Floats
+    uniforms: Floats
+    marks: Floats
+
+
+@dataclass(frozen=True)
+class Sweep(ABC):
+    """Works in the coordinates of the orthogonal `basis`. Unless it says otherwise, a position is standard normal."""
+
+    basis: Floats
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int: ...
+
+    @abstractmethod
+    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+        """In the space where the columns of the basis are the columns of `axes`."""
+
+    def place(self, bundle: Bundle, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
+        """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight."""
+        beyond = self._above(ends)
+        last, uniforms = np.isinf(ends), bundle.uniforms[lines]
+        first = np.roll(last, 1)
+        masses = np.maximum(np.where(first, 1, np.roll(beyond, 1)) - beyond, 0)
+        weights, depths = masses * bundle.weights[lines], np.minimum(uniforms, 1 - uniforms) / _OUTERMOST
+        outer = np.flatnonzero((depths < 1) & np.where(uniforms < 0.5, last, first))
+        depths = depths[outer]
+        uniforms[outer] += np.sign(uniforms[outer] - 0.5) * _OUTERMOST * depths * (1 - depths) ** 2
+        weights[outer] *= depths * (4 - 3 * depths)
+        positions = self._position(-special.ndtri(np.clip(beyond + uniforms * masses, _RAREST, 1 - _RAREST)))
+        scores = bundle.bases[lines] + positions[:, None] * bundle.directions[lines]
+        return positions, scores, weights * self._reweigh(bundle.marks[lines], positions, scores)
+
+    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats | float:
+        """The factor of a draw's weight that varies along its line. `scores` are the book's."""
+        return 1.0
+
+    @property
+    def nodes(self) -> Floats:
+        return self._position(_NODES)
+
+    def _above(self, positions: Floats) -> Floats:
+        """The probability beyond each position on a line."""
+        return np.asarray(special.ndtr(-positions))
+
+    def _position(self, scores: Floats) -> Floats:
+        return scores
+
+
+@dataclass(frozen=True)
+class Parallel(Sweep):
+    """Along the basis's first column, for a loss with one main direction. The others are drawn `stretch` as wide."""
+
+    stretch: Floats
+
+    @property
+    def dimension(self) -> int:
+        return len(self.basis)
+
+    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+        scores, stretch = special.ndtri(uniforms[:, 1:]), self.stretch[1:]
+        weights = np.exp(np.log(stretch).sum() - np.square(scores) @ (stretch**2 - 1) / 2) / 2
+        bases = (scores * stretch) @ axes[:, 1:].T
+        directions = np.tile(axes[:, 0], (2 * len(bases), 1))
+        positions = np.concatenate([uniforms[:, 0], 1 - uniforms[:, 0]])
+        return Bundle(np.vstack([bases, -bases]), directions, np.tile(weights, 2), positions, np.zeros(len(positions)))
+
+
+@dataclass(frozen=True)
+class Radial(Sweep):
+    """Rays from `centre`, for a loss that is mostly gamma. Their directions are those of a normal vector times
+    `stretch`. They carry the normal law about the centre, and the weights tilt it back."""
+
+    stretch: Floats
+    centre: Floats
+
+    @property
+    def dimension(self) -> int:
+        return len(self.basis) + 1
+
+    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+        scores = special.ndtri(uniforms[:, 1:])
+        stretched = scores * self.stretch
+        length = np.linalg.norm(stretched, axis=1)
+        # The density of the direction of a stretched normal vector, against the uniform one on the sphere.
+        shrink = np.log(np.linalg.norm(scores, axis=1) / length)
+        weights = np.exp(np.log(self.stretch).sum() + len(self.basis) * shrink - self.centre @ self.centre / 2) / 2
+        stretched /= length[:, None]
+        directions, tilts = stretched @ axes.T, stretched @ self.centre
+        return Bundle(
+            np.tile(axes @ self.centre, (2 * len(tilts), 1)),
+            np.vstack([directions, -directions]),
+            np.tile(weights, 2),
+            np.tile(uniforms[:, 0], 2),
+            np.concatenate([-tilts, tilts]),
+        )
+
+    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats:
+        return np.asarray(np.exp(marks * positions))
+
+    def _above(self, positions: Floats) -> Floats:
+        return np.asarray(special.chdtrc(len(self.basis), np.square(positions)))
+
+    def _position(self, scores: Floats) -> Floats:
+        return np.asarray(np.exp(_log_radius(len(self.basis))(scores)))
+
+
+@dataclass(frozen=True)
+class Axial(Sweep):
+    """Each line moves one of the book's scores, for a tail that any one of many large moves can reach alone.
+
+    The lines of every score cover the whole space, so a draw is shared among them, mostly to its largest score.
+    """
+
+    loadings: Floats
+
+    @property
+    def dimension(self) -> int:
+        return len(self.basis) + 2
+
+    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+        scores, chosen = special.ndtri(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
+        along = self.loadings[chosen.astype(np.int64)]
+        bases = (scores - along * (scores * along).sum(axis=1, keepdims=True)) @ axes.T
+        return Bundle(
+            np.vstack([bases, -bases]),
+            np.tile(along @ axes.T, (2, 1)),
+            np.full(2 * len(bases), len(self.loadings) / 2),
+            np.concatenate([uniforms[:, 0], 1 - uniforms[:, 0]]),
+            np.tile(chosen, 2),
+        )
+
+    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats:
+        # Twice the density's exponent: a large score that another's line meets by chance then weighs nothing.
+        return np.asarray(special.softmax(np.square(scores), axis=1)[np.arange(len(marks)), marks.astype(np.int64)])
+
+
+@lru_cache(maxsize=16)
+def _log_radius(dimension: int) -> interpolate.CubicSpline:
+    """The chi distribution's quantile against the normal score, which is far faster than inverting."""
+    scores = np.linspace(-8.5, 8.5, 1701)
+    rare = special.ndtr(-np.abs(scores))
+    half = np.where(scores < 0, special.gammaincinv(dimension / 2, rare), special.gammainccinv(dimension / 2, rare))
+    return interpolate.CubicSpline(scores, np.log(2 * half) / 2)

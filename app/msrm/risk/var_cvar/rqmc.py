@@ -1,0 +1,176 @@
+"""Doubles the points of a set of replications until VaR, CVaR and all their parts meet the tolerance."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msrm.risk.numerics.points import Stream
+from msrm.risk.runtime import report
+from msrm.risk.types import Floats, Note
+from msrm.risk.var_cvar.histogram import Band, Draws, Histogram, Reading
+from msrm.risk.var_cvar.result import (
+    CONTRIBUTIONS,
+    EstimateVector,
+    Interval,
+    Method,
+    TailOptions,
+    TailRisk,
+    not_converged,
+)
+
+REPLICATIONS = 16
+# Work is counted in about the nanoseconds of one core, from sizes alone, so that no clock changes a result.
+BUDGET = 25e9
+# The first round is worth about the fixed cost of the pilot and the scrambles, within these bounds on its points.
+_FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
+# With fewer draws in the tail the replications are too skewed for Student's intervals.
+_ENOUGH_HITS = 500
+# Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
+_STOPPING_ALLOWANCE = 1.25
+# A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
+_BAND_REACH = 3
+_STALE_REACH = 30
+# Numbers in one block of draws, which keeps a block in the cache.
+_BLOCK = 2**16
+# Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
+_ROUNDING = 1e-14
+_FLOOR = 1e-11
+# Of its size in one draw. A quantity that cancels to less, like a straddle's delta, has no relative error to meet.
+_NEGLIGIBLE = 1e-2
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Quantities of one kind: how many, and the size of the terms that are added up in them."""
+
+    count: int
+    size: float
+
+
+class Sampler(ABC):
+    """Turns points of the cube into weighted draws. `kinds` lists their quantities, the contributions first."""
+
+    method: Method
+    kinds: dict[str, Kind]
+    dimension: int
+    sd: float
+    typical: Floats
+    """The size of each quantity in one draw, in the tail or not."""
+    band: Band
+    """The first guess."""
+    cost: float
+    """The work of one point."""
+    pilot_work: float
+    jumps: bool = False
+    """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
+
+    @abstractmethod
+    def draw(self, uniforms: Floats, band: Band) -> Draws: ...
+
+    def unseen(self, var: float) -> float:
+        """An estimate of the part of `E (loss - var)+` that lies where no draw has been."""
+        return 0.0
+
+
+def simulate_tail(sampler: Sampler, goal: TailOptions, budget: float = BUDGET) -> TailRisk:
+    quantities = sum(kind.count for kind in sampler.kinds.values())
+    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
+    affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
+    first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
+    target = 2 ** int(np.log2(max(min(first, affordable / 4), 8)))
+    band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
+    while True:
+        if points == 0:
+            band = _resolvable(band, sampler)
+            histogram = Histogram(band, REPLICATIONS, quantities)
+            streams = [Stream(sampler.dimension, goal.sequence, goal.seed, 1 + rounds, r) for r in range(REPLICATIONS)]
+        for replication, stream in enumerate(streams):
+            for start in range(points, target, block):
+                draws = sampler.draw(stream.draw(min(block, target - start)), band)
+                histogram.add(replication, draws)
+                evaluations += len(draws.losses)
+        spent, points, rounds = spent + target - points, target, rounds + 1
+        reading = histogram.read(points, goal.tail, goal.confidence, sampler.kinds[CONTRIBUTIONS].count)
+        result = replace(_result(reading, sampler, goal, points), evaluations=evaluations)
+        error, name = result.worst_error(goal.rtol)
+        report("tail", rounds, error)
+        if error <= 1 and reading.hits >= _ENOUGH_HITS:
+            return result
+        if spent + points > affordable:
+            notes = [not_converged(error, name)] if error > 1 else []
+            notes += [_few_hits(reading.hits)] if reading.hits < _ENOUGH_HITS else []
+            return replace(result, converged=False, notes=tuple(notes))
+        target, var = 2 * points, reading.var
+        lost = not band.low <= var.value <= band.high
+        needed = _resolvable(_band_around(var, _STALE_REACH), sampler)
+        if (lost or band.high - band.low > 1.01 * (needed.high - needed.low)) and spent + target <= affordable:
+            band, points = _band_around(var, _BAND_REACH), 0
+
+
+def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
+    """The least of the losses that has no more than `tail` of weight above it."""
+    order = np.argsort(-losses, kind="stable")
+    rank = int(np.searchsorted(np.cumsum(weights[order]), tail, side="right"))
+    return float(losses[order[min(rank, len(order) - 1)]])
+
+
+def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
+    """A pilot of a few thousand points knows the tail's probability to a few percent. If not, the band is moved."""
+    return Band(*(weighted_quantile(losses, weights, share * tail) for share in (1.04, 1.0, 0.96)))
+
+
+def pilot_tails(tail: float) -> list[float]:
+    """A far tail is approached by decades, so that each pilot has seen enough of the next one's."""
+    return [10.0**-decade for decade in range(1, 16) if 10.0**-decade > 2 * tail] + [tail]
+
+
+def _band_around(var: Interval, reach: float) -> Band:
+    return Band(var.value - reach * var.reach, var.value, var.value + reach * var.reach)
+
+
+def _resolvable(band: Band, sampler: Sampler) -> Band:
+    """Wide enough that losses which differ only by rounding fall into one bin, and so tie."""
+    least = max(_FLOOR * sampler.kinds[CONTRIBUTIONS].size, 1e-200, 1e-3 * (band.high - band.low))
+    return Band(min(band.low, band.centre - least), band.centre, max(band.high, band.centre + least))
+
+
+def _result(reading: Reading, sampler: Sampler, goal: TailOptions, points: int) -> TailRisk:
+    var, cvar = reading.var, reading.cvar
+    unseen = sampler.unseen(var.value) / goal.tail
+    # Replications that all missed a rare, large loss agree with each other. A small part is within their spread.
+    missed = 2 * unseen if unseen > 0.02 * (cvar.value - var.value) else 0.0
+    blur = missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
+    # A jump near the edge of a net's cell can escape every replication alike: the rule of three.
+    blur += sampler.jumps * 3 / (REPLICATIONS * points)
+    parts, start = {}, 0
+    for name, kind in sampler.kinds.items():
+        values, widths = (found[start : start + kind.count] for found in (reading.means, reading.half_widths))
+        extra = missed if name == CONTRIBUTIONS else blur * np.abs(values).max()
+        negligible = _NEGLIGIBLE * sampler.typical[start : start + kind.count].max()
+        widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * kind.size
+        parts[name] = EstimateVector(values, widths, _FLOOR * kind.size, negligible)
+        start += kind.count
+    rounding = _ROUNDING * sampler.kinds[CONTRIBUTIONS].size
+
+    def widened(found: Interval, upwards: float) -> Interval:
+        below, above = _STOPPING_ALLOWANCE * np.array([found.value - found.low, found.high - found.value]) + rounding
+        return Interval(found.value, float(found.value - below), float(found.value + above + upwards))
+
+    return TailRisk(
+        widened(var, 0),
+        widened(cvar, missed),
+        parts,
+        sampler.sd,
+        sampler.method,
+        points=points,
+        replications=REPLICATIONS,
+    )
+
+
+def _few_hits(hits: float) -> Note:
+    return Note(
+        "few_tail_draws",
+        f"The tail was reached by the equivalent of only {hits:.0f} draws, so the intervals may be too narrow. "
+        "Lower the level.",
+    )

@@ -1,0 +1,121 @@
+"""The vocabulary of every request and reply."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from msrm.errors import refusal
+from msrm.risk.types import Floats, IllPosedError, Note
+from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=MIN_POSITIVE, le=MAX_MAGNITUDE)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=MAX_MAGNITUDE)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+Names = Annotated[list[Name], Field(min_length=1, max_length=MAX_FACTORS, fail_fast=True)]
+Vector = Annotated[list[Number], Field(min_length=1, max_length=MAX_FACTORS, fail_fast=True)]
+Matrix = Annotated[list[Vector], Field(min_length=1, max_length=MAX_FACTORS, fail_fast=True)]
+Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999, description="The level of every interval.")]
+Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1, description="The same seed gives the same numbers.")]
+
+
+class Schema(BaseModel):
+    """A part of a request."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Reply(BaseModel):
+    """A part of a reply. It ignores fields that it does not know, so a client outlives the server's additions."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        populate_by_name=True,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class Estimate(Reply):
+    value: float
+    ci: tuple[float, float] | None
+    """The confidence interval, or null where nothing bounds the error."""
+
+    @classmethod
+    def around(cls, value: float, half_width: float, **fields: object) -> Self:
+        value, half_width = float(value), float(half_width)
+        bounded = math.isfinite(abs(value) + half_width)
+        return cls(value=value, ci=(value - half_width, value + half_width) if bounded else None, **fields)
+
+
+class NamedEstimate(Estimate):
+    name: str
+
+
+class Caveat(Reply):
+    """A warning that comes with a result."""
+
+    code: str
+    message: str
+
+
+def caveats(notes: Iterable[Note]) -> list[Caveat]:
+    return [Caveat(code=note.code, message=note.message) for note in dict.fromkeys(notes)]
+
+
+def finite(number: float) -> float | None:
+    """A number that does not exist is sent as null."""
+    return float(number) if math.isfinite(number) else None
+
+
+@contextmanager
+def pointing_at(pointer: str) -> Iterator[None]:
+    """Turn a refusal by the mathematics into one that points into the request, below `pointer`."""
+    try:
+        yield
+    except IllPosedError as error:
+        raise refusal(f"{pointer}/{error.subject}".rstrip("/"), error.code, str(error)) from error
+
+
+def require_length(found: int, expected: int, pointer: str, reason: str) -> None:
+    """`reason` names what fixes the length, as in "one for each row of the covariance"."""
+    if found != expected:
+        raise refusal(pointer, "size_mismatch", f"There are {found} entries here. Give {expected}, {reason}.")
+
+
+def require_distinct(names: Sequence[str], pointer: str) -> None:
+    first: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if first.setdefault(name, index) != index:
+            message = f"{name!r} is both entry {first[name]} and entry {index}. Names must differ: rename one."
+            raise refusal(f"{pointer}/{index}", "duplicate_name", message)
+
+
+def rectangle(rows: Sequence[Sequence[float]], pointer: str) -> Floats:
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            message = (
+                f"Row {index} has {len(row)} entries and row 0 has {len(rows[0])}. Give every row the same number."
+            )
+            raise refusal(f"{pointer}/{index}", "ragged_matrix", message)
+    return np.array(rows, dtype=np.float64)
+
+
+def square(rows: Sequence[Sequence[float]], pointer: str) -> Floats:
+    matrix = rectangle(rows, pointer)
+    if matrix.shape[0] != matrix.shape[1]:
+        message = f"The matrix is {matrix.shape[0]} by {matrix.shape[1]}. It must be square: add what is missing."
+        raise refusal(pointer, "not_square", message)
+    return matrix
+
+
+def broadcast(numbers: float | Sequence[float], size: int, pointer: str, reason: str) -> Floats:
+    """A field that is one number for all, or one each."""
+    if isinstance(numbers, Sequence):
+        require_length(len(numbers), size, pointer, f"{reason}, or a single number for all")
+    return np.full(size, numbers, dtype=np.float64)

@@ -1,0 +1,153 @@
+"""The models of a request. Each builds its distribution, and refuses with a pointer below its own."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from msrm.errors import refusal
+from msrm.risk.matrices import correlation_root, covariance_root
+from msrm.risk.models.mean_variance_mixture import Mixture, gaussian, independent_sum
+from msrm.risk.models.nig import nig
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.models.t_copula import TCopula
+from msrm.risk.types import Note
+from msrm.schemas.common.base import (
+    Matrix,
+    Names,
+    NonNegative,
+    Number,
+    Positive,
+    Schema,
+    Vector,
+    broadcast,
+    pointing_at,
+    rectangle,
+    require_length,
+    square,
+)
+from msrm.schemas.common.limits import MAX_FACTORS, MAX_PARTS, MAX_SCENARIOS
+
+Degrees = Annotated[float, Field(strict=True, ge=0.5, le=1e6)]
+
+
+class _Model(Schema):
+    names: Names | None = None
+    """The names of the model's entries: factors if the portfolio has positions, else members."""
+    values: Literal["losses", "gains"] | None = None
+    """What a positive number means. Required with positions, and otherwise losses."""
+
+
+class GaussianModel(_Model):
+    type: Literal["gaussian"]
+    mean: Vector
+    covariance: Matrix
+    """Positive semi-definite. Singular is fine."""
+
+    def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
+        covariance = square(self.covariance, f"{pointer}/covariance")
+        require_length(len(self.mean), len(covariance), f"{pointer}/mean", "one for each row of the covariance")
+        with pointing_at(pointer):
+            root, notes = covariance_root(covariance, "covariance")
+        return gaussian(np.array(self.mean), root), notes
+
+
+class NigModel(_Model):
+    """The normal inverse Gaussian distribution. It needs `alpha^2 > beta' gamma beta`."""
+
+    type: Literal["nig"]
+    alpha: Positive
+    beta: Vector
+    delta: Positive
+    mu: Vector
+    gamma: Matrix
+    """Positive semi-definite, of any determinant."""
+
+    def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
+        gamma = square(self.gamma, f"{pointer}/gamma")
+        for name, vector in (("beta", self.beta), ("mu", self.mu)):
+            require_length(len(vector), len(gamma), f"{pointer}/{name}", "one for each row of gamma")
+        with pointing_at(pointer):
+            root, notes = covariance_root(gamma, "gamma")
+            return nig(self.alpha, np.array(self.beta), self.delta, np.array(self.mu), root), notes
+
+
+class SumPart(Schema):
+    model: Annotated[GaussianModel | NigModel, Field(discriminator="type")]
+    loadings: Matrix | None = None
+    """Entries of the sum by entries of this part. Without it the part is added as it is."""
+
+
+class SumModel(_Model):
+    """The sum of `loadings @ part` over independent parts."""
+
+    type: Literal["sum"]
+    parts: Annotated[list[SumPart], Field(min_length=1, max_length=MAX_PARTS, fail_fast=True)]
+
+    def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
+        models: list[Mixture] = []
+        notes: list[Note] = []
+        for index, part in enumerate(self.parts):
+            at = f"{pointer}/parts/{index}"
+            if part.model.values not in (None, self.values or "losses"):
+                message = f"This part says {part.model.values} and the sum does not. State `values` on the sum alone."
+                raise refusal(f"{at}/model/values", "conflicting_values", message)
+            model, found = part.model.build(f"{at}/model")
+            if part.loadings is not None:
+                loadings = rectangle(part.loadings, f"{at}/loadings")
+                require_length(loadings.shape[1], model.size, f"{at}/loadings/0", "one for each entry of the part")
+                model = model.project(loadings)
+            elif part.model.names and self.names and part.model.names != self.names:
+                message = "A part without loadings is added entry by entry. Give it the sum's names, in their order."
+                raise refusal(f"{at}/model/names", "conflicting_names", message)
+            if models:
+                where = f"{at}/model" if part.loadings is None else f"{at}/loadings"
+                require_length(model.size, models[0].size, where, "as many as the first part adds to the sum")
+            models.append(model)
+            notes += found
+        return independent_sum(models), notes
+
+
+class Margins(Schema):
+    """Each entry is `location + scale * T`, with `T` Student. A field is one number for all, or one each."""
+
+    dof: Degrees | Annotated[list[Degrees], Field(max_length=MAX_FACTORS, fail_fast=True)]
+    scale: NonNegative | Annotated[list[NonNegative], Field(max_length=MAX_FACTORS, fail_fast=True)]
+    location: Number | Vector = 0
+
+
+class TCopulaModel(_Model):
+    type: Literal["t_copula"]
+    correlation: Matrix
+    dof: Degrees
+    """The copula's degrees of freedom. Fewer make joint extremes likelier."""
+    margins: Margins
+
+    def build(self, pointer: str) -> tuple[TCopula, list[Note]]:
+        correlation = square(self.correlation, f"{pointer}/correlation")
+        dof, scale, location = (
+            broadcast(getattr(self.margins, name), len(correlation), f"{pointer}/margins/{name}", "one for each factor")
+            for name in ("dof", "scale", "location")
+        )
+        with pointing_at(pointer):
+            root, notes = correlation_root(correlation, "correlation")
+        return TCopula(root, self.dof, dof, np.diag(scale), location), notes
+
+
+class ScenariosModel(_Model):
+    type: Literal["scenarios"]
+    data: Annotated[list[Vector], Field(min_length=1, max_length=MAX_SCENARIOS, fail_fast=True)]
+    """Scenarios by factors."""
+    weights: Annotated[list[NonNegative], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None = None
+    """One a scenario, in any unit. Equal if left out."""
+
+    def build(self, pointer: str) -> tuple[Scenarios, list[Note]]:
+        data = rectangle(self.data, f"{pointer}/data")
+        weights = np.ones(len(data)) if self.weights is None else np.array(self.weights)
+        require_length(len(weights), len(data), f"{pointer}/weights", "one for each scenario")
+        if not weights.any():
+            raise refusal(f"{pointer}/weights", "no_weight", "Every weight is 0. Give at least one a positive value.")
+        return Scenarios(data[weights > 0], weights[weights > 0] / weights.sum()), []
+
+
+ModelSpec = Annotated[GaussianModel | NigModel | SumModel | TCopulaModel | ScenariosModel, Field(discriminator="type")]

@@ -1,0 +1,114 @@
+"""From a portfolio and a model of its factors to the members' losses."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from msrm.errors import refusal
+from msrm.risk.models.base import Model
+from msrm.risk.types import Floats, Note
+from msrm.schemas.common.base import Name, Names, Schema, Vector, rectangle, require_distinct, require_length
+from msrm.schemas.common.limits import MAX_MEMBERS, MAX_SCENARIO_CELLS
+from msrm.schemas.common.models import ModelSpec, ScenariosModel
+
+
+class Portfolio(Schema):
+    names: Annotated[list[Name], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)] | None = None
+    """The members."""
+    positions: Annotated[list[Vector], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)] | None = None
+    """Members by factors. Without positions the model describes the members themselves."""
+    factors: Names | None = None
+    """The columns of `positions`. They are matched by name to `model.names`, where that is given."""
+
+
+@dataclass(frozen=True)
+class Members:
+    """The members' names, and the model of their losses."""
+
+    names: list[str]
+    model: Model
+    notes: list[Note]
+
+
+def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", unit: float = 1) -> Members:
+    """`pointer` is that of the object which holds `portfolio` and `model`. Losses are counted in `unit`s of money."""
+    portfolio = portfolio or Portfolio()
+    for names, at in ((portfolio.names, "portfolio/names"), (portfolio.factors, "portfolio/factors")):
+        require_distinct(names or [], f"{pointer}/{at}")
+    require_distinct(spec.names or [], f"{pointer}/model/names")
+    if portfolio.positions is not None and spec.values is None:
+        message = 'With positions, say what the model describes: "values": "gains" (prices, returns, P&L) or "losses".'
+        raise refusal(f"{pointer}/model/values", "sign_not_stated", message)
+    model: Model
+    model, notes = spec.build(f"{pointer}/model")
+    if spec.names is not None:
+        require_length(len(spec.names), model.size, f"{pointer}/model/names", "one for each entry of the model")
+    positions = _positions(portfolio, spec.names, model.size, pointer)
+    count = model.size if positions is None else len(positions)
+    _check_size(count, spec, pointer)
+    if portfolio.names is not None:
+        require_length(len(portfolio.names), count, f"{pointer}/portfolio/names", "one for each member")
+    if (divisor := -unit if spec.values == "gains" else unit) != 1:
+        positions = (np.eye(count) if positions is None else positions) / divisor
+    own_names = spec.names if portfolio.positions is None else None
+    names = portfolio.names or own_names or [f"member_{i + 1}" for i in range(count)]
+    return Members(list(names), model if positions is None else model.project(positions), notes)
+
+
+def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, pointer: str) -> Floats | None:
+    """Members by the model's entries, in the model's order; None for the identity."""
+    if portfolio.positions is None:
+        if portfolio.factors is not None:
+            message = "`factors` names the columns of `positions`, which is missing. Add positions, or drop factors."
+            raise refusal(f"{pointer}/portfolio/factors", "factors_without_positions", message)
+        if not (portfolio.names and model_names and set(portfolio.names) & set(model_names)):
+            return None
+        # Both name the members: taking them by position would give one member another's risk.
+        return np.eye(size)[_match(portfolio.names, model_names, f"{pointer}/portfolio/names")]
+    at = f"{pointer}/portfolio/positions"
+    positions = rectangle(portfolio.positions, at)
+    if portfolio.factors is not None:
+        require_length(positions.shape[1], len(portfolio.factors), f"{at}/0", "one for each name in `factors`")
+    if portfolio.factors is None or model_names is None:
+        reason = "one for each factor of the model, or name both sides with `portfolio.factors` and `model.names`"
+        require_length(positions.shape[1], size, f"{at}/0", reason)
+        return positions
+    matched = np.zeros((len(positions), size))
+    matched[:, _match(portfolio.factors, model_names, f"{pointer}/portfolio/factors")] = positions
+    return matched
+
+
+def _match(wanted: list[str], known: list[str], pointer: str) -> list[int]:
+    """Exact names first, then names that differ only in case and spaces, where one alone does."""
+    exact = {name: column for column, name in enumerate(known)}
+    loose: dict[str, list[int]] = {}
+    for column, name in enumerate(known):
+        loose.setdefault(_folded(name), []).append(column)
+    columns: dict[int, str] = {}
+    for index, name in enumerate(wanted):
+        found = [exact[name]] if name in exact else loose.get(_folded(name), [])
+        if len(found) != 1 or found[0] in columns:
+            near = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, known, n=1))
+            message = f"{name!r} has no entry of its own in `model.names`. Add it to the model or remove it.{near}"
+            raise refusal(f"{pointer}/{index}", "unknown_name", message)
+        columns[found[0]] = name
+    return list(columns)
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:
+    if members > MAX_MEMBERS:
+        message = f"The model has {members} members, and the limit is {MAX_MEMBERS}. Group them with positions."
+        raise refusal(f"{pointer}/model", "too_large", message)
+    if isinstance(spec, ScenariosModel) and len(spec.data) * members > MAX_SCENARIO_CELLS:
+        message = (
+            f"{len(spec.data)} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
+            "Send fewer scenarios, or group members."
+        )
+        raise refusal(f"{pointer}/model/data", "too_large", message)

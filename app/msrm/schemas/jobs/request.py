@@ -1,0 +1,88 @@
+"""A job as it is submitted, and the queries and headers of the job routes."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field
+from pydantic_core import to_json
+
+from msrm.errors import Fault, ProblemError
+from msrm.schemas.common.base import Schema
+from msrm.schemas.jobs.reply import Status
+from msrm.schemas.operations import OPERATIONS
+from msrm.schemas.wire.parsing import parse, validate
+
+BATCH = "batch"
+MAX_BATCH_ITEMS = 10_000
+JOB_ID = r"^[0-9a-f]{32}$"
+
+if TYPE_CHECKING:
+    SolveKind = str
+    JobKind = str
+else:
+    SolveKind, JobKind = Literal[*OPERATIONS], Literal[*OPERATIONS, BATCH]
+
+
+class _Item(Schema):
+    kind: SolveKind
+    request: dict[str, Any]
+
+
+class _Batch(Schema):
+    items: Annotated[list[_Item], Field(min_length=1, max_length=MAX_BATCH_ITEMS, fail_fast=True)]
+
+
+class _Job(Schema):
+    kind: JobKind
+    request: dict[str, Any]
+
+
+class JobQuery(Schema):
+    limit: int = Field(50, ge=1, le=1_000)
+    """The most jobs on a page."""
+    cursor: Annotated[str, Field(pattern=JOB_ID)] | None = None
+    """The `next_cursor` of the page before."""
+    status: Status | None = None
+    kind: JobKind | None = None
+
+
+@dataclass(frozen=True)
+class Submission:
+    """`items` are the kind and JSON of each solve. `fingerprint` ignores spacing and the order of fields."""
+
+    kind: str
+    items: list[tuple[str, bytes]]
+    fingerprint: str
+
+
+def read_submission(body: bytes) -> Submission:
+    """Make every check that needs no solve. A batch's requests are checked as they run, so that each fails alone."""
+    job = parse(_Job, body)
+    try:
+        if job.kind == BATCH:
+            items = [(item.kind, item.request) for item in validate(_Batch, job.request).items]
+        else:
+            operation = OPERATIONS[job.kind]
+            operation.prepare(validate(operation.request, job.request))
+            items = [(job.kind, job.request)]
+    except ProblemError as error:
+        raise below("/request", error) from None
+    encoded = [(kind, to_json(_in_order(request))) for kind, request in items]
+    digest = hashlib.sha256(job.kind.encode())
+    for kind, request in encoded:
+        digest.update(kind.encode() + request)
+    return Submission(job.kind, encoded, digest.hexdigest())
+
+
+def below(pointer: str, error: ProblemError) -> ProblemError:
+    """The same problem, seen from the document that holds its request at `pointer`."""
+    return ProblemError([Fault(pointer + f.pointer, f.code, f.message) for f in error.faults], error.status)
+
+
+def _in_order(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {name: _in_order(node[name]) for name in sorted(node)}
+    if isinstance(node, list) and node and isinstance(node[0], dict):
+        return [_in_order(child) for child in node]
+    return node

@@ -1,0 +1,13 @@
+"""Every kind of request that the service solves, by the name that a job gives it."""
+
+from typing import Any
+
+from msrm.schemas.allocation import request as allocation
+from msrm.schemas.fit import request as fit
+from msrm.schemas.loss_probability import request as loss_probability
+from msrm.schemas.operation import Operation
+from msrm.schemas.tail_risk import request as tail_risk
+
+_ALL: list[Operation[Any, Any]] = [allocation.OPERATION, tail_risk.OPERATION, loss_probability.OPERATION, fit.OPERATION]
+
+OPERATIONS = {operation.kind: operation for operation in _ALL}

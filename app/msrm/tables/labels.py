@@ -1,0 +1,81 @@
+"""Names as people type them, and the headings that say what a column is."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+from msrm.tables.grid import INVISIBLE, Cell
+
+_INVISIBLE = str.maketrans("", "", INVISIBLE)
+
+
+def label(cell: Cell) -> str:
+    """The cell as a name: accents composed, spaces tidied, and a worksheet's 7203.0 as 7203."""
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+
+
+def fold(cell: Cell) -> str:
+    """Equal for two spellings of one name."""
+    return unicodedata.normalize("NFKC", label(cell)).casefold()
+
+
+def group(cells: Sequence[Cell]) -> tuple[list[str], list[int]]:
+    """The distinct names, each in its commonest spelling, and the place of every cell among them."""
+    counts = Counter(cells)
+    keys = {cell: fold(cell) for cell in counts}
+    places = {key: place for place, key in enumerate(dict.fromkeys(keys.values()))}
+    spellings = [Counter[str]() for _ in places]
+    for cell, count in counts.items():
+        spellings[places[keys[cell]]][label(cell)] += count
+    names = [max(each, key=lambda name: (unicodedata.is_normalized("NFKC", name), each[name])) for each in spellings]
+    return names, [places[keys[cell]] for cell in cells]
+
+
+class Heading:
+    """A family of headings, matched whole and whatever their case, accents and punctuation."""
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = re.compile(pattern)
+
+    def __contains__(self, cell: Cell) -> bool:
+        plain = "".join(c for c in unicodedata.normalize("NFD", fold(cell)) if not unicodedata.combining(c))
+        return self._pattern.fullmatch(" ".join(re.findall(r"[^\W_]+|#", plain))) is not None
+
+
+_ID = r"s?( ?(id|name|code|no|number|#))?"
+MEMBER = Heading(
+    r"((clearing ?)?member|participant|account|desk|book|portfolio|counterparty|entity|firm|client|bank|fund|trader"
+    rf"|business unit|membre|adherent|compte|mitglied|teilnehmer|konto|miembro){_ID}"
+)
+FACTOR = Heading(
+    r"((risk ?)?factor|underlying|udl|ticker|symbol|instrument|asset|security|product|contract|stock|isin|ric|cusip"
+    rf"|sous jacent|facteur|actif|titre|basiswert|faktor|wertpapier|activo){_ID}"
+)
+QUANTITY = Heading(
+    r"(net ?)?(quantity|qty|position|exposure|amount|holding|units|shares|lots|notional|quantite|montant|menge|anzahl"
+    r"|cantidad)s?( (eur|usd|gbp|chf|jpy))?"
+)
+DATE = Heading(
+    r"(\w+ )?(dates?|datum|fecha)( \w+)*|(trade|value|price|business|asof|cob)date|as ?of|cob|data|datetime|dt"
+    r"|time|timestamp|day|week|month|quarter|year|period|jour|mois|tag|monat|stichtag"
+)
+COUNTER = Heading(
+    rf"(scenario|szenario|scen|simulation|sim|path|draw|trial|run|sample|obs|observation|row|step){_ID}"
+    r"|id|no|nr|#|unnamed 0|"
+)
+NAME = Heading(r"names?|labels?|nom")
+REMARK = Heading(r"(comment|note|remark|description|source|status|currency|ccy|country|region|sector|rating)s?")
+WEIGHT = Heading(r"(scenario )?(weights?|probability|probabilities|prob|poids|probabilite|gewicht|wahrscheinlichkeit)")
+TOTAL = Heading(r"(.* )?(sub ?)?(totals?|totaal|totale|totaux|sum|summe|somme|gesamt|gesamtergebnis)( .*)?")
+STATISTIC = Heading(r"mean|average|avg|median|min|max|minimum|maximum|count|(std?|standard) ?(dev|deviation)?")
+
+
+def names_labels(heading: Cell) -> bool:
+    """Whether it is a heading for the rows' labels. An empty corner is."""
+    return any(heading in family for family in (DATE, MEMBER, FACTOR, COUNTER, NAME))

@@ -1,0 +1,160 @@
+"""From a file to its table: without titles, units, footnotes, or a second table beside it."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from msrm.risk.types import IllPosedError
+from msrm.tables.dates import is_date
+from msrm.tables.delimited import read_delimited
+from msrm.tables.grid import MAX_CELLS, Grid, Reading, Row, letters, listing, require_at_most
+from msrm.tables.header import Shape, find_header
+from msrm.tables.labels import Heading, fold, label, names_labels
+from msrm.tables.numbers import is_missing, is_number
+from msrm.tables.table import Column, Table
+from msrm.tables.workbook import read_workbook
+
+# The width of a worksheet.
+MAX_COLUMNS = 16_384
+
+
+def read_table(body: bytes, reading: Reading, titles: Heading, wanted: Sequence[str] = ()) -> Table:
+    """`titles` name the right sheet of a workbook, and `wanted` are headings that the user has named."""
+    grid = _grid(body, reading, titles)
+    require_at_most(max(len(row.cells) for row in grid.rows), MAX_COLUMNS, "columns")
+    header, units, rows = _split(grid, reading, wanted)
+    if grid.delimiter and header.cells:
+        header = _aligned(header, rows, grid.delimiter)
+    width = max(len(row.cells) for row in (header, *rows))
+    require_at_most(width * len(rows), MAX_CELLS, "cells between its corners")
+    cells = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
+    cells += [("",) * len(rows)] * (width - len(cells))
+    columns = [
+        Column(index, label(header.at(index)), cells[index], " ".join(label(row.at(index)) for row in units).strip())
+        for index in range(width)
+        if header.at(index) != "" or cells[index].count("") < len(rows)
+    ]
+    columns = _without_ignored(_one_table(columns, reading, wanted), columns, reading)
+    table = Table(columns, [row.number for row in rows], header.number, grid.delimiter, reading)
+    return table.keeping(row for row in range(len(rows)) if any(column.cells[row] != "" for column in columns))
+
+
+def _grid(body: bytes, reading: Reading, titles: Heading) -> Grid:
+    if body.startswith(b"\xd0\xcf\x11\xe0"):
+        message = "This is an old xls workbook, or one with a password. Save it as xlsx or CSV, with no password."
+        raise IllPosedError("", "unsupported_file", message)
+    grid = read_workbook(body, reading, titles) if body.startswith(b"PK\x03\x04") else read_delimited(body, reading)
+    if not grid.rows:
+        raise IllPosedError("", "no_data", "The file is empty. Export it again.")
+    return grid
+
+
+def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, list[Row], list[Row]]:
+    """The headings, the rows of units below them, and the data."""
+    rows, shape = grid.rows, Shape.of(grid.rows)
+    if reading.header_row is None:
+        place = find_header(rows, shape, wanted)
+    else:
+        place = next((place for place, row in enumerate(rows) if row.number == reading.header_row), None)
+        if place is None and reading.header_row:
+            message = f"Row {reading.header_row} is empty. Set header_row to the row of the headings, counting from 1."
+            raise IllPosedError("header_row", "no_data", message)
+    if place is None:
+        header, start = Row(0, []), next(n for n, row in enumerate(rows) if any(map(is_number, row.cells)))
+        if reading.header_row is None:
+            _require_no_header(rows, start)
+    else:
+        header, start = rows[place], place + 1
+    first = start
+    while place is not None and first < min(len(rows), start + 3) and shape.is_subheading(rows[first]):
+        first += 1
+    end = len(rows)
+    while end > first + 1 and _is_remark(rows[end - 1], shape):
+        end -= 1
+    while end < len(rows) and not _is_footnote(rows[end], rows[end - 1], shape):
+        end += 1
+    data = [row for row in rows[first:end] if row.cells != header.cells or is_number(row.cells[-1])]
+    if not data:
+        raise IllPosedError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
+    above = [row for row in rows[: place or 0] if all(row.at(at) != "" for at in shape.numeric + shape.labels)]
+    if skipped := [row.number for row in (*above, *rows[start:first], *rows[end:])]:
+        reading.note("rows_skipped", f"Rows taken for titles, units or footnotes were left out: {listing(skipped)}.")
+    return header, rows[start:first], data
+
+
+def _require_no_header(rows: Sequence[Row], start: int) -> None:
+    """A file may have no headings. But where a row could be them, taking it for data or a title would go unseen."""
+    whole = [all(re.fullmatch(r"\d+", label(c)) for c in row.cells if is_number(c)) for row in rows[start : start + 3]]
+    first = rows[start]
+    distinct = len(set(first.cells)) == len(first.cells) and sum(map(is_number, first.cells)) > 1
+    above = rows[start - 1] if start and rows[start - 1].number == first.number - 1 else None
+    if above and not label(above.cells[0]).startswith(("#", "`")):
+        doubtful = above
+    elif whole[0] and distinct and not all(whole):
+        doubtful = first
+    else:
+        return
+    message = (
+        f"It is not clear whether row {doubtful.number} ({listing(map(label, doubtful.cells), 4)}) holds the headings. "
+        f"Set header_row={doubtful.number} if it does, or header_row=0 if the file has none."
+    )
+    raise IllPosedError("header_row", "ambiguous_header", message)
+
+
+def _is_remark(row: Row, shape: Shape) -> bool:
+    """Whether the row holds only words at its start, or a pair such as "Rows: 3"."""
+    filled = [cell for cell in row.cells if cell != ""]
+    used = shape.numeric + shape.labels
+    if is_number(filled[0]) or is_date(filled[0]) or is_missing(filled[0]):
+        return False
+    pair = len(filled) == 2 and label(filled[0]).endswith(":") and len(used) > 2
+    return row.at(min(used, default=0)) != "" and (len(filled) == 1 or pair)
+
+
+def _is_footnote(row: Row, before: Row, shape: Shape) -> bool:
+    """Whether a remark is plainly no name whose numbers are missing."""
+    text = " ".join(map(label, row.cells))
+    return bool(shape.dated or row.number > before.number + 1 or re.search(r"^ *([*`©(]|# )|: |(\S+ ){4}\S", text))
+
+
+def _aligned(header: Row, rows: Sequence[Row], delimiter: str) -> Row:
+    """R writes no heading over the row names. Any other row longer than the headings has had a cell split in two."""
+    width = len(header.cells)
+    longer = all(len(row.cells) == width + 1 and not is_number(row.cells[0]) for row in rows)
+    if longer and rows[-1].cells[-1] != "" and not names_labels(header.cells[0]):
+        return Row(header.number, ["", *header.cells])
+    for row in rows:
+        if len(row.cells) > width and any(row.cells[width:]):
+            message = (
+                f"Row {row.number} has {len(row.cells)} cells and the headings in row {header.number} have {width}. "
+                f"Add the heading, or put quotation marks around a cell that contains {delimiter!r}."
+            )
+            raise IllPosedError("", "ragged_row", message)
+    return header
+
+
+def _one_table(columns: list[Column], reading: Reading, wanted: Sequence[str]) -> list[Column]:
+    """An empty column starts another table if what follows has labels of its own, or no headings."""
+    tables = [columns[:1]]
+    for column in columns[1:]:
+        apart = column.index > tables[-1][-1].index + 1 and (column.kind == "text" or not column.name)
+        if apart and any(other.kind == "number" for other in tables[-1]) and any(c.name for c in columns):
+            tables.append([])
+        tables[-1].append(column)
+    keys = set(map(fold, wanted))
+    chosen = next((table for table in tables if keys <= {fold(column.name) for column in table}), columns)
+    if others := [column.name or letters(column.index) for column in columns if column not in chosen]:
+        reading.note("columns_skipped", f"Columns beyond an empty one were taken for another table: {listing(others)}.")
+    return chosen
+
+
+def _without_ignored(columns: list[Column], every: list[Column], reading: Reading) -> list[Column]:
+    for name in reading.ignore:
+        found = [c for c in every if fold(c.name) == fold(name)] or [c for c in every if letters(c.index) == name]
+        if not found:
+            message = (
+                f"No column is {name!r}. Give ignore a column's letter, or one of {listing(c.name for c in every)}."
+            )
+            raise IllPosedError("ignore", "unknown_column", message)
+        columns = [column for column in columns if column not in found]
+    return columns

@@ -1,0 +1,87 @@
+"""Numbers as people write them. One table has one decimal mark, which its own cells must prove."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import cast
+
+import numpy as np
+
+from msrm.risk.types import Floats
+from msrm.tables.grid import Cell
+
+CURRENCY = r"(?:(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|HKD|INR|kr\.?|zł)"
+_CURRENCY = re.compile(CURRENCY)
+# Dashes, thin spaces and full-width forms. Not NFKC, which would turn 1 with a footnote's raised 2 into 12.
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2014\u2019\xa0\u202f\u2009\u2007\u3000", "---'     ") | {
+    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
+}
+_SHELL = re.compile(
+    r"(?P<open>\()? *+(?P<sign>[-+])? *+(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<exponent>[-+]?\d{1,4}))?"
+    r" *+(?P<percent>%)? *+(?(open)\) *+(?P<late>%)?|(?P<trailing>-)?)",
+    re.ASCII,
+)
+# Groups of three, or the Indian 12,34,567. No grouped number starts with 0.
+_DIGITS = {
+    mark: re.compile(
+        rf"(?=.*\d)(\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])(?:\d{{3}}(?P=gap)|\d\d(?=,)(?P=gap))*\d{{3}})"
+        rf"(?:[{mark}](?P<fraction>\d*))?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+_MISSING = re.compile(r"|[-\u2013\u2014.?]+|#.*[!?]|#?n[/.]?a\.?( .*)?|nan|null|none|nd|missing|#+|<na>", re.IGNORECASE)
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or one of the marks that programs leave for an unknown value."""
+    return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
+
+
+def is_blank(cell: Cell) -> bool:
+    """The same for a name, where NA is a bank's ticker and only a spreadsheet's own errors count."""
+    return isinstance(cell, str) and (cell == "" or (cell.startswith("#") and is_missing(cell)))
+
+
+def is_dash(cell: Cell) -> bool:
+    """Whether it is the accounting format's zero."""
+    return isinstance(cell, str) and _bare(cell) == "-"
+
+
+def is_number(cell: Cell) -> bool:
+    return not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ",")))
+
+
+def number(cell: Cell, mark: str) -> float:
+    """NaN where the cell is no number with this decimal mark."""
+    if isinstance(cell, str):
+        return _parse(cell, mark)
+    return cell if isinstance(cell, float) else math.nan
+
+
+def numbers(cells: Sequence[Cell], mark: str) -> Floats:
+    """The same for a column, many times faster where it holds nothing but plain numbers."""
+    texts = cast(Sequence[str], cells)
+    with suppress(TypeError, ValueError):
+        if _PLAIN[mark].fullmatch("".join(texts)):
+            return np.array([float(text.replace(",", ".")) for text in texts])
+    return np.array([number(cell, mark) for cell in cells], dtype=np.float64)
+
+
+def _bare(text: str) -> str:
+    return _CURRENCY.sub("", text.translate(_TYPOGRAPHY), count=1).strip()
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str, mark: str) -> float:
+    shell = _SHELL.fullmatch(_bare(text).removeprefix("'"))
+    digits = shell and _DIGITS[mark].fullmatch(shell["digits"])
+    if not shell or not digits or sum(bool(shell[part]) for part in ("open", "sign", "trailing")) > 1:
+        return math.nan
+    whole = digits[1].replace(digits["gap"], "") if digits["gap"] else digits[1]
+    # Moving the exponent, not dividing, makes 1.1% the very same double as 0.011.
+    exponent = int(shell["exponent"] or 0) - 2 * bool(shell["percent"] or shell["late"])
+    size = float(f"{whole or 0}.{digits['fraction'] or 0}e{exponent}")
+    return -size if shell["open"] or shell["trailing"] or shell["sign"] == "-" else size

@@ -1,0 +1,200 @@
+"""A table's columns, and their cells as numbers or names, with faults reported by row and column."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from msrm.risk.types import Floats, IllPosedError, Mask
+from msrm.tables.dates import is_date
+from msrm.tables.grid import Cell, Reading, letters, listing, require_at_most
+from msrm.tables.labels import fold, label
+from msrm.tables.numbers import is_dash, is_missing, is_number, number, numbers
+
+# Cells of a column that decide its kind.
+_SAMPLE = 24
+_MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`index` counts from 0 in the file. `unit` is what stood between the heading and the data."""
+
+    index: int
+    name: str
+    cells: Sequence[Cell]
+    unit: str = ""
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """Cells that have a value, from the whole height."""
+        spread = [cell for cell in self.cells[:: len(self.cells) // _SAMPLE + 1] if not is_missing(cell)]
+        if 2 * len(spread) < _SAMPLE < len(self.cells):
+            spread = [cell for cell in self.cells if cell != "" and not is_missing(cell)]
+        return spread[:: len(spread) // _SAMPLE + 1]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its numbers could be codes or counts."""
+        return all(number(cell, ".").is_integer() for cell in self.sample if is_number(cell))
+
+    @cached_property
+    def kind(self) -> Literal["number", "date", "text", "empty"]:
+        if not self.sample:
+            return "empty"
+        if 2 * sum(map(is_number, self.sample)) >= len(self.sample):
+            return "number"
+        return "date" if 2 * sum(map(is_date, self.sample)) >= len(self.sample) else "text"
+
+    @property
+    def is_words(self) -> bool:
+        """Whether leaving it out cannot lose an amount, as it would with "12 bn"."""
+        amounts = (
+            isinstance(c, float) or re.fullmatch(r"\W*\d[\d.,' ]*[ a-zA-Z%]{0,6}\W?", label(c)) for c in self.sample
+        )
+        return self.kind == "date" or (self.kind == "text" and 2 * sum(map(bool, amounts)) < len(self.sample))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` are the file's numbers of the rows. `header` is that of the headings, or 0 if there are none."""
+
+    columns: list[Column]
+    rows: list[int]
+    header: int
+    delimiter: str | None
+    reading: Reading
+    turned: bool = False
+
+    def place(self, row: int, column: Column) -> str:
+        down, across = (column.index + 1, self.rows[row] - 1) if self.turned else (self.rows[row], column.index)
+        return f"Row {down}, column {letters(across)}" + (f" ({column.name!r})" if column.name else "")
+
+    def keeping(self, rows: Iterable[int]) -> Self:
+        kept = list(rows)
+        if kept == list(range(len(self.rows))):
+            return self
+        if not kept:
+            raise IllPosedError("", "no_data", "No row is left once totals and incomplete rows are out. Fill them in.")
+        columns = [replace(column, cells=[column.cells[row] for row in kept]) for column in self.columns]
+        return replace(self, columns=columns, rows=[self.rows[row] for row in kept])
+
+    def transposed(self, names: Column) -> Self:
+        """The table with `names` as its headings. Other columns of words are left out."""
+        rest = self.amounts([names])
+        require_at_most(len(self.rows), self.reading.max_names + 1, "names")
+        columns = [Column(self.header - 1, "", [column.name for column in rest])]
+        for row, line in enumerate(self.rows):
+            columns.append(Column(line - 1, label(names.cells[row]), [column.cells[row] for column in rest]))
+        return replace(self, columns=columns, rows=[column.index + 1 for column in rest], turned=True)
+
+    def named(self, name: str, option: str) -> Column:
+        found = [column for column in self.columns if fold(column.name) == fold(name)]
+        if len(found) != 1:
+            count = "Several columns are" if found else "No column is"
+            message = f"{count} headed {name!r}. Set {option} to one of {listing(c.name for c in self.columns)}."
+            raise IllPosedError(option, "unknown_column", message)
+        return found[0]
+
+    def amounts(self, besides: Sequence[Column | None]) -> list[Column]:
+        """The other columns that should hold numbers. The rest are left out with a note."""
+        others = [column for column in self.columns if column not in besides]
+        words = [column for column in others if column.is_words]
+        if words:
+            names = listing(column.name or letters(column.index) for column in words)
+            self.reading.note("columns_skipped", f"Columns that hold no numbers were left out: {names}.")
+        if len(words) == len(others):
+            raise IllPosedError("", "no_data", "No column holds numbers. Check the file, and the delimiter option.")
+        return [column for column in others if column not in words]
+
+    def headings(self, columns: Sequence[Column]) -> list[str] | None:
+        """Their names, which must be there and differ."""
+        require_at_most(len(columns), self.reading.max_names, "columns of numbers")
+        if not self.header:
+            return None
+        seen: dict[str, Column] = {}
+        for column in columns:
+            if not column.name:
+                row = next((row for row, cell in enumerate(column.cells) if cell != ""), 0)
+                message = f"{self.place(row, column)} has no heading. Add one, or set ignore={letters(column.index)}."
+                raise IllPosedError("ignore", "missing_name", message)
+            if (first := seen.setdefault(fold(column.name), column)) is not column:
+                where = (f"row {c.index + 1}" if self.turned else f"column {letters(c.index)}" for c in (first, column))
+                message = f"{column.name!r} heads both {' and '.join(where)}. Rename or remove one."
+                raise IllPosedError("", "duplicate_name", message)
+        return self.checked([column.name for column in columns])
+
+    def checked(self, names: list[str]) -> list[str]:
+        require_at_most(len(names), self.reading.max_names, "names")
+        if len(longest := max(names, key=len, default="")) > self.reading.max_name_length:
+            message = f"The name {longest[:40]!r}... has over {self.reading.max_name_length} characters. Shorten it."
+            raise IllPosedError("", "too_large", message)
+        return names
+
+    def values(self, columns: Sequence[Column], dash: float = math.nan, ratios: bool = False) -> Floats:
+        """Rows by columns, with NaN where a cell is missing. Anything else that is no number is refused.
+
+        `ratios` says that only the ratios within a column matter.
+        """
+        mark, reason = self._decimal_mark(columns, ratios)
+        values = np.column_stack([numbers(column.cells, mark) for column in columns])
+        for row, at in np.argwhere(~(np.abs(values) <= self.reading.max_magnitude)).tolist():
+            cell = columns[at].cells[row]
+            if cell != "" and is_dash(cell):
+                values[row, at] = dash
+            elif not is_missing(cell):
+                raise self._not_a_number(row, columns[at], mark, reason)
+        return values
+
+    def _not_a_number(self, row: int, column: Column, mark: str, reason: str) -> IllPosedError:
+        found = f"{self.place(row, column)} is {label(column.cells[row])!r}"
+        if not math.isnan(number(column.cells[row], mark)):
+            return IllPosedError("", "too_large", f"{found}, beyond {self.reading.max_magnitude:g}. Change the units.")
+        if is_number(column.cells[row]):
+            message = f"{found}, but the decimal mark is {mark!r} ({reason}). Write every number the same way."
+            return IllPosedError("decimal", "mixed_decimal_marks", message)
+        advice = ", or set header_row to the row of the headings" if row < 3 else ", or leave its column out by ignore"
+        return IllPosedError("", "not_a_number", f"{found}, which is not a number. Correct it{advice}.")
+
+    def _decimal_mark(self, columns: Sequence[Column], ratios: bool) -> tuple[str, str]:
+        """The mark, and the reason for it. 1.234 and 1,234 prove nothing; 1.5 and 1,234.5 do."""
+        if self.reading.decimal:
+            return _MARKS[self.reading.decimal], f"decimal={self.reading.decimal}"
+        doubts: dict[str, str] = {}
+        for column in columns:
+            for row, cell in enumerate(column.cells):
+                if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell):
+                    marks = [mark for mark in ".," if not math.isnan(number(cell, mark))]
+                    if len(marks) == 1:
+                        return marks[0], f"{self.place(row, column)} is {cell!r}"
+                    if (seen := "," if "," in cell else ".") not in doubts:
+                        doubts[seen] = f"{self.place(row, column)} is {cell!r}"
+        for mark in doubts if ratios else ():
+            if all(is_missing(cell) or (isinstance(cell, str) and mark in cell) for c in columns for cell in c.cells):
+                return mark, "either reading gives the same ratios"
+        if doubts and self.delimiter not in (",", " "):
+            message = (
+                f"{next(iter(doubts.values()))}, and no cell shows whether that mark sets off decimals or thousands. "
+                "Set decimal=point or decimal=comma."
+            )
+            raise IllPosedError("decimal", "ambiguous_number", message)
+        if "," in doubts:
+            message = f"{doubts[',']}, whose comma was taken to set off thousands. If not, set decimal=comma."
+            self.reading.note("decimal_assumed", message)
+        return ".", "the default"
+
+    def report_missing(self, gaps: Mask, columns: Sequence[Column], remedy: str, outcome: str) -> None:
+        """Refuse the cells that `gaps` marks, rows by columns, or note their `outcome` if the user asked for one."""
+        if not (count := int(gaps.sum())):
+            return
+        row, at = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
+        cell = columns[at].cells[row]
+        found = f"{self.place(row, columns[at])} {f'is {cell!r}' if cell != '' else 'is empty'}"
+        found += f", the first of {count:,} cells with no value" if count > 1 else ""
+        if self.reading.missing == "refuse":
+            raise IllPosedError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.")
+        self.reading.note("missing_cells", f"{found}. {outcome}")

@@ -1,0 +1,123 @@
+"""Rows and columns of totals. "Total" is also a company, so the word alone proves nothing: the sums must agree."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from msrm.risk.types import Floats, IllPosedError
+from msrm.tables.grid import Cell, listing
+from msrm.tables.labels import STATISTIC, TOTAL, Heading, group, label
+from msrm.tables.table import Column, Table
+
+Totals: TypeAlias = Literal["keep", "drop"] | None
+
+# A printed total and the sum of its printed terms differ by rounding: this much of the terms' sizes.
+_ROUNDING = 1e-3
+_EXACT = 1e-9
+# With fewer rows above it, a last row can equal their sum by chance.
+_CONVINCING = 5
+_ONLY_A_TOTAL = Heading(r"(grand |sub ?)?totals?( general)?|sum|summe|gesamt")
+
+
+def without_total_rows(table: Table, names: Sequence[Cell] | None, values: Floats, totals: Totals) -> list[int]:
+    """The rows that are not totals or subtotals."""
+    count = len(values)
+    if totals == "keep":
+        return list(range(count))
+    labels = list(names or ())
+    suspects = {name for name in set(labels) if isinstance(name, str) and (name in TOTAL or name in STATISTIC)}
+    dropped: list[int] = []
+    overall, section = np.zeros((2, 2, values.shape[1]))
+    start = 0
+    for row in [row for row, name in enumerate(labels) if name in suspects or (name == "" and row == count - 1)]:
+        section = section + _sums(values[start:row])
+        start, name = row + 1, labels[row]
+        sums = (section, _sums(values[1:]) if row == 0 else overall + section)
+        near, exact = (any(_agrees(values[row], each, slack) for each in sums) for slack in (_ROUNDING, _EXACT))
+        if totals == "drop" or exact or (near and name in _ONLY_A_TOTAL):
+            dropped.append(row)
+            overall, section = overall + section, np.zeros_like(section)
+        elif near or name in _ONLY_A_TOTAL or name in STATISTIC:
+            raise _doubt(table, row, f"is labelled {label(name)!r}, but is not the exact sum of the rows above it")
+        else:
+            section = section + _sums(values[row : row + 1])
+            if name != "":
+                table.reading.note("total_kept", f"{name!r} is not the sum of the rows above it, and was kept.")
+    if names is None and count > _CONVINCING and values[-1].any() and _agrees(values[-1], _sums(values[:-1]), _EXACT):
+        if totals is None:
+            raise _doubt(table, count - 1, "has no label, and is the sum of the rows above it")
+        dropped.append(count - 1)
+    note_totals(table, dropped)
+    return sorted(set(range(count)) - set(dropped))
+
+
+def long_total_rows(table: Table, members: Column, factors: Column, amounts: Floats, totals: Totals) -> set[int]:
+    """The rows of totals in a table with one position a row."""
+    if totals == "keep":
+        return set()
+    words = {cell for cell in {*members.cells, *factors.cells} if cell in TOTAL}
+    pairs = list(zip(members.cells, factors.cells, strict=True))
+    # Such a row names no position: its other label is empty, or a total too.
+    no_names = words | {""}
+    found = {row for row, pair in enumerate(pairs) if no_names.issuperset(pair) and pair != ("", "")}
+    if pairs[-1] == ("", "") and _agrees(amounts[-1], _sums(amounts[:-1])):
+        found.add(len(pairs) - 1)
+    plain = {word for word in words if word in _ONLY_A_TOTAL}
+    for side, other in ((factors, members), (members, factors)) if plain else ():
+        marked = np.array([cell in plain for cell in side.cells])
+        live = np.ones(len(pairs), dtype=np.bool_)
+        live[list(found)] = False
+        places, sizes = np.array(group(other.cells)[1]), np.nan_to_num(amounts[:, 0]) * live
+        stated, *sums = (np.bincount(places, part) for part in (sizes * marked, sizes * ~marked, abs(sizes) * ~marked))
+        rows = np.flatnonzero(marked & live).tolist()
+        if totals == "drop" or _agrees(stated[places[rows]], np.array(sums, dtype=np.float64)[:, places[rows]]):
+            found.update(rows)
+        elif rows and side is members:
+            raise _doubt(
+                table, rows[0], f"is labelled {side.cells[rows[0]]!r}, but is not the sum of the other members"
+            )
+    note_totals(table, sorted(found))
+    return found
+
+
+def note_totals(table: Table, rows: Sequence[int]) -> None:
+    if rows:
+        lines = listing(table.rows[row] for row in rows)
+        table.reading.note(
+            "totals_skipped", f"Totals were left out, in {'columns' if table.turned else 'rows'} {lines}."
+        )
+
+
+def without_total_columns(table: Table, columns: Sequence[Column], values: Floats, totals: Totals) -> list[int]:
+    """The columns that are not the sum of all the others."""
+    suspects = [at for at, column in enumerate(columns) if column.name in TOTAL and totals != "keep"]
+    for at in reversed(suspects if len(columns) > 1 else []):
+        if totals == "drop" or _agrees(values[:, at], _sums(np.delete(values, at, axis=1).T)):
+            message = f"The column {columns[at].name!r} was left out as a total. Set totals=keep if it is not one."
+            table.reading.note("totals_skipped", message)
+            return [other for other in range(len(columns)) if other != at]
+        if columns[at].name in _ONLY_A_TOTAL:
+            message = f"The column {columns[at].name!r} is not the sum of the others, and was kept. See totals=drop."
+            table.reading.note("total_kept", message)
+    for at in (0, len(columns) - 1) if min(values.shape) > 2 and totals != "keep" else ():
+        if values[:, at].any() and _agrees(values[:, at], _sums(np.delete(values, at, axis=1).T)):
+            message = f"The column {columns[at].name!r} is the sum of the others, and was kept. If a total, ignore it."
+            table.reading.note("total_kept", message)
+    return list(range(len(columns)))
+
+
+def _sums(values: Floats) -> Floats:
+    """Of the values and of their sizes."""
+    return np.array([np.nansum(values, axis=0), np.nansum(np.abs(values), axis=0)])
+
+
+def _agrees(total: Floats, sums: Floats, tolerance: float = _ROUNDING) -> bool:
+    return bool(sums[1].any() and not (np.abs(total - sums[0]) > tolerance * sums[1]).any())
+
+
+def _doubt(table: Table, row: int, reason: str) -> IllPosedError:
+    line = f"{'Column' if table.turned else 'Row'} {table.rows[row]}"
+    return IllPosedError(
+        "totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data."
+    )

@@ -1,0 +1,146 @@
+"""All our use of DBOS. A workflow carries only the address of an item, and running it twice does no harm."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, Queue, WorkflowSerializationFormat
+from dbos import error as dbos_error
+
+from msrm import logs
+from msrm.workers.jobs.database import FORMAT
+
+_APPLICATION = "msrm"
+_QUEUE = "msrm_items"
+_WORKFLOW = "solve_item"
+# DBOS runs only work of its own version, so the version is the format's, and an upgrade strands nothing.
+_VERSION = f"format-{FORMAT}"
+# An idle process polls slowly. A busy one polls ten times a solve, so that a core waits little for its next item.
+IDLE_POLL_SECONDS = 0.1
+_FASTEST_POLL_SECONDS = 0.005
+_POLLS_PER_SOLVE = 10
+_SWEEP_SIZE = 2_000
+_REPEAT_WARNING_SECONDS = 30
+
+_log = logging.getLogger("dbos")
+# With a handler of its own in place DBOS adds none, and its records reach the JSON log.
+_log.addHandler(logging.NullHandler())
+_log.addFilter(logs.Unrepeated(_REPEAT_WARNING_SECONDS))
+# An item can be withdrawn just as a worker takes it. That is no error.
+_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is dbos_error.DBOSNonExistentWorkflowError))
+
+
+class Item(NamedTuple):
+    job: str
+    position: int
+
+    @property
+    def workflow(self) -> str:
+        return f"{self.job}-{self.position}"
+
+    @classmethod
+    def of(cls, workflow: str) -> "Item":
+        job, position = workflow.split("-")
+        return cls(job, int(position))
+
+
+def migrate(url: sa.URL) -> None:
+    DBOS.migrate(url.render_as_string(hide_password=False))
+
+
+class Producer:
+    """The queue as any process sees it, whether or not it solves jobs."""
+
+    def __init__(self, engine: sa.Engine) -> None:
+        self._client = DBOSClient(
+            system_database_engine=engine,
+            application_name=_APPLICATION,
+            serializer=DBOSPortableJSONSerializer(),
+            lazy=True,
+            retry_connection_errors=False,
+        )
+
+    def put(self, transaction: sa.Connection, item: Item, *, in_batch: bool) -> None:
+        """Single jobs go ahead of the items of batches."""
+        options: EnqueueOptions = {
+            "queue_name": _QUEUE,
+            "workflow_name": _WORKFLOW,
+            "workflow_id": item.workflow,
+            "app_version": _VERSION,
+            "priority": 2 if in_batch else 1,
+            "serialization_type": WorkflowSerializationFormat.PORTABLE,
+        }
+        self._client.enqueue_in_transaction(transaction, options, *item)
+
+    def withdraw(self, job: str) -> None:
+        self._forget(self._list("ENQUEUED", workflow_id_prefix=job))
+
+    def claims(self) -> dict[Item, str]:
+        """The executor that holds each item that is out."""
+        return {Item.of(found.workflow_id): found.executor_id for found in self._list("PENDING")}
+
+    def sweep(self, abandon: Callable[[Item], None]) -> None:
+        """Forget the workflows that have ended, after `abandon` has seen the item of each that ended badly."""
+        ended = self._list(["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"], limit=_SWEEP_SIZE)
+        for found in ended:
+            if found.status != "SUCCESS":
+                abandon(Item.of(found.workflow_id))
+        self._forget(ended)
+
+    def requeue(self, item: Item) -> None:
+        self._client.resume_workflow(item.workflow, queue_name=_QUEUE)
+
+    def _list(self, status: str | list[str], **filters: Any) -> list[Any]:
+        return self._client.list_workflows(
+            status=status, name=_WORKFLOW, load_input=False, load_output=False, **filters
+        )
+
+    def _forget(self, workflows: list[Any]) -> None:
+        if workflows:
+            self._client.delete_workflows([found.workflow_id for found in workflows])
+
+
+class Consumer:
+    """Calls `solve` in a thread for each item that this process takes, with at most `slots` at once."""
+
+    def __init__(self, url: sa.URL, executor: str, slots: int, solve: Callable[[Item], None]) -> None:
+        DBOS.destroy(destroy_registry=True)  # What is left of a launch that failed.
+        dbos = DBOS(
+            config={
+                "name": _APPLICATION,
+                "system_database_url": url.render_as_string(hide_password=False),
+                "application_version": _VERSION,
+                "executor_id": executor,
+                "serializer": DBOSPortableJSONSerializer(),
+                "run_migrations": False,
+                "use_listen_notify": False,
+                "sys_db_pool_size": 5,
+                "log_level": "WARNING",
+            }
+        )
+
+        @DBOS.workflow(name=_WORKFLOW, max_recovery_attempts=None)
+        def solve_item(job: str, position: int) -> None:
+            DBOS.run_step({"name": "solve"}, solve, Item(job, position))
+
+        # A public queue keeps one worker_concurrency in the database for all machines, whatever their size. This kind
+        # keeps it in the process. It is private to DBOS, like the two fields set below, hence the exact pin.
+        self._queue: Queue = dbos._registry._register_internal_queue(
+            _QUEUE, worker_concurrency=slots, polling_interval_sec=IDLE_POLL_SECONDS
+        )
+        DBOS.listen_queues([])
+        DBOS.launch()
+
+    def pace(self, solve_seconds: float) -> None:
+        wanted = solve_seconds / _POLLS_PER_SOLVE
+        self._queue._polling_interval_sec = min(IDLE_POLL_SECONDS, max(_FASTEST_POLL_SECONDS, wanted))
+
+    def take_no_more(self) -> None:
+        self._queue._worker_concurrency = 0
+
+    def recover(self, executors: list[str]) -> None:
+        DBOS.recover_workflows(executors)
+
+    def close(self) -> None:
+        DBOS.destroy()

@@ -1,0 +1,114 @@
+"""Solving one item of a job: in a thread of the queue, which feeds the pool and watches over the solve."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import wait
+from typing import TypeVar
+
+from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
+from msrm import logs
+from msrm.errors import ProblemError, refusal
+from msrm.risk.runtime import Progress
+from msrm.schemas.jobs.progress import ProgressMeter
+from msrm.workers import tasks
+from msrm.workers.jobs.queue import Item
+from msrm.workers.jobs.store import Store, Work
+from msrm.workers.pool import Lane
+
+T = TypeVar("T")
+
+# PostgreSQL calls a session that timed out, and a write to a standby after a failover, internal errors.
+OUTAGES = (OperationalError, InterfaceError, InternalError, PoolTimeoutError)
+# Enough that bad luck does not fail a job, and few enough that one which exhausts memory soon stops doing so.
+MAX_TRIES = 4
+# How often progress is stored and cancellation noticed.
+_WATCH_SECONDS = 0.25
+_RETRY_SECONDS = 0.5
+
+
+class _HandedBack(BaseException):
+    """Not an Exception, so DBOS leaves the workflow pending for another process to recover."""
+
+
+class _Tracker:
+    def __init__(self) -> None:
+        self.json: str | None = None
+        self._meter = ProgressMeter()
+
+    def listen(self, progress: Progress) -> None:
+        self.json = self._meter.measure(progress).model_dump_json()
+
+
+class Runner:
+    def __init__(self, store: Store, lane: Lane, loop: asyncio.AbstractEventLoop) -> None:
+        self.active: set[Item] = set()
+        self.stopping = threading.Event()
+        self._store, self._lane, self._loop = store, lane, loop
+
+    def run(self, item: Item) -> None:
+        logs.request_id.set(item.job)
+        self.active.add(item)
+        try:
+            while work := self._patiently(lambda: self._store.begin(item)):
+                if self._attempt(item, work):
+                    return
+        finally:
+            self.active.discard(item)
+
+    def _attempt(self, item: Item, work: Work) -> bool:
+        """False if the solver process died, so that the item is to be tried again."""
+        tracker, start = _Tracker(), time.monotonic()
+        outcome: bytes | ProblemError | None
+        if work.tries > MAX_TRIES:
+            message = (
+                f"The process that solved this died {MAX_TRIES} times, most likely for lack of memory. "
+                "Send a smaller request, or give the workers more memory."
+            )
+            outcome = refusal("", "worker_died", message, 500)
+        else:
+            try:
+                outcome = self._solve(item, work, tracker)
+            except ProblemError as error:
+                if error.faults[0].code == "worker_died":
+                    return False
+                outcome = error
+        if outcome is not None and self._patiently(lambda: self._store.finish(item, outcome, tracker.json)):
+            code = outcome.faults[0].code if isinstance(outcome, ProblemError) else None
+            fields = {"kind": work.kind, "error": code, "seconds": round(time.monotonic() - start, 4)}
+            logs.log(logging.INFO, "Item finished", job=item.job, item=item.position, **fields)
+        return True
+
+    def _solve(self, item: Item, work: Work, tracker: _Tracker) -> bytes | None:
+        """None if the job was cancelled."""
+        solve = self._lane.run(tasks.solve, work.request, work.kind, listen=None if work.in_batch else tracker.listen)
+        solving, stored = asyncio.run_coroutine_threadsafe(solve, self._loop), None
+        try:
+            while not wait([solving], _WATCH_SECONDS).done:
+                if self.stopping.is_set():
+                    solving.cancel()
+                    self._patiently(lambda: self._store.hand_back(item))
+                    raise _HandedBack
+                latest = tracker.json
+                try:
+                    if not self._store.still_wanted(item, None if latest is stored else latest):
+                        return None
+                    stored = latest
+                except OUTAGES:
+                    continue  # The solve goes on without the database.
+            return solving.result()
+        finally:
+            solving.cancel()
+
+    def _patiently(self, call: Callable[[], T]) -> T:
+        """Wait out an outage of the database, unless this process is stopping."""
+        while True:
+            try:
+                return call()
+            except OUTAGES:
+                if self.stopping.wait(_RETRY_SECONDS):
+                    raise _HandedBack from None

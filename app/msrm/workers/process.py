@@ -1,0 +1,142 @@
+"""The server's handle on one solver process.
+
+Each has a socket of its own. Where processes share a channel and its lock, as in Pebble and concurrent.futures, the
+death of an idle one breaks the whole pool.
+"""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from ctypes import c_int
+from multiprocessing import forkserver
+from multiprocessing.process import BaseProcess
+from typing import Any, Self
+
+from msrm import logs
+from msrm.errors import refusal
+from msrm.risk.runtime import Progress
+from msrm.workers.solver import LENGTH, TEMPLATE, Message, main
+from msrm.workers.threads import in_daemon_thread
+
+Body = bytes | bytearray
+Listener = Callable[[Progress], None]
+
+# A fork of a warm process is ready in milliseconds, so killing a solve is cheap. It is safe only on Linux.
+_FORKS = sys.platform == "linux"
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+
+
+class DiedError(Exception):
+    """The process ended. `taken` says whether it had begun the task."""
+
+    def __init__(self, taken: bool) -> None:
+        self.taken = taken
+
+
+def begin_warm_up() -> None:
+    """Start the fork server if it does not run. Done early, its imports overlap with the caller's own."""
+    if _FORKS:
+        forkserver.set_forkserver_preload([TEMPLATE])
+        forkserver.ensure_running()
+
+
+def _launch(channel: socket.socket, cores: c_int, niceness: int) -> BaseProcess:
+    def start(context: Any) -> BaseProcess:
+        process: BaseProcess = context.Process(target=main, args=(channel, cores, niceness), daemon=True)
+        process.start()
+        return process
+
+    with channel:
+        if _FORKS:
+            with suppress(FileNotFoundError):  # A cleaner of temporary files has taken the fork server's socket.
+                begin_warm_up()
+                return start(multiprocessing.get_context("forkserver"))
+        return start(multiprocessing.get_context("spawn"))
+
+
+class SolverProcess(asyncio.Protocol):
+    _process: BaseProcess
+    _transport: asyncio.Transport
+
+    def __init__(self) -> None:
+        self.ended = asyncio.Event()
+        self._received = bytearray()
+        self._answers: asyncio.Queue[tuple[Message, Any] | None] = asyncio.Queue()
+        self._taken = False
+        self._listen: Listener | None = None
+
+    @classmethod
+    async def start(cls, cores: c_int, niceness: int) -> Self:
+        """Return once the process is warm."""
+        self = cls()
+        ours, theirs = socket.socketpair()
+        try:
+            self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
+            self._transport, _ = await asyncio.get_running_loop().create_connection(lambda: self, sock=ours)
+        except BaseException:
+            ours.close()
+            raise
+        await self._answered()
+        return self
+
+    @property
+    def alive(self) -> bool:
+        return not self._transport.is_closing()
+
+    async def run(
+        self, task: Callable[..., Any], body: Body, arguments: tuple[Any, ...], listen: Listener | None
+    ) -> Any:
+        """Run `task(body, *arguments)` there. Cancelling this kills the process."""
+        self._taken, self._listen = False, listen
+        call = pickle.dumps((task, arguments))
+        self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
+        message, content = await self._answered()
+        if message is Message.CRASHED:
+            logs.log(logging.ERROR, "A solve raised an unexpected exception", **content)
+            raise refusal("", "internal_error", "The solver failed on this request. The server's log says where.", 500)
+        if message is Message.REFUSED:
+            raise content
+        return content
+
+    async def _answered(self) -> tuple[Message, Any]:
+        try:
+            answer = await self._answers.get()
+        except asyncio.CancelledError:
+            self.kill()
+            raise
+        if answer is None:
+            raise DiedError(self._taken)
+        return answer
+
+    def kill(self) -> None:
+        if self.alive and self._process.pid:
+            with suppress(ProcessLookupError):
+                os.kill(self._process.pid, _KILL)
+            self._transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+        while len(self._received) >= LENGTH.size:
+            end = LENGTH.size + LENGTH.unpack_from(self._received)[0]
+            if len(self._received) < end:
+                return
+            message, content = pickle.loads(memoryview(self._received)[LENGTH.size : end])
+            del self._received[:end]
+            if message is Message.TAKEN:
+                self._taken = True
+            elif message is Message.PROGRESS:
+                if self._listen:
+                    self._listen(content)
+            else:
+                self._answers.put_nowait((message, content))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.ended.set()
+        self._answers.put_nowait(None)

@@ -1,1 +1,0 @@
-"""Tail risk: VaR, CVaR, their contributions and sensitivities, and nested loss probabilities."""
