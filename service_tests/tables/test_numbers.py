@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from msrm.tables.numbers import number, numbers
+from msrm.tables.cells.numbers import number, numbers
 from service_tests.tables.files import codes, read, refused
 
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
 from msrm.errors import refusal
-from msrm.tables.grid import listing
+from msrm.tables.formats.grid import listing
 
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
 Axes: TypeAlias = dict[str, tuple[str, ...]]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msrm.risk.matrices import ROUNDING
-from msrm.risk.types import Floats, IllPosedError
-from msrm.tables.grid import Reading, listing
-from msrm.tables.labels import REMARK, TOTAL, Heading, fold, label, names_labels
-from msrm.tables.layout import read_table
-from msrm.tables.table import Column, Table
-from msrm.tables.totals import note_totals
+from msrm.risk.types import Floats
+from msrm.tables.cells.labels import REMARK, TOTAL, Heading, fold, label, names_labels
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import ReadOptions, listing
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.totals import note_totals
 
 _SHEETS = Heading(r"(.* )?(corr|cov|korr|kov|matri)\w*( .*)?")
 
@@ -21,7 +22,7 @@ class LabelledMatrix:
     entries: Floats
 
 
-def read_matrix(body: bytes, reading: Reading, symmetric: bool) -> LabelledMatrix:
+def read_matrix(body: bytes, reading: ReadOptions, symmetric: bool) -> LabelledMatrix:
     """If `symmetric`, two entries that should be equal and are not are refused."""
     table = read_table(body, reading, _SHEETS)
     side = _row_names(table)
@@ -35,7 +36,7 @@ def read_matrix(body: bytes, reading: Reading, symmetric: bool) -> LabelledMatri
             f"The matrix has {len(table.rows)} rows and {len(columns)} columns of numbers. It must be square: "
             "add what is missing, or set header_row or ignore."
         )
-        raise IllPosedError("", "not_square", message)
+        raise FileError("", "not_square", message)
     if names is None and side is not None:
         named = [replace(column, name=label(cell)) for column, cell in zip(columns, side.cells, strict=True)]
         names = replace(table, header=1).headings(named)
@@ -51,7 +52,7 @@ def read_matrix(body: bytes, reading: Reading, symmetric: bool) -> LabelledMatri
         kept[worst := int(np.argmax(counts * kept))] = False
         counts = counts - gaps[worst] - gaps[:, worst]
     if not kept.any() or (names is None and not kept.all()):
-        raise IllPosedError("missing", "missing_cell", "Dropping leaves nothing that has a name. Fill the cells in.")
+        raise FileError("missing", "missing_cell", "Dropping leaves nothing that has a name. Fill the cells in.")
     names = names and [name for name, keep in zip(names, kept, strict=True) if keep]
     return LabelledMatrix(names, np.nan_to_num(entries[np.ix_(kept, kept)]))
 
@@ -82,7 +83,7 @@ def _in_column_order(table: Table, side: Column) -> Table:
     for row, name in enumerate(down):
         if places.setdefault(name, row) != row:
             message = f"{table.place(row, side)} repeats the name {label(side.cells[row])!r}. Rename or remove one."
-            raise IllPosedError("", "duplicate_name", message)
+            raise FileError("", "duplicate_name", message)
     lone_rows = [label(side.cells[row]) for row, name in enumerate(down) if name not in across and row not in sums]
     lone_columns = [column.name for column in columns if fold(column.name) not in places]
     if lone_rows or lone_columns:
@@ -90,12 +91,12 @@ def _in_column_order(table: Table, side: Column) -> Table:
             f"Rows and columns must have the same names. Only among the rows: {listing(lone_rows) or 'none'}. "
             f"Only among the columns: {listing(lone_columns) or 'none'}. Correct them, or leave a column out by ignore."
         )
-        raise IllPosedError("", "names_differ", message)
+        raise FileError("", "names_differ", message)
     words = [column for column in table.columns if column.is_words and column is not side]
     return replace(table, columns=[side, *columns, *words]).keeping(places[name] for name in across)
 
 
-def _mirrored(entries: Floats, reading: Reading) -> Floats:
+def _mirrored(entries: Floats, reading: ReadOptions) -> Floats:
     """Fill in a triangle that is left empty. One gap in a full matrix is not that, and stays a gap."""
     gaps, off = np.isnan(entries), ~np.eye(len(entries), dtype=np.bool_)
     for half in (np.triu(off), np.tril(off)):
@@ -119,4 +120,4 @@ def _require_symmetry(table: Table, columns: list[Column], entries: Floats) -> N
             f"{table.place(i, columns[j])} is {entries[i, j]:.10g}, and its mirror image "
             f"({table.place(j, columns[i])}) is {entries[j, i]:.10g}. Make them equal, or set repair=nearest."
         )
-        raise IllPosedError("repair", "not_symmetric", message)
+        raise FileError("repair", "not_symmetric", message)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msrm.risk.types import Floats, IllPosedError
-from msrm.tables.grid import Reading, listing
-from msrm.tables.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, Heading, fold, group, label
-from msrm.tables.layout import read_table
-from msrm.tables.numbers import is_blank
-from msrm.tables.table import Column, Table
-from msrm.tables.timeline import holds_date_numbers
-from msrm.tables.totals import Totals, long_total_rows, without_total_columns, without_total_rows
+from msrm.risk.types import Floats
+from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, Heading, fold, group, label
+from msrm.tables.cells.numbers import is_blank
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import ReadOptions, listing
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import holds_date_numbers
+from msrm.tables.structure.totals import Totals, long_total_rows, without_total_columns, without_total_rows
 
 _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
 _SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
@@ -24,15 +25,15 @@ _UNNAMED_REMEDY = "repeat each name in all of its rows. With missing=drop, the p
 
 
 @dataclass(frozen=True)
-class Positions:
+class PositionTable:
     members: list[str]
     factors: list[str] | None
     quantities: Floats
 
 
 def read_positions(
-    body: bytes, reading: Reading, named: dict[str, str], transpose: bool | None, totals: Totals
-) -> Positions:
+    body: bytes, reading: ReadOptions, named: dict[str, str], transpose: bool | None, totals: Totals
+) -> PositionTable:
     """`named` gives the headings that the user chose for "member", "factor" and "quantity"."""
     table = read_table(body, reading, _SHEETS, list(named.values()))
     if not table.header and reading.header_row is None:
@@ -40,10 +41,10 @@ def read_positions(
             "No row of headings was found. Set header_row to it. If the file has none, and a column for each factor "
             "in the model's order, set header_row=0."
         )
-        raise IllPosedError("header_row", "ambiguous_header", message)
+        raise FileError("header_row", "ambiguous_header", message)
     chosen = {role: table.named(name, role) for role, name in named.items()}
     if len(set(chosen.values())) < len(chosen):
-        raise IllPosedError("", "ambiguous_columns", "member, factor and quantity must name three different columns.")
+        raise FileError("", "ambiguous_columns", "member, factor and quantity must name three different columns.")
     labels = _label_columns(table)
     names = _row_names(table, labels, chosen)
     if names is None:
@@ -86,7 +87,7 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) ->
     if not labels:
         message = f"No column names the members. Add one, or set member to one of {_headings(table.columns)}."
         if "member" not in chosen:
-            raise IllPosedError("member", "ambiguous_columns", message)
+            raise FileError("member", "ambiguous_columns", message)
     preferred = (c for c in labels if c.name in MEMBER)
     names = (
         chosen.get("member") or next(preferred, None) or next((c for c in labels if c.name not in REMARK), labels[0])
@@ -105,7 +106,7 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) ->
     return names if "member" in chosen or all(c.index > numeric[-1].index or c.name in NAME for c in others) else None
 
 
-def _wide(table: Table, names: Column, totals: Totals) -> Positions:
+def _wide(table: Table, names: Column, totals: Totals) -> PositionTable:
     counters = [
         c for c in table.columns[:1] if c.name in COUNTER and c.index < names.index and c.is_whole and table.header
     ]
@@ -126,7 +127,7 @@ def _wide(table: Table, names: Column, totals: Totals) -> Positions:
         table.reading.note("rows_added", f"Members with several rows had them added up: {repeated}.")
     quantities = np.zeros((len(members), len(columns)))
     np.add.at(quantities, places, np.nan_to_num(values[rows]))
-    return Positions(members, table.headings(columns), quantities)
+    return PositionTable(members, table.headings(columns), quantities)
 
 
 def _roles(table: Table, labels: list[Column], chosen: dict[str, Column]) -> dict[str, Column]:
@@ -155,11 +156,11 @@ def _roles(table: Table, labels: list[Column], chosen: dict[str, Column]) -> dic
             f"and quantity from {_headings(numeric or table.columns)}. "
             "If it has one member a row, correct or ignore the other columns that hold words."
         )
-        raise IllPosedError(open_roles[0], "ambiguous_columns", message)
+        raise FileError(open_roles[0], "ambiguous_columns", message)
     return roles
 
 
-def _long(table: Table, roles: dict[str, Column], totals: Totals) -> Positions:
+def _long(table: Table, roles: dict[str, Column], totals: Totals) -> PositionTable:
     member, factor, quantity = (roles[role] for role in _ROLES)
     values = table.values([quantity], dash=0.0)
     others = [column for column in table.columns if column not in roles.values()]
@@ -175,7 +176,7 @@ def _long(table: Table, roles: dict[str, Column], totals: Totals) -> Positions:
     (members, down), (factors, across) = _names(table, member, rows), _names(table, factor, rows)
     quantities = np.zeros((len(members), len(factors)))
     np.add.at(quantities, (down, across), amounts)
-    return Positions(members, factors, quantities)
+    return PositionTable(members, factors, quantities)
 
 
 def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list[Column], values: Floats) -> list[int]:
@@ -186,7 +187,7 @@ def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list
     remedy = _UNNAMED_REMEDY if gaps[:, : len(labels)].any() else _REMEDY
     table.report_missing(gaps, labels + amounts, remedy, "Each was taken as no position.")
     if not (rows := [row for row in rows if not blank[row].any()]):
-        raise IllPosedError("", "no_data", "No row names a position. Fill in the members and factors.")
+        raise FileError("", "no_data", "No row names a position. Fill in the members and factors.")
     return rows
 
 
@@ -215,7 +216,7 @@ def _signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> Flo
             f"{table.place(row, side)} is {label(side.cells[row])!r}, which is not buy, sell, long or short, or goes "
             f"against the quantity's sign. Correct it, or set ignore={side.name} if the quantities are signed."
         )
-        raise IllPosedError("ignore", "ambiguous_sign", message)
+        raise FileError("ignore", "ambiguous_sign", message)
     if (signs * amounts < 0).any():
         table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")
     return np.asarray(signs * np.abs(amounts))

@@ -8,15 +8,16 @@ from typing import Literal
 
 import numpy as np
 
-from msrm.risk.types import Floats, IllPosedError
-from msrm.tables.dates import DateOrder, is_date
-from msrm.tables.grid import MAX_CELLS, Cell, Reading, listing, require_at_most
-from msrm.tables.labels import COUNTER, FACTOR, MEMBER, REMARK, STATISTIC, TOTAL, WEIGHT, Heading, group, label
-from msrm.tables.layout import read_table
-from msrm.tables.numbers import number
-from msrm.tables.table import Column, Table
-from msrm.tables.timeline import date_columns, is_sorted, is_stamp, times
-from msrm.tables.totals import Totals, note_totals, without_total_columns, without_total_rows
+from msrm.risk.types import Floats
+from msrm.tables.cells.dates import DateOrder, is_date
+from msrm.tables.cells.labels import COUNTER, FACTOR, MEMBER, REMARK, STATISTIC, TOTAL, WEIGHT, Heading, group, label
+from msrm.tables.cells.numbers import number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import MAX_CELLS, Cell, ReadOptions, listing, require_at_most
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import date_columns, is_sorted, is_stamp, times
+from msrm.tables.structure.totals import Totals, note_totals, without_total_columns, without_total_rows
 
 _PRICE_SHEETS = Heading(r"(.* )?(prices?|closes?|quotes|cours|kurse)( .*)?")
 _SCENARIO_SHEETS = Heading(r"(.* )?(scenarios?|pnl|p l|returns?|loss|losses|gains)( .*)?")
@@ -44,7 +45,7 @@ class ScenarioTable:
     weights: Floats | None
 
 
-def read_scenarios(body: bytes, reading: Reading, meaning: Meaning) -> ScenarioTable:
+def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> ScenarioTable:
     prices = meaning.values == "prices"
     table = _upright(read_table(body, reading, _PRICE_SHEETS if prices else _SCENARIO_SHEETS), meaning)
     table = _pivoted(_without_summaries(table))
@@ -54,7 +55,7 @@ def read_scenarios(body: bytes, reading: Reading, meaning: Meaning) -> ScenarioT
             f"There are several columns of dates ({listing(c.name for c in dates)}), and they differ. Put the prices "
             "on one set of dates, or leave columns out by ignore."
         )
-        raise IllPosedError("ignore", "ambiguous_date", message)
+        raise FileError("ignore", "ambiguous_date", message)
     stamps = dates[0] if dates else _row_names(table)
     weights = table.named(meaning.weights, "weights") if meaning.weights else _weight_column(table, prices)
     columns = _factors(table, [*dates, stamps, weights])
@@ -115,7 +116,7 @@ def _pivoted(table: Table) -> Table:
             f"{stamps.name!r} repeats, so each row seems to hold one value of one name. Keep one column of names and "
             f"one of values among {listing(c.name for c in others)}, and leave the rest out by ignore."
         )
-        raise IllPosedError("ignore", "ambiguous_columns", message)
+        raise FileError("ignore", "ambiguous_columns", message)
     amounts = next(column for column in others if column not in words)
     values = table.values([amounts])[:, 0]
     (moments, down), (names, across) = group(stamps.cells), group(words[0].cells)
@@ -125,7 +126,7 @@ def _pivoted(table: Table) -> Table:
     for row, (i, j) in enumerate(zip(down, across, strict=True)):
         if cells[j][i] != "" or not names[j]:
             message = f"{table.place(row, words[0])} is empty, or repeats its name for {moments[i]!r}. Correct it."
-            raise IllPosedError("", "duplicate_name", message)
+            raise FileError("", "duplicate_name", message)
         cells[j][i] = "n/a" if np.isnan(values[row]) else float(values[row])
         lines.setdefault(i, table.rows[row])
     columns = [replace(amounts, name=name, cells=each) for name, each in zip(names, cells, strict=True)]
@@ -171,7 +172,7 @@ def _factors(table: Table, besides: list[Column | None]) -> list[Column]:
 def _in_time(table: Table, rows: list[int], stamps: Column | None, dated: bool, meaning: Meaning) -> list[int]:
     """The rows, oldest first. Only prices depend on that, so only they are refused for it."""
     if meaning.values != "prices":
-        with suppress(IllPosedError):
+        with suppress(FileError):
             return sorted(rows, key=times(table, stamps, meaning.dates).__getitem__) if stamps and dated else rows
         return rows
     if stamps is None or not dated:
@@ -186,7 +187,7 @@ def _in_time(table: Table, rows: list[int], stamps: Column | None, dated: bool, 
             message = (
                 f"{table.place(later, stamps)} repeats the date {label(stamps.cells[later])!r}. Keep one price a date."
             )
-            raise IllPosedError("", "duplicate_date", message)
+            raise FileError("", "duplicate_date", message)
     if not is_sorted(days):
         table.reading.note("rows_sorted", "The dates were out of order, and the prices were sorted by them.")
     return rows
@@ -196,7 +197,7 @@ def _complete(table: Table, rows: list[int], columns: list[Column], values: Floa
     gaps = np.zeros(values.shape, dtype=np.bool_)
     gaps[rows] = np.isnan(values[rows])
     if table.reading.missing == "zero" and prices:
-        raise IllPosedError("missing", "missing_cell", "A price cannot be 0. Set missing=drop, not missing=zero.")
+        raise FileError("missing", "missing_cell", "A price cannot be 0. Set missing=drop, not missing=zero.")
     whole = np.asarray(~gaps.any(axis=1) | (table.reading.missing == "zero"))
     outcome = f"{(~whole).sum():,} of {len(rows):,} rows were left out" + ", and a return spans each gap" * prices + "."
     remedy = "set missing=drop to leave out such rows" + ", or missing=zero" * (not prices)
@@ -204,7 +205,7 @@ def _complete(table: Table, rows: list[int], columns: list[Column], values: Floa
     rows = [row for row in rows if whole[row]]
     if len(rows) <= prices:
         need = "two complete rows of prices" if prices else "one complete row"
-        raise IllPosedError("", "no_data", f"The file needs at least {need}. Add rows, or ignore columns with gaps.")
+        raise FileError("", "no_data", f"The file needs at least {need}. Add rows, or ignore columns with gaps.")
     return rows
 
 
@@ -215,7 +216,7 @@ def _returns(table: Table, rows: list[int], columns: list[Column], prices: Float
             f"{table.place(rows[row], columns[at])} is {prices[row, at]:g}, and a price must be positive. Correct it, "
             "or set values=gains or values=losses if these are not prices."
         )
-        raise IllPosedError("values", "not_a_price", message)
+        raise FileError("values", "not_a_price", message)
     ratios = prices[1:] / prices[:-1]
     row, at = map(int, np.unravel_index(np.abs(np.log(ratios)).argmax(), ratios.shape))
     if not 1 / _JUMP < ratios[row, at] < _JUMP:
@@ -235,7 +236,7 @@ def _amounts(table: Table, columns: list[Column], data: Floats, meaning: Meaning
             f"The column {columns[int(marked.argmax())].name!r} is headed with %, and its cells are bare numbers. "
             "Set percent=true if 1.5 means 1.5%, or percent=false if 0.015 does."
         )
-        raise IllPosedError("percent", "ambiguous_number", message)
+        raise FileError("percent", "ambiguous_number", message)
     if meaning.percent:
         data = np.where(marked if marked.any() else ~signed, data / 100, data)
     if (
@@ -253,5 +254,5 @@ def _weights(table: Table, rows: list[int], column: Column, values: Floats) -> F
     if weights.min() < 0 or not weights.any():
         row = int(weights.argmin())
         message = f"{table.place(rows[row], column)} is {weights[row]:g}. No weight may be negative, nor all 0."
-        raise IllPosedError("weights", "no_weight", message)
+        raise FileError("weights", "no_weight", message)
     return weights

@@ -13,6 +13,7 @@ from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import Name, Names, Schema, Vector, rectangle, require_distinct, require_length
 from msrm.schemas.common.limits import MAX_MEMBERS, MAX_SCENARIO_CELLS
 from msrm.schemas.common.models import ModelSpec, ScenariosModel
+from msrm.tables.cells.labels import fold
 
 
 class Portfolio(Schema):
@@ -82,24 +83,20 @@ def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, p
 
 
 def _match(wanted: list[str], known: list[str], pointer: str) -> list[int]:
-    """Exact names first, then names that differ only in case and spaces, where one alone does."""
+    """Exact names first, then another spelling of the name, where there is only one."""
     exact = {name: column for column, name in enumerate(known)}
     loose: dict[str, list[int]] = {}
     for column, name in enumerate(known):
-        loose.setdefault(_folded(name), []).append(column)
+        loose.setdefault(fold(name), []).append(column)
     columns: dict[int, str] = {}
     for index, name in enumerate(wanted):
-        found = [exact[name]] if name in exact else loose.get(_folded(name), [])
+        found = [exact[name]] if name in exact else loose.get(fold(name), [])
         if len(found) != 1 or found[0] in columns:
             near = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, known, n=1))
             message = f"{name!r} has no entry of its own in `model.names`. Add it to the model or remove it.{near}"
             raise refusal(f"{pointer}/{index}", "unknown_name", message)
         columns[found[0]] = name
     return list(columns)
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.split()).casefold()
 
 
 def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:

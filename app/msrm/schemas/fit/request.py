@@ -19,7 +19,7 @@ from msrm.schemas.common.limits import MAX_MAGNITUDE
 from msrm.schemas.common.models import ScenariosModel
 from msrm.schemas.fit.reply import FitDiagnostics, FitReply, FittedGaussian, FittedNig
 from msrm.schemas.operation import Operation
-from msrm.tables.grid import listing
+from msrm.tables.formats.grid import listing
 
 # With fewer scenarios a direction, the smallest variances of a sample covariance are under half the true ones.
 _AMPLE = 10

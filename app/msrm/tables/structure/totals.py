@@ -5,10 +5,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from msrm.risk.types import Floats, IllPosedError
-from msrm.tables.grid import Cell, listing
-from msrm.tables.labels import STATISTIC, TOTAL, Heading, group, label
-from msrm.tables.table import Column, Table
+from msrm.risk.types import Floats
+from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, group, label
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import Cell, listing
+from msrm.tables.structure.table import Column, Table
 
 Totals: TypeAlias = Literal["keep", "drop"] | None
 
@@ -116,8 +117,6 @@ def _agrees(total: Floats, sums: Floats, tolerance: float = _ROUNDING) -> bool:
     return bool(sums[1].any() and not (np.abs(total - sums[0]) > tolerance * sums[1]).any())
 
 
-def _doubt(table: Table, row: int, reason: str) -> IllPosedError:
+def _doubt(table: Table, row: int, reason: str) -> FileError:
     line = f"{'Column' if table.turned else 'Row'} {table.rows[row]}"
-    return IllPosedError(
-        "totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data."
-    )
+    return FileError("totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data.")

@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.grid import Cell
+from msrm.tables.formats.grid import Cell
 
 CURRENCY = r"(?:(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|HKD|INR|kr\.?|zł)"
 _CURRENCY = re.compile(CURRENCY)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
-from msrm.tables.grid import INVISIBLE, Cell
+from msrm.tables.formats.grid import INVISIBLE, Cell
 
 _INVISIBLE = str.maketrans("", "", INVISIBLE)
 
@@ -21,7 +21,7 @@ def label(cell: Cell) -> str:
 
 
 def fold(cell: Cell) -> str:
-    """Equal for two spellings of one name."""
+    """Equal for two spellings of one name. This is the one rule by which names are matched, in files and requests."""
     return unicodedata.normalize("NFKC", label(cell)).casefold()
 
 

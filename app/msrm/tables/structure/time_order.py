@@ -6,12 +6,12 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
-from msrm.risk.types import IllPosedError
-from msrm.tables.dates import ORDERS, DateOrder, is_date, moments
-from msrm.tables.grid import Cell, letters
-from msrm.tables.labels import DATE, label
-from msrm.tables.numbers import number
-from msrm.tables.table import Column, Table
+from msrm.tables.cells.dates import ORDERS, DateOrder, is_date, parse_dates
+from msrm.tables.cells.labels import DATE, label
+from msrm.tables.cells.numbers import number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import Cell, letters
+from msrm.tables.structure.table import Column, Table
 
 # Spreadsheets count days from here, and these counts are 1954 to 2064.
 _EPOCH = datetime(1899, 12, 30)
@@ -56,7 +56,7 @@ def _counts_days(table: Table, column: Column) -> bool:
     serial = _SERIALS[0] < min(days) and max(days) < _SERIALS[1] and max(map(abs, steps)) <= 31
     # Only a factor needs a name, so under an empty heading these cannot be its values.
     stamps = table.header and not column.name and all(_STAMP.fullmatch(f"{day:.0f}") for day in days)
-    return serial or stamps or all(moments(column.cells, "ymd"))
+    return serial or stamps or all(parse_dates(column.cells, "ymd"))
 
 
 def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:
@@ -73,7 +73,7 @@ def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:
             f"{table.place(row, column)} is {label(column.cells[row])!r}, which is not a date like the others. Write "
             f"dates as 2024-01-31, or set ignore={letters(column.index)} and say by order which way the rows run."
         )
-        raise IllPosedError("dates", "not_a_date", message)
+        raise FileError("dates", "not_a_date", message)
     # Nobody keeps prices in an order that is sorted under one reading by accident.
     likely = [days for days in valid if is_sorted(days)] or valid
     half_converted = len(set(map(type, column.cells))) > 1 and not is_sorted(likely[0]) and len(valid) < len(readings)
@@ -82,14 +82,14 @@ def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:
             f"Column {column.name!r} mixes dates with text and is out of order, as when a spreadsheet has swapped day "
             "and month wherever it could. Correct the dates, or set dates=dmy or dates=mdy if they are right."
         )
-        raise IllPosedError("dates", "ambiguous_date", message)
+        raise FileError("dates", "ambiguous_date", message)
     if len({tuple(sorted(range(len(days)), key=days.__getitem__)) for days in likely}) > 1:
         row = next(row for row, each in enumerate(zip(*likely, strict=True)) if len(set(each)) > 1)
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, and the order of the rows depends on which "
             "part is the day. Set dates=dmy, dates=mdy or dates=ymd."
         )
-        raise IllPosedError("dates", "ambiguous_date", message)
+        raise FileError("dates", "ambiguous_date", message)
     return likely[0]
 
 
@@ -103,7 +103,7 @@ def is_stamp(cell: Cell) -> bool:
 
 def _days(column: Column, order: DateOrder) -> list[float]:
     days = []
-    for cell, moment in zip(column.cells, moments(column.cells, order), strict=True):
+    for cell, moment in zip(column.cells, parse_dates(column.cells, order), strict=True):
         if moment:
             days.append((moment - _EPOCH).total_seconds() / 86_400)
         else:

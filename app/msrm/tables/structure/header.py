@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msrm.risk.types import IllPosedError
-from msrm.tables.dates import is_date
-from msrm.tables.grid import Cell, Row
-from msrm.tables.labels import DATE, fold, label, names_labels
-from msrm.tables.numbers import CURRENCY, is_missing, is_number
-from msrm.tables.table import Column
+from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.labels import DATE, fold, label, names_labels
+from msrm.tables.cells.numbers import CURRENCY, is_missing, is_number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import Cell, Row
+from msrm.tables.structure.table import Column
 
 # The headings are looked for in this many rows, and columns, from the top left.
 REACH = 60
@@ -35,7 +35,7 @@ class Shape:
         data = data or [row for row in rows[:REACH] if any(map(is_number, row.cells))]
         if not data:
             message = "The file holds no rows of numbers. Check that it is the right one, and the delimiter option."
-            raise IllPosedError("", "no_data", message)
+            raise FileError("", "no_data", message)
         # The later rows are the likeliest to be data, not details of the export.
         data = data[len(data) // 3 :]
         kinds: dict[str, list[int]] = {"number": [], "date": [], "text": [], "empty": []}
@@ -123,7 +123,7 @@ def find_header(rows: Sequence[Row], shape: Shape, wanted: Sequence[str]) -> int
         as_good = shape.merit(rows[place])[:2] == shape.merit(rows[best])[:2]
         if place > best and as_good and shape.is_subheading(rows[place]):
             message = f"Rows {rows[best].number} and {rows[place].number} could each hold the headings. Set header_row."
-            raise IllPosedError("header_row", "ambiguous_header", message)
+            raise FileError("header_row", "ambiguous_header", message)
     return best
 
 

@@ -14,10 +14,21 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Any
 
-from msrm.risk.types import IllPosedError
-from msrm.tables.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Cell, Grid, Reading, Row, listing, require_at_most
-from msrm.tables.labels import Heading, fold
-from msrm.tables.numbers import is_number
+from msrm.tables.cells.labels import Heading, fold
+from msrm.tables.cells.numbers import is_number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import (
+    BLANKS,
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_TEXT,
+    Cell,
+    Grid,
+    ReadOptions,
+    Row,
+    listing,
+    require_at_most,
+)
 
 # Both leave room for 1,000 members by 2,000 factors: a cell takes about 50 bytes and 4 tags.
 MAX_UNPACKED_BYTES = 200_000_000
@@ -35,7 +46,7 @@ _STRICT = {
 _MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})["']""")
 
 
-def read_workbook(body: bytes, reading: Reading, titles: Heading) -> Grid:
+def read_workbook(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
     """`titles` are the names of a sheet that holds what the caller is after."""
     from openpyxl import load_workbook  # A third of a second that a CSV need not pay.
 
@@ -45,11 +56,11 @@ def read_workbook(body: bytes, reading: Reading, titles: Heading) -> Grid:
             with closing(book):
                 sheet = _choose(book.worksheets, reading, titles)
                 return Grid(list(_unmerged(_rows(sheet), _merged_down(sheet))))
-    except IllPosedError:
+    except FileError:
         raise
     except Exception as error:  # The reader has no error type of its own: damage surfaces as almost anything.
         message = "The file is a damaged workbook, or an archive that is not xlsx. Save it again as xlsx or CSV."
-        raise IllPosedError("", "unreadable_file", message) from error
+        raise FileError("", "unreadable_file", message) from error
 
 
 def _unpacked(body: bytes) -> io.BytesIO:
@@ -74,13 +85,13 @@ def _unpacked(body: bytes) -> io.BytesIO:
     return flat
 
 
-def _choose(sheets: list[Any], reading: Reading, titles: Heading) -> Any:
+def _choose(sheets: list[Any], reading: ReadOptions, titles: Heading) -> Any:
     if reading.sheet is not None:
         for sheet in sheets:
             if fold(sheet.title) == fold(reading.sheet):
                 return sheet
         message = f"No sheet is named {reading.sheet!r}. Set sheet to one of {listing(s.title for s in sheets)}."
-        raise IllPosedError("sheet", "unknown_sheet", message)
+        raise FileError("sheet", "unknown_sheet", message)
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     if len(visible) == 1:
         return visible[0]
@@ -93,7 +104,7 @@ def _choose(sheets: list[Any], reading: Reading, titles: Heading) -> Any:
     named = [sheet for sheet in tables if sheet.title in titles]
     if len(named) != 1:
         message = f"Several sheets hold numbers. Choose one by sheet=NAME, from {listing(s.title for s in tables)}."
-        raise IllPosedError("sheet", "ambiguous_sheet", message)
+        raise FileError("sheet", "ambiguous_sheet", message)
     reading.note("sheet_chosen", f"Of several sheets, {named[0].title!r} was read. Set sheet=NAME for another.")
     return named[0]
 

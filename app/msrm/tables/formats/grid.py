@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
 
-from msrm.risk.types import IllPosedError, Note
+from msrm.risk.types import Note
+from msrm.tables.errors import FileError
 
 # Room for 50,000 scenarios of 100 factors. A cell costs about 100 bytes while it is read.
 MAX_CELLS = 6_000_000
@@ -40,7 +41,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The options that every kind of file shares, and the notes that reading it gives rise to."""
 
     max_names: int
@@ -73,4 +74,4 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def require_at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
         message = f"The file has more than the limit of {limit:,} {what}. Remove what is not needed, or split it."
-        raise IllPosedError("", "too_large", message)
+        raise FileError("", "too_large", message)

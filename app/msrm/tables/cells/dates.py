@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from msrm.tables.grid import Cell
-from msrm.tables.labels import label
+from msrm.tables.cells.labels import label
+from msrm.tables.formats.grid import Cell
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -47,7 +47,7 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, datetime)
 
 
-def moments(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
+def parse_dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
     return [cell if isinstance(cell, datetime) else _parse(label(cell), order) for cell in cells]
 
 

@@ -4,21 +4,21 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from msrm.risk.types import IllPosedError
-from msrm.tables.dates import is_date
-from msrm.tables.delimited import read_delimited
-from msrm.tables.grid import MAX_CELLS, Grid, Reading, Row, letters, listing, require_at_most
-from msrm.tables.header import Shape, find_header
-from msrm.tables.labels import Heading, fold, label, names_labels
-from msrm.tables.numbers import is_missing, is_number
-from msrm.tables.table import Column, Table
-from msrm.tables.workbook import read_workbook
+from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.labels import Heading, fold, label, names_labels
+from msrm.tables.cells.numbers import is_missing, is_number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.delimited import read_delimited
+from msrm.tables.formats.grid import MAX_CELLS, Grid, ReadOptions, Row, letters, listing, require_at_most
+from msrm.tables.formats.workbook import read_workbook
+from msrm.tables.structure.header import Shape, find_header
+from msrm.tables.structure.table import Column, Table
 
 # The width of a worksheet.
 MAX_COLUMNS = 16_384
 
 
-def read_table(body: bytes, reading: Reading, titles: Heading, wanted: Sequence[str] = ()) -> Table:
+def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Sequence[str] = ()) -> Table:
     """`titles` name the right sheet of a workbook, and `wanted` are headings that the user has named."""
     grid = _grid(body, reading, titles)
     require_at_most(max(len(row.cells) for row in grid.rows), MAX_COLUMNS, "columns")
@@ -39,17 +39,17 @@ def read_table(body: bytes, reading: Reading, titles: Heading, wanted: Sequence[
     return table.keeping(row for row in range(len(rows)) if any(column.cells[row] != "" for column in columns))
 
 
-def _grid(body: bytes, reading: Reading, titles: Heading) -> Grid:
+def _grid(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
     if body.startswith(b"\xd0\xcf\x11\xe0"):
         message = "This is an old xls workbook, or one with a password. Save it as xlsx or CSV, with no password."
-        raise IllPosedError("", "unsupported_file", message)
+        raise FileError("", "unsupported_file", message)
     grid = read_workbook(body, reading, titles) if body.startswith(b"PK\x03\x04") else read_delimited(body, reading)
     if not grid.rows:
-        raise IllPosedError("", "no_data", "The file is empty. Export it again.")
+        raise FileError("", "no_data", "The file is empty. Export it again.")
     return grid
 
 
-def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, list[Row], list[Row]]:
+def _split(grid: Grid, reading: ReadOptions, wanted: Sequence[str]) -> tuple[Row, list[Row], list[Row]]:
     """The headings, the rows of units below them, and the data."""
     rows, shape = grid.rows, Shape.of(grid.rows)
     if reading.header_row is None:
@@ -58,7 +58,7 @@ def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, li
         place = next((place for place, row in enumerate(rows) if row.number == reading.header_row), None)
         if place is None and reading.header_row:
             message = f"Row {reading.header_row} is empty. Set header_row to the row of the headings, counting from 1."
-            raise IllPosedError("header_row", "no_data", message)
+            raise FileError("header_row", "no_data", message)
     if place is None:
         header, start = Row(0, []), next(n for n, row in enumerate(rows) if any(map(is_number, row.cells)))
         if reading.header_row is None:
@@ -75,7 +75,7 @@ def _split(grid: Grid, reading: Reading, wanted: Sequence[str]) -> tuple[Row, li
         end += 1
     data = [row for row in rows[first:end] if row.cells != header.cells or is_number(row.cells[-1])]
     if not data:
-        raise IllPosedError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
+        raise FileError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
     above = [row for row in rows[: place or 0] if all(row.at(at) != "" for at in shape.numeric + shape.labels)]
     if skipped := [row.number for row in (*above, *rows[start:first], *rows[end:])]:
         reading.note("rows_skipped", f"Rows taken for titles, units or footnotes were left out: {listing(skipped)}.")
@@ -98,7 +98,7 @@ def _require_no_header(rows: Sequence[Row], start: int) -> None:
         f"It is not clear whether row {doubtful.number} ({listing(map(label, doubtful.cells), 4)}) holds the headings. "
         f"Set header_row={doubtful.number} if it does, or header_row=0 if the file has none."
     )
-    raise IllPosedError("header_row", "ambiguous_header", message)
+    raise FileError("header_row", "ambiguous_header", message)
 
 
 def _is_remark(row: Row, shape: Shape) -> bool:
@@ -129,11 +129,11 @@ def _aligned(header: Row, rows: Sequence[Row], delimiter: str) -> Row:
                 f"Row {row.number} has {len(row.cells)} cells and the headings in row {header.number} have {width}. "
                 f"Add the heading, or put quotation marks around a cell that contains {delimiter!r}."
             )
-            raise IllPosedError("", "ragged_row", message)
+            raise FileError("", "ragged_row", message)
     return header
 
 
-def _one_table(columns: list[Column], reading: Reading, wanted: Sequence[str]) -> list[Column]:
+def _one_table(columns: list[Column], reading: ReadOptions, wanted: Sequence[str]) -> list[Column]:
     """An empty column starts another table if what follows has labels of its own, or no headings."""
     tables = [columns[:1]]
     for column in columns[1:]:
@@ -148,13 +148,13 @@ def _one_table(columns: list[Column], reading: Reading, wanted: Sequence[str]) -
     return chosen
 
 
-def _without_ignored(columns: list[Column], every: list[Column], reading: Reading) -> list[Column]:
+def _without_ignored(columns: list[Column], every: list[Column], reading: ReadOptions) -> list[Column]:
     for name in reading.ignore:
         found = [c for c in every if fold(c.name) == fold(name)] or [c for c in every if letters(c.index) == name]
         if not found:
             message = (
                 f"No column is {name!r}. Give ignore a column's letter, or one of {listing(c.name for c in every)}."
             )
-            raise IllPosedError("ignore", "unknown_column", message)
+            raise FileError("ignore", "unknown_column", message)
         columns = [column for column in columns if column not in found]
     return columns

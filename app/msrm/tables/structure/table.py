@@ -9,11 +9,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from msrm.risk.types import Floats, IllPosedError, Mask
-from msrm.tables.dates import is_date
-from msrm.tables.grid import Cell, Reading, letters, listing, require_at_most
-from msrm.tables.labels import fold, label
-from msrm.tables.numbers import is_dash, is_missing, is_number, number, numbers
+from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.labels import fold, label
+from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import Cell, ReadOptions, letters, listing, require_at_most
 
 # Cells of a column that decide its kind.
 _SAMPLE = 24
@@ -67,7 +68,7 @@ class Table:
     rows: list[int]
     header: int
     delimiter: str | None
-    reading: Reading
+    reading: ReadOptions
     turned: bool = False
 
     def place(self, row: int, column: Column) -> str:
@@ -79,7 +80,7 @@ class Table:
         if kept == list(range(len(self.rows))):
             return self
         if not kept:
-            raise IllPosedError("", "no_data", "No row is left once totals and incomplete rows are out. Fill them in.")
+            raise FileError("", "no_data", "No row is left once totals and incomplete rows are out. Fill them in.")
         columns = [replace(column, cells=[column.cells[row] for row in kept]) for column in self.columns]
         return replace(self, columns=columns, rows=[self.rows[row] for row in kept])
 
@@ -97,7 +98,7 @@ class Table:
         if len(found) != 1:
             count = "Several columns are" if found else "No column is"
             message = f"{count} headed {name!r}. Set {option} to one of {listing(c.name for c in self.columns)}."
-            raise IllPosedError(option, "unknown_column", message)
+            raise FileError(option, "unknown_column", message)
         return found[0]
 
     def amounts(self, besides: Sequence[Column | None]) -> list[Column]:
@@ -108,7 +109,7 @@ class Table:
             names = listing(column.name or letters(column.index) for column in words)
             self.reading.note("columns_skipped", f"Columns that hold no numbers were left out: {names}.")
         if len(words) == len(others):
-            raise IllPosedError("", "no_data", "No column holds numbers. Check the file, and the delimiter option.")
+            raise FileError("", "no_data", "No column holds numbers. Check the file, and the delimiter option.")
         return [column for column in others if column not in words]
 
     def headings(self, columns: Sequence[Column]) -> list[str] | None:
@@ -121,18 +122,18 @@ class Table:
             if not column.name:
                 row = next((row for row, cell in enumerate(column.cells) if cell != ""), 0)
                 message = f"{self.place(row, column)} has no heading. Add one, or set ignore={letters(column.index)}."
-                raise IllPosedError("ignore", "missing_name", message)
+                raise FileError("ignore", "missing_name", message)
             if (first := seen.setdefault(fold(column.name), column)) is not column:
                 where = (f"row {c.index + 1}" if self.turned else f"column {letters(c.index)}" for c in (first, column))
                 message = f"{column.name!r} heads both {' and '.join(where)}. Rename or remove one."
-                raise IllPosedError("", "duplicate_name", message)
+                raise FileError("", "duplicate_name", message)
         return self.checked([column.name for column in columns])
 
     def checked(self, names: list[str]) -> list[str]:
         require_at_most(len(names), self.reading.max_names, "names")
         if len(longest := max(names, key=len, default="")) > self.reading.max_name_length:
             message = f"The name {longest[:40]!r}... has over {self.reading.max_name_length} characters. Shorten it."
-            raise IllPosedError("", "too_large", message)
+            raise FileError("", "too_large", message)
         return names
 
     def values(self, columns: Sequence[Column], dash: float = math.nan, ratios: bool = False) -> Floats:
@@ -150,15 +151,15 @@ class Table:
                 raise self._not_a_number(row, columns[at], mark, reason)
         return values
 
-    def _not_a_number(self, row: int, column: Column, mark: str, reason: str) -> IllPosedError:
+    def _not_a_number(self, row: int, column: Column, mark: str, reason: str) -> FileError:
         found = f"{self.place(row, column)} is {label(column.cells[row])!r}"
         if not math.isnan(number(column.cells[row], mark)):
-            return IllPosedError("", "too_large", f"{found}, beyond {self.reading.max_magnitude:g}. Change the units.")
+            return FileError("", "too_large", f"{found}, beyond {self.reading.max_magnitude:g}. Change the units.")
         if is_number(column.cells[row]):
             message = f"{found}, but the decimal mark is {mark!r} ({reason}). Write every number the same way."
-            return IllPosedError("decimal", "mixed_decimal_marks", message)
+            return FileError("decimal", "mixed_decimal_marks", message)
         advice = ", or set header_row to the row of the headings" if row < 3 else ", or leave its column out by ignore"
-        return IllPosedError("", "not_a_number", f"{found}, which is not a number. Correct it{advice}.")
+        return FileError("", "not_a_number", f"{found}, which is not a number. Correct it{advice}.")
 
     def _decimal_mark(self, columns: Sequence[Column], ratios: bool) -> tuple[str, str]:
         """The mark, and the reason for it. 1.234 and 1,234 prove nothing; 1.5 and 1,234.5 do."""
@@ -181,7 +182,7 @@ class Table:
                 f"{next(iter(doubts.values()))}, and no cell shows whether that mark sets off decimals or thousands. "
                 "Set decimal=point or decimal=comma."
             )
-            raise IllPosedError("decimal", "ambiguous_number", message)
+            raise FileError("decimal", "ambiguous_number", message)
         if "," in doubts:
             message = f"{doubts[',']}, whose comma was taken to set off thousands. If not, set decimal=comma."
             self.reading.note("decimal_assumed", message)
@@ -196,5 +197,5 @@ class Table:
         found = f"{self.place(row, columns[at])} {f'is {cell!r}' if cell != '' else 'is empty'}"
         found += f", the first of {count:,} cells with no value" if count > 1 else ""
         if self.reading.missing == "refuse":
-            raise IllPosedError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.")
+            raise FileError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.")
         self.reading.note("missing_cells", f"{found}. {outcome}")

@@ -1,36 +1,27 @@
-"""CSV and TSV: the encoding, the delimiter and the rows."""
+"""CSV and TSV: the delimiter and the rows."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
-from msrm.risk.types import IllPosedError
-from msrm.tables.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Reading, Row, require_at_most
-from msrm.tables.numbers import is_number
+from msrm.tables.cells.numbers import is_number
+from msrm.tables.errors import FileError
+from msrm.tables.formats.encoding import decode
+from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, ReadOptions, Row, require_at_most
 
 # In order of precedence: commas and spaces also occur inside the numbers of files that the others split.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 # Enough lines to outvote any title.
 _SAMPLE = 100
-# UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_CHARSETS = re.compile(r"utf-|cp\d|iso8859|mac-|koi8|shift_jis|euc_|gb|big5|ascii")
 
 
-def read_delimited(body: bytes, reading: Reading) -> Grid:
-    text = _decode(body, reading).lstrip("\ufeff").rstrip("\x1a")
+def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
+    text = decode(body, reading).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]+[ >]|%PDF|[\[{]\s*[\[{\"]|--.*\s+Content-Disposition)", text):
         message = "This is not a CSV, TSV or xlsx file. Save it as one, and send its bytes as the body, not in a form."
-        raise IllPosedError("", "unsupported_file", message)
+        raise FileError("", "unsupported_file", message)
     require_at_most(max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
     declared = re.match(r'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
@@ -41,7 +32,7 @@ def read_delimited(body: bytes, reading: Reading) -> Grid:
         return Grid(_uncommented(list(_rows(text, delimiter)), delimiter), delimiter)
     except csv.Error as error:
         message = "A cell runs on for over 100,000 characters. Close its quotation mark, or set the delimiter option."
-        raise IllPosedError("", "unreadable_file", message) from error
+        raise FileError("", "unreadable_file", message) from error
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -51,7 +42,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         cells = [field.strip(BLANKS)[:MAX_TEXT] for field in fields]
         if reader.line_num > line and any(_swallows_rows(field, delimiter, len(fields)) for field in fields):
             message = f"A quotation mark in row {line} is not closed, so the rows after it run into one cell. Close it."
-            raise IllPosedError("", "unreadable_file", message)
+            raise FileError("", "unreadable_file", message)
         if any(cells):
             yield Row(line, cells)
         line = reader.line_num + 1
@@ -92,48 +83,3 @@ def _sniff(text: str) -> str:
         return next(delimiter for delimiter, count in votes.items() if 2 * count > best)
     most = max(votes, key=lambda delimiter: sum(delimiter in line for line in lines))
     return " " if spaces > sum(whole) and spaces > sum(most in line for line in lines) else most
-
-
-def _decode(body: bytes, reading: Reading) -> str:
-    encoding = next((name for mark, name in _MARKS if body.startswith(mark)), reading.encoding)
-    head = body[:200]
-    if (
-        encoding is None
-        and 4 * head.count(0) > len(head)
-        and not (any(head[::2]) and any(head[1::2]) and b"\0\0" in head)
-    ):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        if encoding and not _CHARSETS.match(codecs.lookup(encoding).name):
-            raise LookupError(encoding)
-        return body.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is None:
-            return _western(body, error.start, reading)
-        message = f"Byte {error.start} is not {encoding}. Save the file as UTF-8, or set encoding to its code page."
-        raise IllPosedError("encoding", "unknown_encoding", message) from error
-    except (LookupError, ValueError) as error:
-        message = f"{encoding!r} is not a known encoding. Use a name such as utf-8, cp1252, cp1251 or shift_jis."
-        raise IllPosedError("encoding", "unknown_encoding", message) from error
-
-
-def _western(body: bytes, first: int, reading: Reading) -> str:
-    """Windows-1252, unless the text is plainly in another script: Western words have few accents in a row."""
-    text = body.decode("cp1252", errors="replace")
-    mended = body.decode("utf-8", errors="surrogateescape")
-    strays = len(mended) - len(body.decode("utf-8", errors="ignore"))
-    if len(body) - len(mended) > 2 * strays:  # UTF-8 after all, with a little pasted in from elsewhere.
-        reading.note("encoding_assumed", f"Byte {first} is not UTF-8 as the rest is, and was read as Windows-1252.")
-        return mended.translate({0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)})
-    word = re.split(r"[,;\t\r\n]", text[max(0, first - 30) : first])[-1] + re.split(r"[,;\t\r\n]", text[first:][:30])[0]
-    if "\0" in text:
-        return text
-    if re.search(r"\ufffd|[^\0-\x7f\xa0]{4}", text):
-        message = (
-            f"The file is in a code page that it does not name: as Western text it has {word!r}. Save it as UTF-8, or "
-            "set the encoding, such as encoding=cp1251 (Cyrillic), cp1250 (Central European), cp932 or gbk."
-        )
-        raise IllPosedError("encoding", "unknown_encoding", message)
-    message = f"The file is not UTF-8, and was read as Windows-1252. If {word!r} looks wrong, set the encoding option."
-    reading.note("encoding_assumed", message)
-    return text

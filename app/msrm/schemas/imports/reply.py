@@ -1,0 +1,48 @@
+"""What an import gives back."""
+
+from typing import Literal
+
+from msrm.schemas.common.base import Caveat, Reply
+
+
+class ImportedPortfolio(Reply):
+    names: list[str]
+    factors: list[str] | None
+    positions: list[list[float]]
+    """Members by factors."""
+
+
+class PositionsReply(Reply):
+    portfolio: ImportedPortfolio
+    warnings: list[Caveat]
+
+
+class Repair(Reply):
+    """How far the matrix moved, in its own units."""
+
+    distance: float
+    """In the Frobenius norm."""
+    largest_change: float
+    smallest_eigenvalue: float
+    """Before the repair."""
+
+
+class MatrixReply(Reply):
+    names: list[str] | None
+    matrix: list[list[float]]
+    repair: Repair | None = None
+    warnings: list[Caveat]
+
+
+class ImportedScenarios(Reply):
+    type: Literal["scenarios"] = "scenarios"
+    names: list[str] | None
+    values: Literal["losses", "gains"]
+    data: list[list[float]]
+    """Scenarios by factors, oldest first where they have dates."""
+    weights: list[float] | None = None
+
+
+class ScenariosReply(Reply):
+    model: ImportedScenarios
+    warnings: list[Caveat]

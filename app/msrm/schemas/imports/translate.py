@@ -1,0 +1,103 @@
+"""From a file and its options to the reply."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from msrm.errors import refusal
+from msrm.risk.fitting.nearest_correlation import nearest_covariance
+from msrm.risk.matrices import covariance_root
+from msrm.risk.types import Floats, IllPosedError
+from msrm.schemas.common.base import caveats, pointing_at
+from msrm.schemas.common.limits import MAX_MAGNITUDE, MAX_MEMBERS, MAX_SCENARIOS
+from msrm.schemas.imports.options import FileOptions, MatrixOptions, PositionsOptions, ScenariosOptions
+from msrm.schemas.imports.reply import (
+    ImportedPortfolio,
+    ImportedScenarios,
+    MatrixReply,
+    PositionsReply,
+    Repair,
+    ScenariosReply,
+)
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import require_at_most
+from msrm.tables.matrix import read_matrix
+from msrm.tables.positions import read_positions
+from msrm.tables.scenarios import Meaning, read_scenarios
+
+
+def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
+    reading = options._reading()
+    named = options.model_dump(include={"member", "factor", "quantity"}, exclude_none=True)
+    with _refusals():
+        book = read_positions(body, reading, named, options.transpose, options.totals)
+        require_at_most(len(book.members), MAX_MEMBERS, "members")
+    portfolio = ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
+    return PositionsReply(portfolio=portfolio, warnings=caveats(reading.notes))
+
+
+def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
+    reading, repair = options._reading(), None
+    with _refusals():
+        found = read_matrix(body, reading, symmetric=options.repair is None)
+        entries = found.entries
+        if (np.diag(entries) == 100).all():
+            message = "The diagonal is 100. If these are correlations in per cent, divide them by 100."
+            reading.note("looks_like_percent", message)
+        try:
+            rounded = bool(covariance_root(entries, "matrix")[1])
+            unfit = False
+        except IllPosedError:
+            rounded, unfit = False, True
+        smallest = float(np.linalg.eigvalsh((entries + entries.T) / 2)[0]) if unfit or options.repair else 0.0
+        if options.repair:
+            entries = nearest_covariance(entries) if unfit or rounded else entries
+            moved = np.abs(entries - found.entries)
+            repair = Repair(
+                distance=float(np.linalg.norm(moved)), largest_change=moved.max(), smallest_eigenvalue=smallest
+            )
+            if repair.distance:
+                message = (
+                    f"The matrix was repaired. It moved by {repair.distance:.3g} in the Frobenius norm, and no entry "
+                    f"by more than {repair.largest_change:.3g}. Its smallest eigenvalue was {smallest:.3g}."
+                )
+                reading.note("matrix_repaired", message)
+        elif unfit:
+            message = (
+                f"The matrix is not positive semi-definite: its smallest eigenvalue is {smallest:.6g}, and a model "
+                "will refuse it. Correct it, or set repair=nearest."
+            )
+            reading.note("not_positive_semidefinite", message)
+    return MatrixReply(names=found.names, matrix=_rows(entries), repair=repair, warnings=caveats(reading.notes))
+
+
+def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
+    reading = options._reading()
+    with _refusals():
+        found = read_scenarios(body, reading, Meaning(**options.model_dump(exclude=set(FileOptions.model_fields))))
+        require_at_most(len(found.data), MAX_SCENARIOS, "scenarios")
+    model = ImportedScenarios(
+        names=found.names,
+        values="losses" if options.values == "losses" else "gains",
+        data=_rows(found.data),
+        weights=None if found.weights is None else found.weights.tolist(),
+    )
+    return ScenariosReply(model=model, warnings=caveats(reading.notes))
+
+
+def _rows(values: Floats) -> list[list[float]]:
+    if np.abs(values).max() > MAX_MAGNITUDE:
+        raise refusal("", "too_large", f"A sum or a return is beyond {MAX_MAGNITUDE:g}. Check the file's units.")
+    rows: list[list[float]] = (values + 0.0).tolist()  # Adding 0 turns the -0.0 of "(0.00)" into 0.0.
+    return rows
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    """A file's refusal points at the option that settles it."""
+    try:
+        with pointing_at(""):
+            yield
+    except FileError as error:
+        raise refusal(f"/{error.option}".rstrip("/"), error.code, str(error)) from error

@@ -1,0 +1,1 @@
+"""The bytes of a file as rows of cells."""

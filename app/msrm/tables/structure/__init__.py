@@ -1,0 +1,1 @@
+"""Where the table is in its file, and what its rows and columns are."""
