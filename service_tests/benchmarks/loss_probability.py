@@ -7,8 +7,8 @@ import numpy as np
 
 from msrm.risk.nested import smoothed_indicator as smoothing
 from msrm.risk.nested.inner import Inner
-from msrm.risk.nested.level import Level, Nested
-from msrm.risk.nested.loss_probability import Target, loss_probability
+from msrm.risk.nested.level import MlmcLevel, NestedProblem
+from msrm.risk.nested.loss_probability import NestedOptions, loss_probability
 from msrm.risk.nested.outer import Outer
 from msrm.risk.options.black_scholes import value_today
 from service_tests.risk.option_books import PUT, OneAsset, built
@@ -28,19 +28,19 @@ RUNS = {
 
 def solve(method, rmse, seed=0):
     """Without the service's budget, which `mlmc` at 5e-4 may exceed."""
-    return loss_probability(MARKET, CONTRACTS, Target(THRESHOLD, method, rmse, seed=seed), budget=2e11)
+    return loss_probability(MARKET, CONTRACTS, NestedOptions(THRESHOLD, method, rmse, seed=seed), budget=2e11)
 
 
 def decay():
     print("| method | variance decay, 64 to 4,096 inner samples | published |\n|---|---|---|")
     outer = Outer(MARKET, CONTRACTS)
-    inner, barrier = Inner(MARKET, outer, CONTRACTS), value_today(MARKET, CONTRACTS)[0] - THRESHOLD
+    inner, critical_value = Inner(MARKET, outer, CONTRACTS), value_today(MARKET, CONTRACTS)[0] - THRESHOLD
     sizes = 2 ** np.arange(6, 13)
     for method, published in PUBLISHED_DECAY.items():
-        nested = Nested(outer, inner, barrier, PAPER_BANDWIDTH / 4, method == "fourier_mlqmc", 0)
+        nested = NestedProblem(outer, inner, critical_value, PAPER_BANDWIDTH / 4, method == "fourier_mlqmc", 0)
         variances = []
         for index, size in enumerate(sizes):
-            level = Level(nested, 1 + index, int(size))
+            level = MlmcLevel(nested, 1 + index, int(size))
             while level.scenarios < 16_000:
                 level.double()
             variances.append(level.variance(smoothing.SHARP if method == "mlmc" else 0))

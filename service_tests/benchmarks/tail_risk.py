@@ -4,13 +4,13 @@ import tracemalloc
 
 import numpy as np
 from scipy import special, stats
-from service_tests.risk.tail import books
 
 from msrm.risk.numerics.points import Stream
-from msrm.risk.options.black_scholes import Positions
+from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.schemas.tail_risk import request as tail_risk
 from msrm.schemas.wire.parsing import validate
 from service_tests.benchmarks.timing import timed
+from service_tests.risk import option_books as books
 from service_tests.risk.option_books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail
 
 PUBLISHED_RATE = 15.1564
@@ -20,7 +20,7 @@ SEEDS = 200
 def plain_rate(sequence, points, seed):
     """The paper's estimator on principal components, with the product's formula and nothing but the rate asked."""
     market, contracts = books.built(PORTFOLIO_B)
-    today, later = Positions(market, contracts, 0.0), Positions(market, contracts, market.horizon)
+    today, later = EuropeanPositions(market, contracts, 0.0), EuropeanPositions(market, contracts, market.horizon)
     axes, centre = market.root * (market.volatility * market.horizon**0.5)[:, None], market.median_logs(market.horizon)
     stream, worth, rho = Stream(10, sequence, seed), [], []
     for _ in range(points // 1024):

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from scipy.stats import qmc
-from service_tests.risk.tail import books
 
 from msrm.risk.nested import smoothed_indicator as smoothing
-from msrm.risk.nested.bias_check import audit
+from msrm.risk.nested.bias_check import closed_form_check
 from msrm.risk.nested.inner import Inner
 from msrm.risk.nested.inner_points import normal_scores, split_net
-from msrm.risk.nested.level import Nested
-from msrm.risk.nested.loss_probability import Target, loss_probability
+from msrm.risk.nested.level import NestedProblem
+from msrm.risk.nested.loss_probability import NestedOptions, loss_probability
 from msrm.risk.nested.outer import Outer
+from service_tests.risk import option_books as books
 from service_tests.risk.option_books import PUT, OneAsset, covers, option, options_book, probability
 
 WEEK = 1 / 52
@@ -165,14 +165,14 @@ def test_an_option_that_expires_before_the_horizon_earns_interest_on_its_payoff(
 
 
 def test_an_error_beyond_the_budget_ends_with_an_honest_interval():
-    result = loss_probability(*books.built(PUT), Target(0.859, rmse=1e-12, confidence=0.999), budget=1e8)
+    result = loss_probability(*books.built(PUT), NestedOptions(0.859, rmse=1e-12, confidence=0.999), budget=1e8)
     assert (result.converged, [note.code for note in result.notes]) == (False, ["not_converged"])
     assert PUBLISHED - 0.01 < result.probability.low <= PUBLISHED <= result.probability.high < PUBLISHED + 0.01
 
 
 def test_noise_that_hides_the_loss_gives_no_false_certainty():
     twins = options_book([option("put", 95), option("put", 95, -1, 1)], 2, 1.0)
-    result = loss_probability(*books.built(twins), Target(0.0), budget=1e8)
+    result = loss_probability(*books.built(twins), NestedOptions(0.0), budget=1e8)
     assert (result.converged, result.probability.low, result.probability.high) == (False, 0, 1)
 
 
@@ -189,11 +189,11 @@ def test_the_blocks_of_a_net_are_sobols_points_and_their_scores_are_normal_quant
 
 @pytest.mark.parametrize("x", [-40.0, -2.0, -0.3, 0.01, 1.0, 40.0])
 def test_the_smoothed_step_is_its_fourier_integral(x):
-    sums, squares = np.zeros((1, 3, smoothing.RUNGS)), np.zeros(smoothing.RUNGS)
+    sums, squares = np.zeros((1, 3, smoothing.BANDWIDTHS)), np.zeros(smoothing.BANDWIDTHS)
     smoothing.add_terms(sums, squares, np.full((1, 1, 1), x), np.ones(1), 1.0)
     integral = integrate.quad(lambda u: np.sin(u * x) / u * (1 + u * u / 2) * np.exp(-u * u / 2), 0, 10, limit=500)[0]
-    rung = list(smoothing.bandwidths(1.0)).index(1.0)
-    assert sums[0, smoothing.STEP, rung] == pytest.approx(0.5 + integral / np.pi, abs=1e-5)
+    bandwidth_index = list(smoothing.bandwidths(1.0)).index(1.0)
+    assert sums[0, smoothing.STEP, bandwidth_index] == pytest.approx(0.5 + integral / np.pi, abs=1e-5)
     assert squares == pytest.approx(sums[0, smoothing.STEP] ** 2, abs=1e-12)
 
 
@@ -227,7 +227,7 @@ def test_an_option_that_is_almost_worthless_adds_little_noise():
 @pytest.mark.parametrize("method", ["mlmc", "fourier_mlmc", "fourier_mlqmc"])
 def test_losses_that_pile_up_beside_the_threshold_do_not_hide_the_bias(method):
     book, threshold = _short_dated_call(0.02)
-    found = loss_probability(*books.built(book), Target(threshold, method, rmse=5e-3), budget=1e9).probability
+    found = loss_probability(*books.built(book), NestedOptions(threshold, method, rmse=5e-3), budget=1e9).probability
     assert found.low <= 0.02 <= found.high < 0.3
 
 
@@ -235,6 +235,8 @@ def test_the_audit_follows_an_option_that_expires_before_the_horizon():
     book = options_book([option("call", 100, -1, maturity=0.1), option("call", 0, 1e-9, maturity=1)], horizon=0.5)
     market, contracts = books.built(book)
     outer = Outer(market, contracts)
-    found = audit(market, contracts, Nested(outer, Inner(market, outer, contracts), -5, 1, True, 0), 1e-3, 1e9)
+    found = closed_form_check(
+        market, contracts, NestedProblem(outer, Inner(market, outer, contracts), -5, 1, True, 0), 1e-3, 1e9
+    )
     truth = stats.norm.sf(np.log(1 + 0.05 * np.exp(-0.03 * 0.4)), 0.006, 0.2 * 0.1**0.5)
     assert found.probability == pytest.approx(truth, abs=4e-3)

@@ -3,16 +3,16 @@ import copy
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from service_tests.risk.tail import books
 
 from msrm.risk.numerics.points import Stream
-from msrm.risk.options.black_scholes import Positions
+from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.var_cvar.conditional.european_book import EuropeanBook
-from msrm.risk.var_cvar.conditional.line_sampling import Axial, Parallel, Radial
+from msrm.risk.var_cvar.conditional.line_sampling import CoordinateLines, DirectionalSampling, ParallelLines
 from msrm.risk.var_cvar.conditional.sampler import ConditionalSampler
-from msrm.risk.var_cvar.conditional.separable import GRID, Table
+from msrm.risk.var_cvar.conditional.separable import GRID, LossTable
 from msrm.risk.var_cvar.result import TailOptions
 from msrm.risk.var_cvar.rqmc import simulate_tail
+from service_tests.risk import option_books as books
 from service_tests.risk.option_books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail, values
 
 WEEK = 1 / 52
@@ -45,7 +45,7 @@ def test_the_vectorised_formula_is_black_scholes(volatility):
     held = [option(kind, strike, -2.0) for kind in ("call", "put") for strike in (0, 50, 100, 400)]
     market, contracts = books.built(options_book(held, volatility=volatility))
     prices = np.geomspace(1, 1e4, 301)
-    found = Positions(market, contracts, 0.0).value(np.log(prices)[None, :])[0]
+    found = EuropeanPositions(market, contracts, 0.0).value(np.log(prices)[None, :])[0]
     expected = [-2 * books.black_scholes(o["kind"], prices, o["strike"], 0.03, volatility, 0.25) for o in held]
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-11)
 
@@ -179,23 +179,23 @@ def test_delta_gamma_without_variance():
 @pytest.mark.parametrize(
     "sweep",
     [
-        Parallel(np.eye(3), np.array([1, 1.5, 1])),
-        Radial(np.eye(3), np.array([2, 1, 1.2]), np.array([0.3, 0, -0.2])),
-        Axial(np.eye(3), np.eye(3)),
+        ParallelLines(np.eye(3), np.array([1, 1.5, 1])),
+        DirectionalSampling(np.eye(3), np.array([2, 1, 1.2]), np.array([0.3, 0, -0.2])),
+        CoordinateLines(np.eye(3), np.eye(3)),
     ],
-    ids=lambda sweep: type(sweep).__name__,
+    ids=lambda sampler: type(sampler).__name__,
 )
-def test_every_sweep_draws_the_standard_normal_wherever_it_is_cut(sweep):
-    bundle = sweep.bundle(Stream(sweep.dimension, "sobol", 0).draw(2**14), np.eye(3))
-    cuts = Table(np.sin(np.outer([1, 2, 3], GRID))).strata(bundle.bases, bundle.directions, sweep.nodes, 0.2, 0.9)
-    _, scores, weights = sweep.place(bundle, *cuts)
+def test_every_sweep_draws_the_standard_normal_wherever_it_is_cut(sampler):
+    batch = sampler.batch(Stream(sampler.dimension, "sobol", 0).draw(2**14), np.eye(3))
+    cuts = LossTable(np.sin(np.outer([1, 2, 3], GRID))).strata(batch.bases, batch.directions, sampler.nodes, 0.2, 0.9)
+    _, scores, weights = sampler.place(batch, *cuts)
     moments = weights @ np.column_stack([scores[:, 0] > 1, scores[:, 1] ** 2, np.exp(scores[:, 2])]) / 2**14
     assert moments == pytest.approx([stats.norm.sf(1), 1, np.exp(0.5)], rel=0.02)
 
 
 def test_a_tolerance_beyond_the_budget_ends_with_an_honest_interval():
-    goal = TailOptions(0.9, rtol=1e-12, **SURE)
-    result = simulate_tail(ConditionalSampler(EuropeanBook(*books.built(PUT)), goal), goal, budget=5e7)
+    options = TailOptions(0.9, rtol=1e-12, **SURE)
+    result = simulate_tail(ConditionalSampler(EuropeanBook(*books.built(PUT)), options), options, budget=5e7)
     assert (result.converged, [note.code for note in result.notes]) == (False, ["not_converged"])
     assert result.cvar.low <= OneAsset(PUT).tail(0.9)[1] <= result.cvar.high
 

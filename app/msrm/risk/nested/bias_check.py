@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from msrm.risk.nested.level import REPLICATIONS, Nested
+from msrm.risk.nested.level import REPLICATIONS, NestedProblem
 from msrm.risk.numerics.points import Stream
-from msrm.risk.options.black_scholes import Positions
+from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
 
@@ -26,7 +26,7 @@ _CHANCE = 2.0
 
 
 @dataclass(frozen=True)
-class Audit:
+class ClosedFormCheck:
     """The probability by formula, and its standard error. The default knows nothing, and so sees no bias."""
 
     probability: float = 0.5
@@ -38,12 +38,14 @@ class Audit:
         return max(abs(estimate - self.probability) - _CHANCE * math.hypot(error, self.error), 0.0)
 
 
-def audit(market: Market, contracts: Sequence[Contract], nested: Nested, error: float, budget: float) -> Audit:
+def closed_form_check(
+    market: Market, contracts: Sequence[Contract], nested: NestedProblem, error: float, budget: float
+) -> ClosedFormCheck:
     """To this standard error, or as near as the budget allows. Asian and basket options have no formula."""
     if not nested.inner.is_random or not all(contract.is_european for contract in contracts):
-        return Audit()
+        return ClosedFormCheck()
     outer = nested.outer
-    live = Positions(market, [c for c in contracts if c.maturity >= market.horizon], market.horizon)
+    live = EuropeanPositions(market, [c for c in contracts if c.maturity >= market.horizon], market.horizon)
     expired = [contract for contract in contracts if contract.maturity < market.horizon]
     random = np.random.default_rng(np.random.SeedSequence(nested.seed, spawn_key=(4,)))
 
@@ -58,12 +60,14 @@ def audit(market: Market, contracts: Sequence[Contract], nested: Nested, error: 
     cost = REPLICATIONS * (outer.cost + _OPTION_COST * len(contracts))
     block = 2 ** int(math.log2(max(_BLOCK / (len(contracts) + outer.width), 16)))
     streams = [Stream(outer.dimension, "sobol", nested.seed, 4, r) for r in range(REPLICATIONS)]
-    found, hits, points = Audit(), np.zeros(REPLICATIONS), 0
+    found, hits, points = ClosedFormCheck(), np.zeros(REPLICATIONS), 0
     while found.error > error and (points + (more := points or _FIRST_POINTS)) * cost <= budget:
         for _ in range(0, more, block):
-            hits += [np.count_nonzero(values(stream.draw(min(block, more))) < nested.barrier) for stream in streams]
+            hits += [
+                np.count_nonzero(values(stream.draw(min(block, more))) < nested.critical_value) for stream in streams
+            ]
         points += more
         # Replications that all count the same hits may all be one off.
         spread = math.sqrt((hits.var(ddof=1) + 1 / REPLICATIONS) / REPLICATIONS)
-        found = Audit(float(hits.mean()) / points, spread / points, points * cost)
+        found = ClosedFormCheck(float(hits.mean()) / points, spread / points, points * cost)
     return found

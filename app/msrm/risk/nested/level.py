@@ -25,22 +25,22 @@ _GAP, _NOISE_SCENARIOS = np.array([0.0, 0.5, -0.5]), 2**13
 
 
 @dataclass(frozen=True)
-class Nested:
-    """The loss is above the threshold where the book's value at the horizon is below `barrier`.
+class NestedProblem:
+    """The loss is above the threshold where the book's value at the horizon is below `critical_value`.
 
     `spread` is the scale of that value. With `nets`, inner samples and the first level's scenarios are Sobol points.
     """
 
     outer: Outer
     inner: Inner
-    barrier: float
+    critical_value: float
     spread: float
     nets: bool
     seed: int
 
 
-class Level:
-    def __init__(self, nested: Nested, index: int, inner_samples: int) -> None:
+class MlmcLevel:
+    def __init__(self, nested: NestedProblem, index: int, inner_samples: int) -> None:
         self._nested, self.inner_samples = nested, inner_samples
         self._signs = _ANTITHETIC if index else _ANTITHETIC[:1]
         self._random = np.random.default_rng(
@@ -52,9 +52,9 @@ class Level:
         self._streams = [
             Stream(nested.outer.dimension, "sobol", nested.seed, 3, inner_samples, r) for r in replications
         ]
-        self._sums, self._squares = np.zeros((REPLICATIONS, 3, smoothing.RUNGS)), np.zeros(smoothing.RUNGS)
+        self._sums, self._squares = np.zeros((REPLICATIONS, 3, smoothing.BANDWIDTHS)), np.zeros(smoothing.BANDWIDTHS)
         self.scenario_cost = nested.outer.cost + nested.inner.cost(inner_samples) + _KERNEL_COST * len(self._signs)
-        self.scenarios, self._noise_squares = 0, np.zeros(smoothing.RUNGS)
+        self.scenarios, self._noise_squares = 0, np.zeros(smoothing.BANDWIDTHS)
 
     @property
     def next_cost(self) -> float:
@@ -65,16 +65,16 @@ class Level:
         """Replications by kernels by rungs."""
         return self._sums * (REPLICATIONS / self.scenarios)
 
-    def mean(self, rung: int) -> float:
-        return float(self._sums[:, smoothing.STEP, rung].sum() / self.scenarios)
+    def mean(self, bandwidth_index: int) -> float:
+        return float(self._sums[:, smoothing.STEP, bandwidth_index].sum() / self.scenarios)
 
-    def variance(self, rung: int) -> float:
+    def variance(self, bandwidth_index: int) -> float:
         """Of one scenario's term."""
-        return max(float(self._squares[rung]) / self.scenarios - self.mean(rung) ** 2, 0.0)
+        return max(float(self._squares[bandwidth_index]) / self.scenarios - self.mean(bandwidth_index) ** 2, 0.0)
 
-    def noise_removed(self, rung: int) -> float:
+    def noise_removed(self, bandwidth_index: int) -> float:
         """How much less variance a scenario's step has with this level's inner samples than with half as many."""
-        return float(self._noise_squares[rung]) / min(self.scenarios, _NOISE_SCENARIOS)
+        return float(self._noise_squares[bandwidth_index]) / min(self.scenarios, _NOISE_SCENARIOS)
 
     def double(self) -> None:
         nested, more = self._nested, self.scenarios // REPLICATIONS or _FIRST_SCENARIOS
@@ -85,7 +85,7 @@ class Level:
             else:
                 scores = self._random.standard_normal((REPLICATIONS * batch, nested.outer.dimension))
             prices = nested.outer.prices(scores, self._random)
-            halves = nested.barrier - nested.inner.halves(prices, self.inner_samples, self._random, nested.nets)
+            halves = nested.critical_value - nested.inner.halves(prices, self.inner_samples, self._random, nested.nets)
             excesses = np.column_stack([(halves[:, 0] + halves[:, 1]) / 2, halves]).reshape(REPLICATIONS, batch, 3)
             smoothing.add_terms(self._sums, self._squares, excesses, self._signs, nested.spread)
             if nested.nets and not self.on_nets and self.scenarios < _NOISE_SCENARIOS:

@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from msrm.risk.nested.bias_check import audit
+from msrm.risk.nested.bias_check import closed_form_check
 from msrm.risk.nested.inner import Inner
-from msrm.risk.nested.level import REPLICATIONS, Nested
-from msrm.risk.nested.mlmc import Assessment, Multilevel
+from msrm.risk.nested.level import REPLICATIONS, NestedProblem
+from msrm.risk.nested.mlmc import MlmcEstimate, Multilevel
 from msrm.risk.nested.outer import Outer
+from msrm.risk.numerics.budget import BUDGET
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
 from msrm.risk.options.black_scholes import value_today
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.options.payoff_bounds import netted, value_range
 from msrm.risk.types import Floats, Note
-from msrm.risk.var_cvar.result import Interval
-from msrm.risk.var_cvar.rqmc import BUDGET
 
 NestedMethod = Literal["fourier_mlqmc", "fourier_mlmc", "mlmc"]
 
@@ -27,9 +27,9 @@ _PILOT_SCENARIOS = 256
 # Shares of the budget. The first three levels cost seven times the pilot's last round, and must fit as well.
 _PILOT_BUDGET = 0.1
 _TODAY_BUDGET = 0.25
-_AUDIT_BUDGET = 0.03
+_CHECK_BUDGET = 0.03
 # The audit's standard error, as a share of the error asked for.
-_AUDIT_SHARE = 0.25
+_CHECK_SHARE = 0.25
 # Below this many inner samples a scenario's own cost dominates.
 _FEWEST_SAMPLES = 16
 # Two estimates at the first level must rank the scenarios this much alike. With more noise than that all levels
@@ -45,7 +45,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Target:
+class NestedOptions:
     threshold: float
     method: NestedMethod = "fourier_mlqmc"
     rmse: float = 1e-3
@@ -56,7 +56,7 @@ class Target:
 @dataclass(frozen=True)
 class LossProbability:
     probability: Interval
-    assessment: Assessment
+    estimate: MlmcEstimate
     today: Interval
     evaluations: int
     converged: bool
@@ -92,7 +92,7 @@ class _Today:
 
 
 @dataclass(frozen=True)
-class _Pilot:
+class _InnerPilot:
     """`samples` is the first level's inner sample size, or 0 if none that can be afforded sees through the noise."""
 
     values: Floats
@@ -102,63 +102,63 @@ class _Pilot:
 
 
 def loss_probability(
-    market: Market, contracts: Sequence[Contract], target: Target, budget: float = BUDGET
+    market: Market, contracts: Sequence[Contract], options: NestedOptions, budget: float = BUDGET
 ) -> LossProbability:
     contracts = netted(contracts)
-    today = _Today(market, contracts, target.seed)
+    today = _Today(market, contracts, options.seed)
     least, most = value_range(market, contracts)
 
-    def finish(found: Assessment, evaluations: int, *notes: Note) -> LossProbability:
+    def finish(found: MlmcEstimate, evaluations: int, *notes: Note) -> LossProbability:
         value = min(max(found.probability, 0.0), 1.0)
         # A run that the budget ended may have stopped before its corrections settled.
-        bias = found.bias * (1 if found.rmse <= target.rmse else 2)
-        reach = student_quantile(target.confidence, REPLICATIONS - 1) * found.error + bias
-        today_reach = student_quantile(target.confidence, _TODAY_REPLICATIONS - 1) * today.error + today.rounding
+        bias = found.bias * (1 if found.rmse <= options.rmse else 2)
+        reach = student_quantile(options.confidence, REPLICATIONS - 1) * found.error + bias
+        today_reach = student_quantile(options.confidence, _TODAY_REPLICATIONS - 1) * today.error + today.rounding
         return LossProbability(
             Interval(value, max(value - reach, 0.0), min(value + reach, 1.0)),
             found,
             Interval.around(today.value, today_reach),
             evaluations + today.evaluations,
-            found.rmse <= target.rmse,
+            found.rmse <= options.rmse,
             notes,
         )
 
-    barrier, doubt = today.value - today.rounding - target.threshold, _FAR * today.error
-    if not least < barrier + doubt or most < barrier - doubt:
-        never = not most < barrier - doubt
+    critical_value, doubt = today.value - today.rounding - options.threshold, _FAR * today.error
+    if not least < critical_value + doubt or most < critical_value - doubt:
+        never = not most < critical_value - doubt
         limit = f"more than {today.value - least:.6g}" if never else f"less than {today.value - most:.6g}"
         message = f"The book cannot lose {limit}, so the probability is exactly {int(not never)}."
-        return finish(Assessment(float(not never), 0.0), 0, Note("threshold_out_of_range", message))
+        return finish(MlmcEstimate(float(not never), 0.0), 0, Note("threshold_out_of_range", message))
 
-    nets = target.method == "fourier_mlqmc"
+    nets = options.method == "fourier_mlqmc"
     outer = Outer(market, contracts)
     inner = Inner(market, outer, contracts)
-    pilot = _pilot(outer, inner, barrier, nets, target.seed, _PILOT_BUDGET * budget)
+    pilot = _pilot(outer, inner, critical_value, nets, options.seed, _PILOT_BUDGET * budget)
     if pilot.samples == 0:
         message = (
             "The noise of the inner simulation hides how the book's value moves, and the threshold lies within it, so "
             "nothing is known. The book is almost riskless or almost worthless: move the threshold away."
         )
-        return finish(Assessment(0.5, 0.0, level_bias=0.5), pilot.evaluations, Note("not_converged", message))
+        return finish(MlmcEstimate(0.5, 0.0, level_bias=0.5), pilot.evaluations, Note("not_converged", message))
 
-    distances = np.sort(np.abs(pilot.values - barrier))
+    distances = np.sort(np.abs(pilot.values - critical_value))
     spread = float(stats.iqr(pilot.values, scale="normal") or pilot.values.std() or distances[-1] or 1.0)
     # The nearest tenth of the scenarios gives the density, which turns an error in money into one in probability.
-    today.refine(_TODAY_SHARE * target.rmse * 20 * distances[len(distances) // 10], _TODAY_BUDGET * budget)
-    nested = Nested(outer, inner, today.value - today.rounding - target.threshold, spread, nets, target.seed)
-    check = audit(market, contracts, nested, _AUDIT_SHARE * target.rmse, _AUDIT_BUDGET * budget)
-    multilevel = Multilevel(nested, pilot.samples, target.method != "mlmc", today.error, check)
-    found = multilevel.solve(target.rmse, budget - pilot.work - today.work - check.work)
+    today.refine(_TODAY_SHARE * options.rmse * 20 * distances[len(distances) // 10], _TODAY_BUDGET * budget)
+    nested = NestedProblem(outer, inner, today.value - today.rounding - options.threshold, spread, nets, options.seed)
+    check = closed_form_check(market, contracts, nested, _CHECK_SHARE * options.rmse, _CHECK_BUDGET * budget)
+    multilevel = Multilevel(nested, pilot.samples, options.method != "mlmc", today.error, check)
+    found = multilevel.solve(options.rmse, budget - pilot.work - today.work - check.work)
     evaluations = pilot.evaluations + multilevel.evaluations
     remedy = "raise solver.rmse" if nets else "use the method fourier_mlqmc"
     message = (
-        f"The root mean square error is {found.rmse:.3g}, and {target.rmse:.3g} would take more work than is allowed. "
+        f"The root mean square error is {found.rmse:.3g}, and {options.rmse:.3g} would take more work than is allowed. "
         f"Read the interval, or {remedy}."
     )
-    return finish(found, evaluations, *([Note("not_converged", message)] if found.rmse > target.rmse else []))
+    return finish(found, evaluations, *([Note("not_converged", message)] if found.rmse > options.rmse else []))
 
 
-def _pilot(outer: Outer, inner: Inner, barrier: float, nets: bool, seed: int, budget: float) -> _Pilot:
+def _pilot(outer: Outer, inner: Inner, critical_value: float, nets: bool, seed: int, budget: float) -> _InnerPilot:
     """Doubles the inner samples of a few scenarios until their values stand out of the noise, and turns `outer`."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
     scores = random.standard_normal((_PILOT_SCENARIOS, outer.dimension))
@@ -173,14 +173,14 @@ def _pilot(outer: Outer, inner: Inner, barrier: float, nets: bool, seed: int, bu
         # A payoff that no sample has met yet is noise too.
         noise = max(float(np.std(first - second)), inner.payoff_size / samples)
         agreement, last = _rank_correlation(first, second), work + 2 * cost > budget
-        enough = agreement >= _AGREEMENT[nets and not last] or np.median(np.abs(values - barrier)) > _FAR * noise
+        enough = agreement >= _AGREEMENT[nets and not last] or np.median(np.abs(values - critical_value)) > _FAR * noise
         if enough or last or not inner.is_random:
             break
         samples *= 2
     if outer.dimension < len(scores) / 4:
         design = np.column_stack([scores, np.ones(len(scores))])
         outer.lead_with(np.linalg.lstsq(design, stats.rankdata(values))[0][:-1])
-    return _Pilot(values, samples if enough or not inner.is_random else 0, work, evaluations)
+    return _InnerPilot(values, samples if enough or not inner.is_random else 0, work, evaluations)
 
 
 def _rank_correlation(first: Floats, second: Floats) -> float:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.nested import smoothed_indicator as smoothing
-from msrm.risk.nested.bias_check import Audit
-from msrm.risk.nested.level import REPLICATIONS, Level, Nested
+from msrm.risk.nested.bias_check import ClosedFormCheck
+from msrm.risk.nested.level import REPLICATIONS, MlmcLevel, NestedProblem
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats
 
@@ -37,7 +37,7 @@ class LevelSummary:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class MlmcEstimate:
     """The estimate at one rung. `error` is the standard error, and `bandwidth` is None for the sharp step."""
 
     probability: float
@@ -46,7 +46,7 @@ class Assessment:
     truncation_bias: float = 0.0
     bandwidth: float | None = None
     levels: tuple[LevelSummary, ...] = ()
-    rung: int = smoothing.SHARP
+    bandwidth_index: int = smoothing.SHARP
 
     @property
     def bias(self) -> float:
@@ -58,22 +58,24 @@ class Assessment:
 
 
 class Multilevel:
-    """`barrier_error` is the standard error of the barrier, where today's value was itself simulated."""
+    """`today_error` is the standard error of the barrier, where today's value was itself simulated."""
 
-    def __init__(self, nested: Nested, first_samples: int, smooth: bool, barrier_error: float, audit: Audit) -> None:
-        self._nested, self._smooth, self._barrier_error, self._audit = nested, smooth, barrier_error, audit
+    def __init__(
+        self, nested: NestedProblem, first_samples: int, smooth: bool, today_error: float, check: ClosedFormCheck
+    ) -> None:
+        self._nested, self._smooth, self._today_error, self._check = nested, smooth, today_error, check
         count = _FIRST_LEVELS if nested.inner.is_random else 1
-        self.levels = [Level(nested, index, first_samples * 2**index) for index in range(count)]
+        self.levels = [MlmcLevel(nested, index, first_samples * 2**index) for index in range(count)]
         self._work, self.evaluations = 0.0, 0
 
-    def solve(self, rmse: float, budget: float) -> Assessment:
+    def solve(self, rmse: float, budget: float) -> MlmcEstimate:
         """The first assessment that meets `rmse`, or else the best that the budget gave."""
         for level in self.levels:
             self._double(level)
         target = rmse * 2.0 ** max(math.floor(math.log2(_FIRST_TARGET / rmse)), 0)
-        reached: list[Assessment] = []
+        reached: list[MlmcEstimate] = []
         for step in itertools.count(1):
-            found = self._assess(target)
+            found = self._estimate(target)
             report("levels", step, found.rmse / rmse)
             if found.rmse <= target:
                 if target <= rmse:
@@ -85,78 +87,84 @@ class Multilevel:
                 continue
             level = self._most_useful(found, target)
             if self._work + level.next_cost > budget:
-                return min(found, self._assess(2 * target), *reached, key=lambda assessment: assessment.rmse)
+                return min(found, self._estimate(2 * target), *reached, key=lambda estimate: estimate.rmse)
             if level.scenarios == 0:
                 self.levels.append(level)
             self._double(level)
         return found
 
-    def _double(self, level: Level) -> None:
+    def _double(self, level: MlmcLevel) -> None:
         self._work += level.next_cost
         self.evaluations -= level.scenarios * level.inner_samples
         level.double()
         self.evaluations += level.scenarios * level.inner_samples
 
-    def _should_start_later(self, found: Assessment) -> bool:
+    def _should_start_later(self, found: MlmcEstimate) -> bool:
         """On nets, most of the first level's variance can be inner noise, which falls faster than its cost grows."""
         if len(self.levels) == 1 or self.levels[0].scenarios < _SETTLED:
             return False
         first, second = self.levels[:2]
         variance = found.levels[0].error ** 2 * first.scenarios
-        later = max(variance - second.noise_removed(found.rung), variance / 4)
+        later = max(variance - second.noise_removed(found.bandwidth_index), variance / 4)
         now = math.sqrt(variance * first.scenario_cost) + math.sqrt(found.levels[1].variance * second.scenario_cost)
         return math.sqrt(later * second.scenario_cost) < now
 
     def _start_later(self) -> None:
-        self.levels[:2] = [Level(self._nested, 0, self.levels[1].inner_samples)]
+        self.levels[:2] = [MlmcLevel(self._nested, 0, self.levels[1].inner_samples)]
         if len(self.levels) < _FIRST_LEVELS:
-            self.levels.append(Level(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples))
+            self.levels.append(MlmcLevel(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples))
         for level in self.levels:
             if level.scenarios == 0:
                 self._double(level)
 
-    def _most_useful(self, found: Assessment, target: float) -> Level:
+    def _most_useful(self, found: MlmcEstimate, target: float) -> MlmcLevel:
         """The variance comes first, since only then can the bias be told from noise."""
         if found.bias > _BIAS_SHARE * target and math.hypot(found.error, _BIAS_SHARE * target) <= target:
-            return Level(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples)
+            return MlmcLevel(self._nested, len(self.levels), 2 * self.levels[-1].inner_samples)
         gains = [summary.error**2 / level.next_cost for summary, level in zip(found.levels, self.levels, strict=True)]
         return self.levels[int(np.argmax(gains))]
 
-    def _assess(self, target: float) -> Assessment:
+    def _estimate(self, target: float) -> MlmcEstimate:
         replicates = [level.replicates for level in self.levels]
-        rung, truncation = smoothing.SHARP, 0.0
+        bandwidth_index, truncation = smoothing.SHARP, 0.0
         if self._smooth:
             biases = smoothing.truncation_biases(replicates)
-            rung = int(np.argmax(biases <= _TRUNCATION_SHARE * target))
-            truncation = float(biases[rung])
-        summaries = self._summaries(rung)
+            bandwidth_index = int(np.argmax(biases <= _TRUNCATION_SHARE * target))
+            truncation = float(biases[bandwidth_index])
+        summaries = self._summaries(bandwidth_index)
         means, errors = np.array([(summary.mean, summary.error) for summary in summaries]).T
-        error = math.hypot(*errors, self._barrier_error * self._density(replicates) if self._barrier_error else 0.0)
-        bandwidth = None if rung == smoothing.SHARP else float(smoothing.bandwidths(self._nested.spread)[rung])
+        error = math.hypot(*errors, self._today_error * self._density(replicates) if self._today_error else 0.0)
+        bandwidth = (
+            None
+            if bandwidth_index == smoothing.SHARP
+            else float(smoothing.bandwidths(self._nested.spread)[bandwidth_index])
+        )
         level_bias = _level_bias(means[1:], errors[1:], 0.25 if self._nested.nets else 0.5)
-        level_bias = max(level_bias, self._audit.bias(float(means.sum()), error) - truncation)
-        return Assessment(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, rung)
+        level_bias = max(level_bias, self._check.bias(float(means.sum()), error) - truncation)
+        return MlmcEstimate(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, bandwidth_index)
 
-    def _summaries(self, rung: int) -> tuple[LevelSummary, ...]:
+    def _summaries(self, bandwidth_index: int) -> tuple[LevelSummary, ...]:
         # A correction is rarely large, so a short run understates its variance: none may fall faster than in theory.
-        fastest = (4 if rung == smoothing.SHARP else 8) ** (2 if self._nested.nets else 1)
+        fastest = (4 if bandwidth_index == smoothing.SHARP else 8) ** (2 if self._nested.nets else 1)
         summaries, floor = [], 0.0
         for index, level in enumerate(self.levels):
-            variance = level.variance(rung)
+            variance = level.variance(bandwidth_index)
             if level.on_nets:
-                squared = float(level.replicates[:, smoothing.STEP, rung].var(ddof=1)) / REPLICATIONS
+                squared = float(level.replicates[:, smoothing.STEP, bandwidth_index].var(ddof=1)) / REPLICATIONS
             else:
                 squared = max(variance, floor) / level.scenarios
             floor = max(variance, floor) / fastest if index else 0.0
             error = math.sqrt(squared + ((_UNSEEN_LATER if index else _UNSEEN_FIRST) / level.scenarios) ** 2)
-            summaries.append(LevelSummary(level.inner_samples, level.scenarios, level.mean(rung), variance, error))
+            summaries.append(
+                LevelSummary(level.inner_samples, level.scenarios, level.mean(bandwidth_index), variance, error)
+            )
         return tuple(summaries)
 
     def _density(self, replicates: list[Floats]) -> float:
         """At the threshold: the largest that the first level shows at any bandwidth above the barrier's error."""
         masses, widths = replicates[0][:, smoothing.DENSITY], smoothing.bandwidths(self._nested.spread)
         shown = masses.mean(axis=0) - 2 * masses.std(axis=0, ddof=1) / math.sqrt(REPLICATIONS)
-        return max(float(np.max(shown / np.maximum(widths, self._barrier_error))), 0.0)
+        return max(float(np.max(shown / np.maximum(widths, self._today_error))), 0.0)
 
 
 def _level_bias(means: Floats, errors: Floats, expected_decay: float) -> float:

@@ -13,8 +13,8 @@ from msrm.risk.compiled import compiled
 from msrm.risk.types import Floats
 
 # From four times the loss's spread down to a few millionths of it.
-RUNGS = 22
-SHARP = RUNGS - 1
+BANDWIDTHS = 22
+SHARP = BANDWIDTHS - 1
 # The smoothed step, an even wavelet that only an atom or a spike at the threshold excites, and a density's kernel.
 STEP, SPIKE, DENSITY = range(3)
 _REACH = 7.0
@@ -39,7 +39,7 @@ _TABLE = _table()
 
 
 def bandwidths(spread: float) -> Floats:
-    return 4 * spread * 0.5 ** np.arange(RUNGS)
+    return 4 * spread * 0.5 ** np.arange(BANDWIDTHS)
 
 
 def add_terms(sums: Floats, squares: Floats, excesses: Floats, signs: Floats, spread: float) -> None:
@@ -70,7 +70,7 @@ def _beyond(levels: list[Floats], errors: float) -> Floats:
 @compiled
 def _add_terms(sums: Floats, squares: Floats, excesses: Floats, signs: Floats, table: Floats) -> None:
     # Most rungs see the sharp step, so it is summed once, and each rung adds only how it differs.
-    differs = np.zeros(RUNGS)
+    differs = np.zeros(BANDWIDTHS)
     for replication in range(len(excesses)):
         sharp_sum, sharp_squares = 0.0, 0.0
         for scenario in range(excesses.shape[1]):
@@ -78,23 +78,23 @@ def _add_terms(sums: Floats, squares: Floats, excesses: Floats, signs: Floats, t
             for estimate in range(len(signs)):
                 x, sign = excesses[replication, scenario, estimate], signs[estimate]
                 sharp += sign * (x > 0)
-                side, place, rung = sign if x > 0 else -sign, abs(x) * _CELLS_PER_UNIT, 0
-                while rung < SHARP and place < _REACH * _CELLS_PER_UNIT:
+                side, place, bandwidth_index = sign if x > 0 else -sign, abs(x) * _CELLS_PER_UNIT, 0
+                while bandwidth_index < SHARP and place < _REACH * _CELLS_PER_UNIT:
                     cell = int(place)
                     right = place - cell
                     left = 1 - right
-                    differs[rung] += side * (left * table[cell, STEP] + right * table[cell + 1, STEP])
+                    differs[bandwidth_index] += side * (left * table[cell, STEP] + right * table[cell + 1, STEP])
                     for kernel in range(SPIKE, DENSITY + 1):
                         height = left * table[cell, kernel] + right * table[cell + 1, kernel]
-                        sums[replication, kernel, rung] += sign * height
-                    place, rung = 2 * place, rung + 1
-                depth = max(depth, rung)
+                        sums[replication, kernel, bandwidth_index] += sign * height
+                    place, bandwidth_index = 2 * place, bandwidth_index + 1
+                depth = max(depth, bandwidth_index)
             sharp_sum += sharp
             sharp_squares += sharp * sharp
-            for rung in range(depth):
-                sums[replication, STEP, rung] += differs[rung]
-                squares[rung] += differs[rung] * (differs[rung] + 2 * sharp)
-                differs[rung] = 0.0
-        for rung in range(RUNGS):
-            sums[replication, STEP, rung] += sharp_sum
-            squares[rung] += sharp_squares
+            for bandwidth_index in range(depth):
+                sums[replication, STEP, bandwidth_index] += differs[bandwidth_index]
+                squares[bandwidth_index] += differs[bandwidth_index] * (differs[bandwidth_index] + 2 * sharp)
+                differs[bandwidth_index] = 0.0
+        for bandwidth_index in range(BANDWIDTHS):
+            sums[replication, STEP, bandwidth_index] += sharp_sum
+            squares[bandwidth_index] += sharp_squares

@@ -28,7 +28,7 @@ _MILLS = Chebyshev.interpolate(_scaled_mills, _DEGREE).convert(kind=Polynomial).
 _EXP = np.array([1 / math.factorial(power) for power in range(13, -1, -1)])
 
 
-class Positions:
+class EuropeanPositions:
     """European options, as seen at one time."""
 
     def __init__(self, market: Market, contracts: Sequence[Contract], time: float) -> None:
@@ -50,14 +50,14 @@ class Positions:
         terms, assets = (self._terms, self.assets) if held is None else (self._terms[held], 0 * held)
         logs = np.ascontiguousarray(logs)
         values, rho = np.empty((len(terms), logs.shape[1])), np.zeros(logs.shape[1])
-        exposure, vega = np.zeros_like(logs), np.zeros_like(logs)
-        _value(terms, assets, logs, np.exp(logs), values, rho, exposure, vega)
-        return values, rho, exposure, vega
+        cash_delta, vega = np.zeros_like(logs), np.zeros_like(logs)
+        _value(terms, assets, logs, np.exp(logs), values, rho, cash_delta, vega)
+        return values, rho, cash_delta, vega
 
 
 def value_today(market: Market, contracts: Sequence[Contract]) -> Floats:
     """Of each European position."""
-    return Positions(market, contracts, 0.0).value(np.log(market.spot)[:, None])[0][:, 0]
+    return EuropeanPositions(market, contracts, 0.0).value(np.log(market.spot)[:, None])[0][:, 0]
 
 
 @elementary
@@ -89,7 +89,7 @@ def _value(
     prices: Floats,
     values: Floats,
     rho: Floats,
-    exposure: Floats,
+    cash_delta: Floats,
     vega: Floats,
 ) -> None:
     for j in range(len(terms)):
@@ -105,5 +105,5 @@ def _value(
             owed = quantity * sign * (strike - owed if d2 > 0 else owed)
             values[j, draw] = held - owed
             rho[draw] += life * owed
-            exposure[asset, draw] += held
+            cash_delta[asset, draw] += held
             vega[asset, draw] += quantity * math.sqrt(life) * bell

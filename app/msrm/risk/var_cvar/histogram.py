@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import half_width
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.result import Interval
 
 # Losses are kept by bin, and the many other quantities by group of bins. Both are odd: the guess is in mid-bin.
 _GROUPS = 33
@@ -30,7 +30,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Draws:
+class WeightedLosses:
     """`values` is draws by quantities. The weights that one point of the cube gives have a mean sum of 1."""
 
     losses: Floats
@@ -39,7 +39,7 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Reading:
+class TailEstimates:
     """`means` are the quantities' expectations in the tail, which is worth `hits` equally weighted draws."""
 
     var: Interval
@@ -58,7 +58,7 @@ class Histogram:
         self._values = np.zeros((replications, _GROUPS, quantities))
         self._least, self._greatest, self._squares = np.full(_BINS, np.inf), np.full(_BINS, -np.inf), np.zeros(_BINS)
 
-    def add(self, replication: int, draws: Draws) -> None:
+    def add(self, replication: int, draws: WeightedLosses) -> None:
         offsets, weights = draws.losses - self._centre, draws.weights
         places = np.arcsinh(np.clip(offsets, -1e6 * self._unit, 1e6 * self._unit) / self._unit) * _BINS_PER_UNIT
         bins = np.clip(places + _BINS / 2, 0, _BINS - 1).astype(np.int64)
@@ -71,7 +71,7 @@ class Histogram:
         by_group[bins // _BINS_IN_GROUP, np.arange(len(bins))] = weights
         self._values[replication] += by_group @ draws.values
 
-    def read(self, points: int, tail: float, confidence: float, addends: int) -> Reading:
+    def read(self, points: int, tail: float, confidence: float, addends: int) -> TailEstimates:
         """After `points` points a replication. The first `addends` quantities add up to the loss."""
         weights, offsets = self._weights / points, self._offsets / points
         mass, least, greatest = weights.mean(axis=0), self._least, self._greatest
@@ -108,7 +108,7 @@ class Histogram:
 
         hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ self._squares), 1e-300)
         found = Interval(*(float(self._centre + offset) for offset in (var, low, high)))
-        return Reading(found, Interval.around(self._centre + cvar, reach), means, widths, float(hits))
+        return TailEstimates(found, Interval.around(self._centre + cvar, reach), means, widths, float(hits))
 
 
 def _cut(mass: Floats, tail: float) -> tuple[int, Floats]:

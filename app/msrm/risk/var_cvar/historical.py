@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
 from msrm.risk.types import EPSILON, Floats, Note
-from msrm.risk.var_cvar.result import CONTRIBUTIONS, RISKLESS, EstimateVector, Interval, TailOptions, TailRisk
+from msrm.risk.var_cvar.result import CONTRIBUTIONS, RISKLESS, EstimateVector, TailOptions, TailRisk
 
 # Fewer scenarios than this cannot show the spread of a tail: the intervals borrow it from the worst ten, and warn.
 FEW_SCENARIOS = 10

@@ -12,9 +12,9 @@ from scipy import special
 from msrm.risk.models.base import Simulated
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.histogram import Band, Draws
+from msrm.risk.var_cvar.histogram import Band, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
-from msrm.risk.var_cvar.rqmc import Kind, Sampler, pilot_band, pilot_tails, weighted_quantile
+from msrm.risk.var_cvar.rqmc import OutputGroup, TailSampler, pilot_band, pilot_tails, weighted_quantile
 
 _PILOT_POINTS = 4096
 # This share of the points stays where it is, so no weight exceeds 8, whatever part of the tail the pilot missed.
@@ -42,29 +42,29 @@ class _Proposal:
         return scores @ self.basis.T, 1 / (_UNMOVED + (1 - _UNMOVED) * ratio)
 
 
-class ImportanceSampler(Sampler):
-    def __init__(self, model: Simulated, goal: TailOptions) -> None:
+class ImportanceSampler(TailSampler):
+    def __init__(self, model: Simulated, options: TailOptions) -> None:
         self._model = model
         self.method, self.dimension = "importance_sampling", model.dimension
-        self.kinds = {CONTRIBUTIONS: Kind(model.size, float(np.abs(model.mean).sum() + model.sd.sum()))}
+        self.groups = {CONTRIBUTIONS: OutputGroup(model.size, float(np.abs(model.mean).sum() + model.sd.sum()))}
         self.sd = float(model.project(np.ones((1, model.size))).sd[0])
         self.typical = model.sd
         self.cost = 300 + self.dimension * (90 + (self.dimension + model.size) / 12) + 4 * model.size
-        uniforms = Stream(self.dimension, goal.sequence, goal.seed, 0).draw(_PILOT_POINTS)
+        uniforms = Stream(self.dimension, options.sequence, options.seed, 0).draw(_PILOT_POINTS)
         scores, weights = special.ndtri(uniforms), np.ones(len(uniforms))
         losses = self._sample(scores).sum(axis=1)
-        for tail in pilot_tails(goal.tail):
+        for tail in pilot_tails(options.tail):
             in_tail = weights * (losses >= weighted_quantile(losses, weights / len(weights), tail))
             self._proposal = self._towards(in_tail @ scores / in_tail.sum())
             scores, weights = self._proposal.scores(uniforms)
             losses = self._sample(scores).sum(axis=1)
-        self.band = pilot_band(losses, weights / len(weights), goal.tail)
-        self.pilot_work = (1 + len(pilot_tails(goal.tail))) * (_PILOT_POINTS + 2 * self.dimension) * self.cost
+        self.band = pilot_band(losses, weights / len(weights), options.tail)
+        self.pilot_work = (1 + len(pilot_tails(options.tail))) * (_PILOT_POINTS + 2 * self.dimension) * self.cost
 
-    def draw(self, uniforms: Floats, band: Band) -> Draws:
+    def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
         scores, weights = self._proposal.scores(uniforms)
         members = np.ascontiguousarray(self._sample(scores))
-        return Draws(members.sum(axis=1), weights, members)
+        return WeightedLosses(members.sum(axis=1), weights, members)
 
     def _sample(self, scores: Floats) -> Floats:
         return self._model.sample(special.ndtr(np.clip(scores, -_REACH, _REACH)))

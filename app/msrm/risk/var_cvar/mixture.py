@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import EPSILON
 from msrm.risk.var_cvar.inversion import MixtureSum
 from msrm.risk.var_cvar.result import (
     CONTRIBUTIONS,
     RISKLESS,
     EstimateVector,
-    Interval,
     Method,
     TailOptions,
     TailRisk,

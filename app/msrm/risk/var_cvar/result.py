@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Sequence
 from msrm.risk.types import Floats, Note
 
@@ -26,21 +27,6 @@ class TailOptions:
     @property
     def tail(self) -> float:
         return 1 - self.level
-
-
-@dataclass(frozen=True)
-class Interval:
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, value: float, half_width: float) -> "Interval":
-        return cls(float(value), float(value - half_width), float(value + half_width))
-
-    @property
-    def reach(self) -> float:
-        return max(self.value - self.low, self.high - self.value)
 
 
 @dataclass(frozen=True)
@@ -76,7 +62,7 @@ class TailRisk:
         """The widest interval as a multiple of its tolerance, and whose it is."""
         rounding = self.parts[CONTRIBUTIONS].rounding
         pairs = {
-            name: (found.reach, max(rtol * max(abs(found.value), self.sd), rounding))
+            name: (found.half_width, max(rtol * max(abs(found.value), self.sd), rounding))
             for name, found in (("var", self.var), ("cvar", self.cvar))
         }
         for name, part in self.parts.items():

@@ -5,23 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.numerics.budget import BUDGET
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Stream
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats, Note
-from msrm.risk.var_cvar.histogram import Band, Draws, Histogram, Reading
-from msrm.risk.var_cvar.result import (
-    CONTRIBUTIONS,
-    EstimateVector,
-    Interval,
-    Method,
-    TailOptions,
-    TailRisk,
-    not_converged,
-)
+from msrm.risk.var_cvar.histogram import Band, Histogram, TailEstimates, WeightedLosses
+from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, Method, TailOptions, TailRisk, not_converged
 
 REPLICATIONS = 16
-# Work is counted in about the nanoseconds of one core, from sizes alone, so that no clock changes a result.
-BUDGET = 25e9
 # The first round is worth about the fixed cost of the pilot and the scrambles, within these bounds on its points.
 _FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
 # With fewer draws in the tail the replications are too skewed for Student's intervals.
@@ -41,18 +33,18 @@ _NEGLIGIBLE = 1e-2
 
 
 @dataclass(frozen=True)
-class Kind:
+class OutputGroup:
     """Quantities of one kind: how many, and the size of the terms that are added up in them."""
 
     count: int
     size: float
 
 
-class Sampler(ABC):
-    """Turns points of the cube into weighted draws. `kinds` lists their quantities, the contributions first."""
+class TailSampler(ABC):
+    """Turns points of the cube into weighted draws. `groups` lists their quantities, the contributions first."""
 
     method: Method
-    kinds: dict[str, Kind]
+    groups: dict[str, OutputGroup]
     dimension: int
     sd: float
     typical: Floats
@@ -66,15 +58,15 @@ class Sampler(ABC):
     """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
 
     @abstractmethod
-    def draw(self, uniforms: Floats, band: Band) -> Draws: ...
+    def draw(self, uniforms: Floats, band: Band) -> WeightedLosses: ...
 
     def unseen(self, var: float) -> float:
         """An estimate of the part of `E (loss - var)+` that lies where no draw has been."""
         return 0.0
 
 
-def simulate_tail(sampler: Sampler, goal: TailOptions, budget: float = BUDGET) -> TailRisk:
-    quantities = sum(kind.count for kind in sampler.kinds.values())
+def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BUDGET) -> TailRisk:
+    quantities = sum(group.count for group in sampler.groups.values())
     block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
     affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
     first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
@@ -84,24 +76,26 @@ def simulate_tail(sampler: Sampler, goal: TailOptions, budget: float = BUDGET) -
         if points == 0:
             band = _resolvable(band, sampler)
             histogram = Histogram(band, REPLICATIONS, quantities)
-            streams = [Stream(sampler.dimension, goal.sequence, goal.seed, 1 + rounds, r) for r in range(REPLICATIONS)]
+            streams = [
+                Stream(sampler.dimension, options.sequence, options.seed, 1 + rounds, r) for r in range(REPLICATIONS)
+            ]
         for replication, stream in enumerate(streams):
             for start in range(points, target, block):
                 draws = sampler.draw(stream.draw(min(block, target - start)), band)
                 histogram.add(replication, draws)
                 evaluations += len(draws.losses)
         spent, points, rounds = spent + target - points, target, rounds + 1
-        reading = histogram.read(points, goal.tail, goal.confidence, sampler.kinds[CONTRIBUTIONS].count)
-        result = replace(_result(reading, sampler, goal, points), evaluations=evaluations)
-        error, name = result.worst_error(goal.rtol)
+        estimates = histogram.read(points, options.tail, options.confidence, sampler.groups[CONTRIBUTIONS].count)
+        result = replace(_result(estimates, sampler, options, points), evaluations=evaluations)
+        error, name = result.worst_error(options.rtol)
         report("tail", rounds, error)
-        if error <= 1 and reading.hits >= _ENOUGH_HITS:
+        if error <= 1 and estimates.hits >= _ENOUGH_HITS:
             return result
         if spent + points > affordable:
             notes = [not_converged(error, name)] if error > 1 else []
-            notes += [_few_hits(reading.hits)] if reading.hits < _ENOUGH_HITS else []
+            notes += [_few_hits(estimates.hits)] if estimates.hits < _ENOUGH_HITS else []
             return replace(result, converged=False, notes=tuple(notes))
-        target, var = 2 * points, reading.var
+        target, var = 2 * points, estimates.var
         lost = not band.low <= var.value <= band.high
         needed = _resolvable(_band_around(var, _STALE_REACH), sampler)
         if (lost or band.high - band.low > 1.01 * (needed.high - needed.low)) and spent + target <= affordable:
@@ -126,32 +120,32 @@ def pilot_tails(tail: float) -> list[float]:
 
 
 def _band_around(var: Interval, reach: float) -> Band:
-    return Band(var.value - reach * var.reach, var.value, var.value + reach * var.reach)
+    return Band(var.value - reach * var.half_width, var.value, var.value + reach * var.half_width)
 
 
-def _resolvable(band: Band, sampler: Sampler) -> Band:
+def _resolvable(band: Band, sampler: TailSampler) -> Band:
     """Wide enough that losses which differ only by rounding fall into one bin, and so tie."""
-    least = max(_FLOOR * sampler.kinds[CONTRIBUTIONS].size, 1e-200, 1e-3 * (band.high - band.low))
+    least = max(_FLOOR * sampler.groups[CONTRIBUTIONS].size, 1e-200, 1e-3 * (band.high - band.low))
     return Band(min(band.low, band.centre - least), band.centre, max(band.high, band.centre + least))
 
 
-def _result(reading: Reading, sampler: Sampler, goal: TailOptions, points: int) -> TailRisk:
-    var, cvar = reading.var, reading.cvar
-    unseen = sampler.unseen(var.value) / goal.tail
+def _result(estimates: TailEstimates, sampler: TailSampler, options: TailOptions, points: int) -> TailRisk:
+    var, cvar = estimates.var, estimates.cvar
+    unseen = sampler.unseen(var.value) / options.tail
     # Replications that all missed a rare, large loss agree with each other. A small part is within their spread.
     missed = 2 * unseen if unseen > 0.02 * (cvar.value - var.value) else 0.0
     blur = missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
     # A jump near the edge of a net's cell can escape every replication alike: the rule of three.
     blur += sampler.jumps * 3 / (REPLICATIONS * points)
     parts, start = {}, 0
-    for name, kind in sampler.kinds.items():
-        values, widths = (found[start : start + kind.count] for found in (reading.means, reading.half_widths))
+    for name, group in sampler.groups.items():
+        values, widths = (found[start : start + group.count] for found in (estimates.means, estimates.half_widths))
         extra = missed if name == CONTRIBUTIONS else blur * np.abs(values).max()
-        negligible = _NEGLIGIBLE * sampler.typical[start : start + kind.count].max()
-        widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * kind.size
-        parts[name] = EstimateVector(values, widths, _FLOOR * kind.size, negligible)
-        start += kind.count
-    rounding = _ROUNDING * sampler.kinds[CONTRIBUTIONS].size
+        negligible = _NEGLIGIBLE * sampler.typical[start : start + group.count].max()
+        widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * group.size
+        parts[name] = EstimateVector(values, widths, _FLOOR * group.size, negligible)
+        start += group.count
+    rounding = _ROUNDING * sampler.groups[CONTRIBUTIONS].size
 
     def widened(found: Interval, upwards: float) -> Interval:
         below, above = _STOPPING_ALLOWANCE * np.array([found.value - found.low, found.high - found.value]) + rounding

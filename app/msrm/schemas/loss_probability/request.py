@@ -9,7 +9,7 @@ from pydantic import Field
 
 from msrm import __version__
 from msrm.errors import refusal
-from msrm.risk.nested.loss_probability import NestedMethod, Target, loss_probability
+from msrm.risk.nested.loss_probability import NestedMethod, NestedOptions, loss_probability
 from msrm.risk.nested.mlmc import LevelSummary
 from msrm.schemas.common.base import Confidence, Estimate, Number, Schema, Seed, caveats
 from msrm.schemas.common.books import EXAMPLE_MARKET, MAX_DEVIATION, OptionsBook
@@ -50,12 +50,12 @@ def prepare(request: LossProbabilityRequest) -> Callable[[], LossProbabilityRepl
             )
             raise refusal(f"/book/options/{index}/maturity", "outside_domain", message)
     solver = request.solver
-    target = Target(request.threshold, solver.method, solver.rmse, solver.confidence, solver.seed)
+    target = NestedOptions(request.threshold, solver.method, solver.rmse, solver.confidence, solver.seed)
 
     def solve() -> LossProbabilityReply:
         start = time.perf_counter()
         result = loss_probability(market, contracts, target)
-        found = result.assessment
+        found = result.estimate
         diagnostics = LossProbabilityDiagnostics(
             method=solver.method,
             converged=result.converged,
@@ -65,7 +65,7 @@ def prepare(request: LossProbabilityRequest) -> Callable[[], LossProbabilityRepl
             level_bias=found.level_bias,
             truncation_bias=found.truncation_bias,
             bandwidth=found.bandwidth,
-            book_value=Estimate.around(result.today.value, result.today.reach),
+            book_value=Estimate.around(result.today.value, result.today.half_width),
             levels=[_level(index, summary) for index, summary in enumerate(found.levels)],
             rates=_rates(found.levels[1:]),
             evaluations=result.evaluations,

@@ -11,13 +11,14 @@ from pydantic import Field
 
 from msrm import __version__
 from msrm.errors import refusal
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Sequence
 from msrm.risk.types import Note
 from msrm.risk.var_cvar.conditional.delta_gamma import QuadraticBook
 from msrm.risk.var_cvar.conditional.european_book import EuropeanBook
 from msrm.risk.var_cvar.conditional.sampler import ConditionalSampler
 from msrm.risk.var_cvar.methods import linear_tail
-from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, Interval, TailOptions, TailRisk
+from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, TailOptions, TailRisk
 from msrm.risk.var_cvar.rqmc import simulate_tail
 from msrm.schemas.common.base import Confidence, Estimate, NamedEstimate, Schema, Seed, caveats, finite, pointing_at
 from msrm.schemas.common.books import EXAMPLE_MARKET, DeltaGammaBook, LinearBook, OptionsBook
@@ -58,23 +59,23 @@ class _Plan:
 
 def prepare(request: TailRiskRequest) -> Callable[[], TailRiskReply]:
     book, solver = request.book, request.solver
-    goal = TailOptions(request.level, solver.rtol, solver.confidence, solver.seed, solver.sequence)
+    options = TailOptions(request.level, solver.rtol, solver.confidence, solver.seed, solver.sequence)
     if isinstance(book, OptionsBook):
-        plan = _options(book, goal)
+        plan = _options(book, options)
     elif isinstance(book, DeltaGammaBook):
-        plan = _delta_gamma(book, goal)
+        plan = _delta_gamma(book, options)
     else:
-        plan = _linear(book, goal)
-    if goal.level < 0.5:
+        plan = _linear(book, options)
+    if options.level < 0.5:
         message = (
-            f"A level of {goal.level:g} averages the worst {100 * goal.tail:g} % of outcomes. "
-            f"For the worst {100 * goal.level:g} %, give {goal.tail:g}."
+            f"A level of {options.level:g} averages the worst {100 * options.tail:g} % of outcomes. "
+            f"For the worst {100 * options.level:g} %, give {options.tail:g}."
         )
         plan.notes.append(Note("level_below_half", message))
-    return lambda: _answer(plan, goal)
+    return lambda: _answer(plan, options)
 
 
-def _options(book: OptionsBook, goal: TailOptions) -> _Plan:
+def _options(book: OptionsBook, options: TailOptions) -> _Plan:
     market, contracts, notes = book.build()
     names = book.option_names()
     for index, (name, option, contract) in enumerate(zip(names, book.options, contracts, strict=True)):
@@ -91,14 +92,14 @@ def _options(book: OptionsBook, goal: TailOptions) -> _Plan:
             )
             raise refusal(f"/book/options/{index}/maturity", "expires_before_horizon", message)
     return _Plan(
-        lambda: simulate_tail(ConditionalSampler(EuropeanBook(market, contracts), goal), goal),
+        lambda: simulate_tail(ConditionalSampler(EuropeanBook(market, contracts), options), options),
         names,
         [asset.name for asset in book.assets],
         notes,
     )
 
 
-def _delta_gamma(book: DeltaGammaBook, goal: TailOptions) -> _Plan:
+def _delta_gamma(book: DeltaGammaBook, options: TailOptions) -> _Plan:
     quadratic, root, notes = book.build()
     names, constant = book.factor_names(), "constant"
     while constant in names:
@@ -106,18 +107,18 @@ def _delta_gamma(book: DeltaGammaBook, goal: TailOptions) -> _Plan:
 
     def solve() -> TailRisk:
         built = QuadraticBook(book.constant, np.array(book.linear), quadratic, np.array(book.mean), root)
-        return simulate_tail(ConditionalSampler(built, goal), goal)
+        return simulate_tail(ConditionalSampler(built, options), options)
 
     return _Plan(solve, [*names, constant] if book.constant else names, names, notes)
 
 
-def _linear(book: LinearBook, goal: TailOptions) -> _Plan:
+def _linear(book: LinearBook, options: TailOptions) -> _Plan:
     members = build_members(book.portfolio, book.model, "/book")
     with pointing_at("/book/model"):
-        return _Plan(linear_tail(members.model, goal), members.names, [], members.notes)
+        return _Plan(linear_tail(members.model, options), members.names, [], members.notes)
 
 
-def _answer(plan: _Plan, goal: TailOptions) -> TailRiskReply:
+def _answer(plan: _Plan, options: TailOptions) -> TailRiskReply:
     start = time.perf_counter()
     result = plan.solve()
     shares = result.parts[CONTRIBUTIONS]
@@ -138,13 +139,13 @@ def _answer(plan: _Plan, goal: TailOptions) -> TailRiskReply:
             method=result.method,
             converged=result.converged,
             interval="sampling" if result.method == "scenarios" else "numerical",
-            level=goal.level,
+            level=options.level,
             standard_deviation=finite(result.sd),
             points=result.points,
             replications=result.replications,
             evaluations=result.evaluations,
             tail_scenarios=result.tail_scenarios,
-            seed=goal.seed,
+            seed=options.seed,
             seconds=time.perf_counter() - start,
             version=__version__,
         ),
@@ -153,7 +154,7 @@ def _answer(plan: _Plan, goal: TailOptions) -> TailRiskReply:
 
 
 def _estimate(found: Interval) -> Estimate:
-    return Estimate(value=found.value, ci=(found.low, found.high) if math.isfinite(found.reach) else None)
+    return Estimate(value=found.value, ci=(found.low, found.high) if math.isfinite(found.half_width) else None)
 
 
 def _estimates(parts: EstimateVector) -> list[Estimate]:

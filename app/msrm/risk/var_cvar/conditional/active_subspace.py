@@ -5,8 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msrm.risk.types import Floats, Ints
-from msrm.risk.var_cvar.conditional.line_sampling import Axial, Parallel, Radial, Sweep
-from msrm.risk.var_cvar.conditional.separable import Table
+from msrm.risk.var_cvar.conditional.line_sampling import (
+    CoordinateLines,
+    DirectionalSampling,
+    LineSampler,
+    ParallelLines,
+)
+from msrm.risk.var_cvar.conditional.separable import LossTable
 from msrm.risk.var_cvar.rqmc import weighted_quantile
 
 # A trial is this many nets, and their spread says how good a sweep is.
@@ -24,7 +29,7 @@ _STRETCH_RANGE = (1.2, 25.0)
 
 
 @dataclass(frozen=True)
-class Trial:
+class PilotSample:
     """Weighted draws of `z`, whose weights have a mean sum of 1. `nets` says which net gave each."""
 
     points: Floats
@@ -39,27 +44,27 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Pilot:
+class SubspacePilot:
     """`guide` is a sensitivity that should be integrated well too. Losses that differ by less than `noise` tie."""
 
     loadings: Floats
-    table: Table
-    guide: Table | None
+    table: LossTable
+    guide: LossTable | None
     uniforms: Floats
     noise: float
 
-    def step(self, last: Trial, tail: float) -> tuple[Sweep, Trial]:
+    def step(self, last: PilotSample, tail: float) -> tuple[LineSampler, PilotSample]:
         """Fits each kind of sweep to this tail of the last trial, tries them all, and returns the best."""
         threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
-        sweeps = self._candidates(*self._tail_of(last, threshold))
-        trials = [self._try(sweeps[0], threshold)]
+        samplers = self._candidates(*self._tail_of(last, threshold))
+        trials = [self._try(samplers[0], threshold)]
         found = trials[0].by_net(threshold, 0) * NETS / tail
         if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL:
-            trials += [self._try(sweep, threshold) for sweep in sweeps[1:]]
-        best = _steadiest(trials, threshold)
-        return sweeps[best], trials[best]
+            trials += [self._try(sampler, threshold) for sampler in samplers[1:]]
+        best = _least_variance(trials, threshold)
+        return samplers[best], trials[best]
 
-    def _tail_of(self, trial: Trial, threshold: float) -> tuple[Floats, Floats]:
+    def _tail_of(self, trial: PilotSample, threshold: float) -> tuple[Floats, Floats]:
         """Its points, weighted half by probability and half by excess. A tail may also be all ties."""
         excess = np.maximum(trial.losses - threshold, 0)
         if (mean_excess := excess @ trial.weights) > 0:
@@ -71,7 +76,7 @@ class Pilot:
         weights = np.minimum(weights, np.sort(weights)[-int(np.sqrt(len(weights)))])
         return points, weights / weights.sum()
 
-    def _candidates(self, points: Floats, weights: Floats) -> list[Sweep]:
+    def _candidates(self, points: Floats, weights: Floats) -> list[LineSampler]:
         rank = points.shape[1]
         activity = self._activity(self.table, points, weights)
         shares, directions = np.linalg.eigh(activity)
@@ -85,9 +90,9 @@ class Pilot:
 
         moments = weights @ np.square(points @ turned)
         common = max(float(np.median(moments)), 1.0) if rank > 2 * _MOST_LEADING else 1.0
-        sweeps: list[Sweep] = [Parallel(turned, np.sqrt(common) * _stretch(moments / common, weights))]
+        samplers: list[LineSampler] = [ParallelLines(turned, np.sqrt(common) * _stretch(moments / common, weights))]
         if rank == 1:
-            return sweeps
+            return samplers
         rays = [(axes, np.zeros(rank))]
         if shares[-1] > _LEADING / rank:
             rays.append((turned, np.zeros(rank)))
@@ -97,22 +102,24 @@ class Pilot:
             rays.append((rays[-1][0], middle))
         for basis, centre in rays:
             moments = weights @ np.square((points - centre) @ basis)
-            sweeps.append(Radial(basis, _stretch(moments / max(np.median(moments), 1e-12), weights), centre @ basis))
-        return [*sweeps, Axial(np.eye(rank), self.loadings)]
+            samplers.append(
+                DirectionalSampling(basis, _stretch(moments / max(np.median(moments), 1e-12), weights), centre @ basis)
+            )
+        return [*samplers, CoordinateLines(np.eye(rank), self.loadings)]
 
-    def _activity(self, table: Table, points: Floats, weights: Floats) -> Floats:
+    def _activity(self, table: LossTable, points: Floats, weights: Floats) -> Floats:
         """The mean outer product of the gradient's direction, whose eigenvectors span the active subspace."""
         gradients = table.slopes(points @ self.loadings.T) @ self.loadings
         gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-150)
         return np.asarray((gradients.T * weights) @ gradients)
 
-    def _try(self, sweep: Sweep, threshold: float) -> Trial:
-        count, plain = len(self.uniforms), sweep.bundle(self.uniforms[:, : sweep.dimension], sweep.basis)
-        bundle = replace(plain, bases=plain.bases @ self.loadings.T, directions=plain.directions @ self.loadings.T)
-        lines, ends = self.table.strata(bundle.bases, bundle.directions, sweep.nodes, threshold, threshold)
-        positions, scores, weights = sweep.place(bundle, lines, ends)
+    def _try(self, sampler: LineSampler, threshold: float) -> PilotSample:
+        count, plain = len(self.uniforms), sampler.batch(self.uniforms[:, : sampler.dimension], sampler.basis)
+        batch = replace(plain, bases=plain.bases @ self.loadings.T, directions=plain.directions @ self.loadings.T)
+        lines, ends = self.table.strata(batch.bases, batch.directions, sampler.nodes, threshold, threshold)
+        positions, scores, weights = sampler.place(batch, lines, ends)
         points = plain.bases[lines] + positions[:, None] * plain.directions[lines]
-        return Trial(points, self.table.values(scores), weights / count, lines % count // (count // NETS))
+        return PilotSample(points, self.table.values(scores), weights / count, lines % count // (count // NETS))
 
 
 def _stretch(ratios: Floats, weights: Floats) -> Floats:
@@ -121,7 +128,7 @@ def _stretch(ratios: Floats, weights: Floats) -> Floats:
     return np.asarray(np.sqrt(np.where(ratios > _STRETCH_RANGE[0] + noise, np.minimum(ratios, _STRETCH_RANGE[1]), 1)))
 
 
-def _steadiest(trials: list[Trial], threshold: float) -> int:
+def _least_variance(trials: list[PilotSample], threshold: float) -> int:
     """Whose nets agree best on the tail's probability and excess. A trial that missed part of the tail is charged."""
     errors = np.zeros(len(trials))
     for power in (0, 1):

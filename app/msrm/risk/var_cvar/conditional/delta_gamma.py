@@ -5,7 +5,7 @@ import numpy as np
 from msrm.risk.types import Floats
 from msrm.risk.var_cvar.conditional.separable import GRID, SeparableBook
 from msrm.risk.var_cvar.result import CONTRIBUTIONS
-from msrm.risk.var_cvar.rqmc import Kind
+from msrm.risk.var_cvar.rqmc import OutputGroup
 
 
 class QuadraticBook(SeparableBook):
@@ -24,9 +24,9 @@ class QuadraticBook(SeparableBook):
         self.loadings = np.eye(len(axes))
         typical = np.abs(mean) + np.linalg.norm(root, axis=1)
         slopes = np.abs(linear) + np.abs(quadratic) @ typical
-        self.kinds = {
-            CONTRIBUTIONS: Kind(len(mean) + (constant != 0), abs(constant) + float(typical @ slopes)),
-            "mean": Kind(len(mean), float(slopes.max())),
+        self.groups = {
+            CONTRIBUTIONS: OutputGroup(len(mean) + (constant != 0), abs(constant) + float(typical @ slopes)),
+            "mean": OutputGroup(len(mean), float(slopes.max())),
         }
         self.cost = len(mean) * (15 + len(mean) / 8)
 

@@ -22,21 +22,21 @@ _OUTERMOST = 1 / 4
 
 
 @dataclass(frozen=True)
-class Bundle:
+class LineBatch:
     """The lines `base + t * direction` by rows, each with a weight, and the uniform for its position.
 
-    `marks` is what the sweep needs to know of a line to weigh a draw on it.
+    `weight_parameters` is what the sweep needs to know of a line to weigh a draw on it.
     """
 
     bases: Floats
     directions: Floats
     weights: Floats
     uniforms: Floats
-    marks: Floats
+    weight_parameters: Floats
 
 
 @dataclass(frozen=True)
-class Sweep(ABC):
+class LineSampler(ABC):
     """Works in the coordinates of the orthogonal `basis`. Unless it says otherwise, a position is standard normal."""
 
     basis: Floats
@@ -46,25 +46,25 @@ class Sweep(ABC):
     def dimension(self) -> int: ...
 
     @abstractmethod
-    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+    def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         """In the space where the columns of the basis are the columns of `axes`."""
 
-    def place(self, bundle: Bundle, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
+    def place(self, batch: LineBatch, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
         """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight."""
         beyond = self._above(ends)
-        last, uniforms = np.isinf(ends), bundle.uniforms[lines]
+        last, uniforms = np.isinf(ends), batch.uniforms[lines]
         first = np.roll(last, 1)
         masses = np.maximum(np.where(first, 1, np.roll(beyond, 1)) - beyond, 0)
-        weights, depths = masses * bundle.weights[lines], np.minimum(uniforms, 1 - uniforms) / _OUTERMOST
+        weights, depths = masses * batch.weights[lines], np.minimum(uniforms, 1 - uniforms) / _OUTERMOST
         outer = np.flatnonzero((depths < 1) & np.where(uniforms < 0.5, last, first))
         depths = depths[outer]
         uniforms[outer] += np.sign(uniforms[outer] - 0.5) * _OUTERMOST * depths * (1 - depths) ** 2
         weights[outer] *= depths * (4 - 3 * depths)
         positions = self._position(-special.ndtri(np.clip(beyond + uniforms * masses, _RAREST, 1 - _RAREST)))
-        scores = bundle.bases[lines] + positions[:, None] * bundle.directions[lines]
-        return positions, scores, weights * self._reweigh(bundle.marks[lines], positions, scores)
+        scores = batch.bases[lines] + positions[:, None] * batch.directions[lines]
+        return positions, scores, weights * self._reweigh(batch.weight_parameters[lines], positions, scores)
 
-    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats | float:
+    def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats | float:
         """The factor of a draw's weight that varies along its line. `scores` are the book's."""
         return 1.0
 
@@ -81,7 +81,7 @@ class Sweep(ABC):
 
 
 @dataclass(frozen=True)
-class Parallel(Sweep):
+class ParallelLines(LineSampler):
     """Along the basis's first column, for a loss with one main direction. The others are drawn `stretch` as wide."""
 
     stretch: Floats
@@ -90,17 +90,19 @@ class Parallel(Sweep):
     def dimension(self) -> int:
         return len(self.basis)
 
-    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+    def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, stretch = special.ndtri(uniforms[:, 1:]), self.stretch[1:]
         weights = np.exp(np.log(stretch).sum() - np.square(scores) @ (stretch**2 - 1) / 2) / 2
         bases = (scores * stretch) @ axes[:, 1:].T
         directions = np.tile(axes[:, 0], (2 * len(bases), 1))
         positions = np.concatenate([uniforms[:, 0], 1 - uniforms[:, 0]])
-        return Bundle(np.vstack([bases, -bases]), directions, np.tile(weights, 2), positions, np.zeros(len(positions)))
+        return LineBatch(
+            np.vstack([bases, -bases]), directions, np.tile(weights, 2), positions, np.zeros(len(positions))
+        )
 
 
 @dataclass(frozen=True)
-class Radial(Sweep):
+class DirectionalSampling(LineSampler):
     """Rays from `centre`, for a loss that is mostly gamma. Their directions are those of a normal vector times
     `stretch`. They carry the normal law about the centre, and the weights tilt it back."""
 
@@ -111,7 +113,7 @@ class Radial(Sweep):
     def dimension(self) -> int:
         return len(self.basis) + 1
 
-    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+    def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores = special.ndtri(uniforms[:, 1:])
         stretched = scores * self.stretch
         length = np.linalg.norm(stretched, axis=1)
@@ -120,7 +122,7 @@ class Radial(Sweep):
         weights = np.exp(np.log(self.stretch).sum() + len(self.basis) * shrink - self.centre @ self.centre / 2) / 2
         stretched /= length[:, None]
         directions, tilts = stretched @ axes.T, stretched @ self.centre
-        return Bundle(
+        return LineBatch(
             np.tile(axes @ self.centre, (2 * len(tilts), 1)),
             np.vstack([directions, -directions]),
             np.tile(weights, 2),
@@ -128,8 +130,8 @@ class Radial(Sweep):
             np.concatenate([-tilts, tilts]),
         )
 
-    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats:
-        return np.asarray(np.exp(marks * positions))
+    def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats:
+        return np.asarray(np.exp(weight_parameters * positions))
 
     def _above(self, positions: Floats) -> Floats:
         return np.asarray(special.chdtrc(len(self.basis), np.square(positions)))
@@ -139,7 +141,7 @@ class Radial(Sweep):
 
 
 @dataclass(frozen=True)
-class Axial(Sweep):
+class CoordinateLines(LineSampler):
     """Each line moves one of the book's scores, for a tail that any one of many large moves can reach alone.
 
     The lines of every score cover the whole space, so a draw is shared among them, mostly to its largest score.
@@ -151,11 +153,11 @@ class Axial(Sweep):
     def dimension(self) -> int:
         return len(self.basis) + 2
 
-    def bundle(self, uniforms: Floats, axes: Floats) -> Bundle:
+    def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, chosen = special.ndtri(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
         along = self.loadings[chosen.astype(np.int64)]
         bases = (scores - along * (scores * along).sum(axis=1, keepdims=True)) @ axes.T
-        return Bundle(
+        return LineBatch(
             np.vstack([bases, -bases]),
             np.tile(along @ axes.T, (2, 1)),
             np.full(2 * len(bases), len(self.loadings) / 2),
@@ -163,9 +165,13 @@ class Axial(Sweep):
             np.tile(chosen, 2),
         )
 
-    def _reweigh(self, marks: Floats, positions: Floats, scores: Floats) -> Floats:
+    def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats:
         # Twice the density's exponent: a large score that another's line meets by chance then weighs nothing.
-        return np.asarray(special.softmax(np.square(scores), axis=1)[np.arange(len(marks)), marks.astype(np.int64)])
+        return np.asarray(
+            special.softmax(np.square(scores), axis=1)[
+                np.arange(len(weight_parameters)), weight_parameters.astype(np.int64)
+            ]
+        )
 
 
 @lru_cache(maxsize=16)

@@ -13,11 +13,11 @@ from scipy import special
 
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.conditional.active_subspace import NETS, Pilot, Trial
-from msrm.risk.var_cvar.conditional.separable import SeparableBook, Table
-from msrm.risk.var_cvar.histogram import Band, Draws
+from msrm.risk.var_cvar.conditional.active_subspace import NETS, PilotSample, SubspacePilot
+from msrm.risk.var_cvar.conditional.separable import LossTable, SeparableBook
+from msrm.risk.var_cvar.histogram import Band, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
-from msrm.risk.var_cvar.rqmc import Sampler, pilot_band, pilot_tails
+from msrm.risk.var_cvar.rqmc import TailSampler, pilot_band, pilot_tails
 
 # Points in each net of a trial. Many directions take more to tell apart, as long as that is cheap.
 _FEW_POINTS, _MANY_POINTS = 64, 256
@@ -27,25 +27,27 @@ _TIE = 1e-13
 _PROBES = np.linspace(-8, 8, 129)
 
 
-class ConditionalSampler(Sampler):
-    def __init__(self, book: SeparableBook, goal: TailOptions) -> None:
-        self._book, self.method, self.kinds = book, "conditional_sampling", book.kinds
+class ConditionalSampler(TailSampler):
+    def __init__(self, book: SeparableBook, options: TailOptions) -> None:
+        self._book, self.method, self.groups = book, "conditional_sampling", book.groups
         curves, guide = book.curves()
-        self._table, self._noise = Table(curves), _TIE * book.kinds[CONTRIBUTIONS].size
+        self._table, self._noise = LossTable(curves), _TIE * book.groups[CONTRIBUTIONS].size
         scores, rank = book.loadings.shape
         count = NETS * (_MANY_POINTS if rank in _MANY_DIRECTIONS and scores <= 2 * rank else _FEW_POINTS)
-        uniforms = Stream(rank + 2, goal.sequence, goal.seed, 0).draw(2 * count)
-        pilot = Pilot(
-            book.loadings, self._table, None if guide is None else Table(guide), uniforms[:count], self._noise
+        uniforms = Stream(rank + 2, options.sequence, options.seed, 0).draw(2 * count)
+        pilot = SubspacePilot(
+            book.loadings, self._table, None if guide is None else LossTable(guide), uniforms[:count], self._noise
         )
 
         points = special.ndtri(uniforms[:, :rank])
         losses = self._table.values(points @ book.loadings.T)
-        trial = Trial(points, losses, np.full(len(points), 1 / len(points)), np.zeros(len(points), dtype=np.int64))
-        for tail in pilot_tails(goal.tail):
-            self._sweep, trial = pilot.step(trial, tail)
-        self.band, self.dimension = pilot_band(trial.losses, trial.weights, goal.tail), self._sweep.dimension
-        self._axes, self._seen = book.loadings @ self._sweep.basis, np.zeros((2, scores))
+        trial = PilotSample(
+            points, losses, np.full(len(points), 1 / len(points)), np.zeros(len(points), dtype=np.int64)
+        )
+        for tail in pilot_tails(options.tail):
+            self._line_sampler, trial = pilot.step(trial, tail)
+        self.band, self.dimension = pilot_band(trial.losses, trial.weights, options.tail), self._line_sampler.dimension
+        self._axes, self._seen = book.loadings @ self._line_sampler.basis, np.zeros((2, scores))
 
         # The plain draws know the body, and the last trial knows a tail that they may never have reached.
         body, worst = losses[losses <= self.band.centre] - losses.mean(), trial.losses > self.band.centre
@@ -55,18 +57,18 @@ class ConditionalSampler(Sampler):
         self.typical = np.abs(book.evaluate(points[:_FEW_POINTS] @ book.loadings.T)[1]).mean(axis=0)
         # A point has two lines, and the band splits each of the pilot's cuts in two.
         draws = 2 * len(trial.losses) / count - 2
-        search = (2 * len(self._sweep.nodes) + (12 if self.jumps else 5) * draws) * (2.5 * scores + 3)
+        search = (2 * len(self._line_sampler.nodes) + (12 if self.jumps else 5) * draws) * (2.5 * scores + 3)
         self.cost = draws * (book.cost + 12 * scores + 250) + search + rank * (30 + scores / 16)
-        self.pilot_work = len(pilot_tails(goal.tail)) * (1.5 * rank**3 + count * scores * (rank + 500))
+        self.pilot_work = len(pilot_tails(options.tail)) * (1.5 * rank**3 + count * scores * (rank + 500))
 
-    def draw(self, uniforms: Floats, band: Band) -> Draws:
-        bundle = self._sweep.bundle(uniforms, self._axes)
-        lines, ends = self._table.strata(bundle.bases, bundle.directions, self._sweep.nodes, band.low, band.high)
-        _, scores, weights = self._sweep.place(bundle, lines, ends)
+    def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
+        batch = self._line_sampler.batch(uniforms, self._axes)
+        lines, ends = self._table.strata(batch.bases, batch.directions, self._line_sampler.nodes, band.low, band.high)
+        _, scores, weights = self._line_sampler.place(batch, lines, ends)
         np.minimum(self._seen[0], scores.min(axis=0), out=self._seen[0])
         np.maximum(self._seen[1], scores.max(axis=0), out=self._seen[1])
         losses, values = self._book.evaluate(scores)
-        return Draws(losses, weights, values)
+        return WeightedLosses(losses, weights, values)
 
     def unseen(self, var: float) -> float:
         """Along each score's own axis, beyond its furthest draw: where a short far-out option hides its losses."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from msrm.risk.compiled import compiled, elementary
 from msrm.risk.types import Floats, Ints
-from msrm.risk.var_cvar.rqmc import Kind
+from msrm.risk.var_cvar.rqmc import OutputGroup
 
 _REACH = 10.0
 _STEP = 1 / 128
@@ -22,7 +22,7 @@ class SeparableBook(ABC):
     """The loss is the sum of `f_i(x_i)`, with `x = loadings @ z` for a standard normal `z`. Each row has length 1."""
 
     loadings: Floats
-    kinds: dict[str, Kind]
+    groups: dict[str, OutputGroup]
     cost: float
     """The work of evaluating one draw."""
 
@@ -32,10 +32,10 @@ class SeparableBook(ABC):
 
     @abstractmethod
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
-        """Draws by `x` to the exact losses, and draws by the quantities of `kinds`."""
+        """Draws by `x` to the exact losses, and draws by the quantities of `groups`."""
 
 
-class Table:
+class LossTable:
     """A separable function, interpolated linearly. It guides the sampling, and no estimate is read from it."""
 
     def __init__(self, curves: Floats) -> None:
