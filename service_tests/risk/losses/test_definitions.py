@@ -1,9 +1,13 @@
 """Each loss, in the common form, against its definition written out."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 
+from msrm.risk.losses.base import Term
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.piecewise_linear import piecewise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
@@ -34,3 +38,16 @@ def test_weighted_exponential(power, size):
     normaliser = (np.exp(rates).sum() ** power - 3**power) / 3
     expected = (np.exp(rates * X).sum(axis=1) ** power - 3**power) / normaliser
     assert weighted_exponential(rates, power)(X) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_pairwise_linear(size):
+    def h(u):
+        return np.maximum(u, 0) - 0.4 * np.maximum(-u, 0)
+
+    x = X[:, :size]
+    expected = h(x).sum(axis=1) + 0.7 * sum(h(x[:, j] + x[:, k]) for j, k in combinations(range(size), 2))
+    loss = pairwise_linear(size, 0.7, 0.4)
+    assert loss(x) == pytest.approx(expected)
+    # The one pair of two members is their total.
+    assert (Term.POOLED_HINGE in loss.terms, Term.OBLIQUE_HINGE in loss.terms) == (size == 2, size == 3)

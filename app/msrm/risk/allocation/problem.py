@@ -17,7 +17,10 @@ Method = Literal["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature", "saa",
 class AllocationProblem:
     """Minimise `sum(m)` subject to `E loss(X - m) <= threshold + risk_tolerance * sum(m)` and the bounds.
 
-    A missing bound is infinite.
+    Ben Hammouda and Nguyen, Definition 2.5, with a risk tolerance and bounds. A missing bound is infinite.
+
+    Given a `total`, minimise `E loss(X - m)` subject to `sum(m) = total` and the bounds instead. The threshold and the
+    risk tolerance are then 0, and `sum(lower) <= total <= sum(upper)`.
     """
 
     model: Model
@@ -26,6 +29,7 @@ class AllocationProblem:
     risk_tolerance: float
     lower: Floats
     upper: Floats
+    total: float | None = None
 
     def sizes(self, allocation: Floats) -> Floats:
         """What each member's tolerance is relative to."""
@@ -34,7 +38,10 @@ class AllocationProblem:
 
 @dataclass(frozen=True)
 class AllocationOptions:
-    """With `points` the budget is fixed. Without, the method spends what `rtol` needs."""
+    """With `points` the budget is fixed. Without, the method spends what `rtol` needs.
+
+    `start` is a guess at the allocation, such as that of a similar problem. It changes the cost, and not the optimum.
+    """
 
     rtol: float
     sequence: Literal["lattice", "sobol", "random"]
@@ -43,6 +50,7 @@ class AllocationOptions:
     points: int | None = None
     shifts: int | None = None
     sensitivities: bool = False
+    start: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,9 @@ class Solution:
     A member at a bound has exactly that bound's value. `undetermined` marks the members whose share the problem leaves
     open, in exact arithmetic or in double precision. `expansion` is at the solution, and its Hessian includes the
     point masses of the loss's kinks. `exposure[j]` is `E[X_j * d loss / d x_j]`, given where sensitivities are wanted.
+
+    At a given total, `total_error` is 0, the multiplier is still the reciprocal of the marginal loss (infinite where
+    that is 0), and `expected_loss` is the minimum: the threshold that gives the same allocation.
     """
 
     allocation: Floats
@@ -83,3 +94,5 @@ class Solution:
     exposure: Floats | None = None
     interval: Literal["numerical", "sampling"] = "numerical"
     notes: tuple[Note, ...] = ()
+    expected_loss: float = np.nan
+    expected_loss_error: float = np.nan

@@ -19,7 +19,6 @@ def weighted_exponential(rates: Floats, power: int) -> Loss:
     log_excess = power * growth + math.log(-math.expm1(-power * growth))
     return Loss(
         np.zeros(size),
-        np.zeros(size),
         constant=-size * math.exp(-log_excess),
         exponentials=Exponentials(rates, (1 - power) * math.log(size) - log_excess, power),
     )

@@ -12,10 +12,14 @@ from msrm.risk.types import Floats
 
 @dataclass(frozen=True)
 class Scenarios(Model):
-    """`data` is scenarios by entries. The `weights` are positive and sum to 1."""
+    """`data` is scenarios by entries. The `weights` are positive and sum to 1.
+
+    With an `overlap` above 1, the rows are moving sums of so many periods, in order of time, and not independent.
+    """
 
     data: Floats
     weights: Floats
+    overlap: int = 1
 
     @cached_property
     def mean(self) -> Floats:
@@ -28,4 +32,4 @@ class Scenarios(Model):
         return np.asarray(np.sqrt(self.weights @ np.square(deviations, out=deviations)) * varies)
 
     def project(self, matrix: Floats) -> Self:
-        return type(self)(np.ascontiguousarray(combine(matrix, self.data.T).T), self.weights)
+        return type(self)(np.ascontiguousarray(combine(matrix, self.data.T).T), self.weights, self.overlap)

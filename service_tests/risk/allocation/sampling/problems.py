@@ -78,7 +78,7 @@ def by_highs(problem):
     loss, (count, size), weights = problem.loss, problem.model.data.shape, problem.model.weights
     slopes, data = loss.slopes + loss.pooled_slope, problem.model.data
     first = np.concatenate(
-        [-slopes - problem.risk_tolerance, loss.pooled_hinge * weights, np.kron(weights, loss.hinges)]
+        [-slopes - problem.risk_tolerance, loss.pooled_hinge * weights, np.kron(weights, loss.member_hinges)]
     )
     capital = sparse.vstack([np.ones((count, size)), sparse.kron(np.ones((count, 1)), sparse.eye(size))])
     rows = sparse.vstack([first[None], -sparse.hstack([capital, sparse.eye(count * (size + 1))])])

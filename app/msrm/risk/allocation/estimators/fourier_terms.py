@@ -89,7 +89,7 @@ class FourierTerms:
         return np.asarray(quadratic * (self.book.covariance + at.allocation * at.allocation[:, None]))
 
     def _add_polynomial(self, sums: ConstraintEstimate, at: Sides) -> None:
-        hinges, excess = self.loss.hinges * at.members, -at.allocation
+        hinges, excess = self.loss.member_hinges * at.members, -at.allocation
         if hinges.any():
             sums.add(_MEMBERS, -hinges)
             sums.add(_VALUE, hinges @ excess, hinges @ np.abs(excess))
@@ -111,7 +111,7 @@ class FourierTerms:
 
     def _add_lines(self, sums: ConstraintEstimate, at: Sides, lines: PartialMoments) -> None:
         powers = lines.weighted[1:, :, :, 0]
-        terms = self.loss.hinges[:, None] * powers[:3] + self.loss.square * powers[1:]
+        terms = self.loss.member_hinges[:, None] * powers[:3] + self.loss.square * powers[1:]
         curve, slope, value = terms
         slope_mass, value_mass = np.abs(slope[:, 0]), np.abs(value[:, 0]).sum()
         if at.pairs:
@@ -146,11 +146,11 @@ class FourierTerms:
     def exposure(self, at: Sides, points: int, sizes: Ints, draw: Randomisation) -> Floats:
         """`E[x_j * d loss / d x_j]`: each term counts once for every power of `x_j` in it."""
         loss, book = self.loss, self.book
-        slopes = loss.slopes + loss.pooled_slope + loss.hinges * at.members + loss.pooled_hinge * at.total
+        slopes = loss.slopes + loss.pooled_slope + loss.member_hinges * at.members + loss.pooled_hinge * at.total
         exposure = self.exponentials.exposure(at.allocation) - slopes * at.allocation
         if loss.has_kinks:
             lines = self._lines(at, points, draw)
-            exposure += (loss.hinges[:, None] * lines.power(1) + 2 * loss.square * lines.power(2)).mean(axis=1)
+            exposure += (loss.member_hinges[:, None] * lines.power(1) + 2 * loss.square * lines.power(2)).mean(axis=1)
             exposure += self._polynomial_exposure(at, self._quadratic(at)).sum(axis=1)
         if at.pairs:
             quadrants = pairs.integrate_pairs(book, self.members, at.pairs, None, sizes, draw)[0][:, pairs.VALUE]

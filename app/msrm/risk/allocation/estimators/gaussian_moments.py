@@ -32,7 +32,7 @@ def kinked_moments(loss: Loss, mean: Floats, covariance: Floats) -> Moments:
     tail, density = special.ndtr(-h), _density(h)
     first, first_mass = mean * tail + sd * density, np.abs(mean) * tail + sd * density
     second, second_mass = (mean * first + sd * sd * tail) / 2, (np.abs(mean) * first_mass + sd * sd * tail) / 2
-    hinges, squares = np.append(loss.hinges, loss.pooled_hinge), np.append(np.full(loss.size, loss.square), 0)
+    hinges, squares = np.append(loss.member_hinges, loss.pooled_hinge), np.append(np.full(loss.size, loss.square), 0)
     # A total with no variance has a kink, which is no curvature to steer by.
     curve = np.where(sd > _NO_SD, density / sd, 0) * hinges + tail * squares
     moments = Moments(

@@ -141,7 +141,7 @@ def _refuse_unreachable(problem: AllocationProblem, model: Simulated) -> None:
         return
     if loss.slopes.any() or loss.pooled_slope or problem.risk_tolerance:
         return
-    if (loss.hinges * model.sd).any() or loss.pooled_hinge * model.project(np.ones((1, model.size))).sd[0] > 0:
+    if (loss.member_hinges * model.sd).any() or loss.pooled_hinge * model.project(np.ones((1, model.size))).sd[0] > 0:
         raise infeasible(problem, 0)
 
 

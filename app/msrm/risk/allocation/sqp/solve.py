@@ -128,7 +128,9 @@ def _never_vanishes(problem: AllocationProblem, unbounded: Mask) -> bool:
     loss, model = problem.loss, problem.model
     if not unbounded.any():
         return False
-    own = (loss.hinges * model.sd)[unbounded].any() or (loss.exponentials and loss.exponentials.rates[unbounded].any())
+    own = (loss.member_hinges * model.sd)[unbounded].any() or (
+        loss.exponentials and loss.exponentials.rates[unbounded].any()
+    )
     return bool(own or (loss.pooled_hinge and model.project(np.ones((1, model.size))).sd[0] > 0))
 
 

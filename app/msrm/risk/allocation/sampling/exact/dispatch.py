@@ -28,7 +28,7 @@ def solve_sample(problem: AllocationProblem, sample: Scenarios) -> tuple[Optimum
     ranked = Ranked(sample.data, sample.weights)
     optimum = _corner(problem, sample) or (solve_quadratic if loss.square else solve_linear)(problem, sample, ranked)
     count, point = effective_count(sample.weights), optimum.allocation
-    members = window_at(ranked, point, optimum.tied, count) if loss.coupling or loss.hinges.any() else None
+    members = window_at(ranked, point, optimum.tied, count) if loss.coupling or loss.member_hinges.any() else None
     pooled: Window | None = None
     if loss.pooled_hinge and np.ptp(sums := totals(sample)) > 0:
         pooled = window_at(Ranked(sums[:, None], sample.weights), point.sum(keepdims=True), np.ones(1), count)

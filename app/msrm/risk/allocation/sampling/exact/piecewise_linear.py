@@ -25,7 +25,7 @@ def solve_linear(problem: AllocationProblem, sample: Scenarios, ranked: Ranked) 
     path = _Path(problem, sample, ranked)
     price, iterations = path.crossing()
     low, high = (path.holding(depth) for depth in reversed(path.depths(price)))
-    gap = np.isfinite(low) & np.isfinite(high) & (problem.loss.hinges > 0)
+    gap = np.isfinite(low) & np.isfinite(high) & (problem.loss.member_hinges > 0)
     start, shares = np.clip(sample.mean, low, high), np.maximum(sample.sd, _RISKLESS_SHARE * (sample.sd.max() or 1))
     start[gap], shares[gap] = low[gap], high[gap] - low[gap]
     total = path.total(start, price)
@@ -46,7 +46,7 @@ class _Path:
 
     def probability(self, price: float) -> Floats:
         """The chance of a shortfall at which each member has this price."""
-        gain, hinges = price - self.loss.slopes, self.loss.hinges
+        gain, hinges = price - self.loss.slopes, self.loss.member_hinges
         return np.asarray(np.divide(gain, hinges, out=np.where(gain > 0, np.inf, -np.inf), where=hinges > 0))
 
     def depths(self, price: float) -> tuple[Ints, Ints]:
@@ -66,7 +66,7 @@ class _Path:
         best, steps = float(loss.slopes.min()), 0
         first, last = self.depths(best)[1], np.full(loss.size, ranked.count + 1)
         while (live := np.flatnonzero(first < last)).size:
-            prices = loss.slopes[live] + loss.hinges[live] * ranked.tail[live, (first[live] + last[live]) // 2]
+            prices = loss.slopes[live] + loss.member_hinges[live] * ranked.tail[live, (first[live] + last[live]) // 2]
             price = float(np.sort(prices)[len(live) // 2])
             most, least = self.depths(price)
             if self.excess(self.holding(most)) <= 0:
@@ -91,7 +91,7 @@ class _Path:
         value = loss.constant - problem.threshold - problem.risk_tolerance * allocation.sum()
         value += (loss.slopes + loss.pooled_slope) @ (sample.mean - allocation)
         for data, weights in blocks(sample.data, sample.weights):
-            value += weights @ np.maximum(data - allocation, 0) @ loss.hinges
+            value += weights @ np.maximum(data - allocation, 0) @ loss.member_hinges
         return float(value)
 
     def total(self, start: Floats, price: float) -> float:

@@ -92,7 +92,7 @@ def _support(
 ) -> Floats:
     """For each member's gradient and the pooled slope, the draws that carry it, if it matters and they are a tail."""
     loss, carriers = problem.loss, tally.carriers
-    bends = loss.exponentials.rates > 0 if loss.exponentials else (loss.hinges > 0) | (loss.square > 0)
+    bends = loss.exponentials.rates > 0 if loss.exponentials else (loss.member_hinges > 0) | (loss.square > 0)
     # A member that takes all the remaining capital at its constant price needs no shortfall to be placed.
     placed = (carriers[:-1] == 0) & (loss.slopes > 0)
     members = local.free & bends & (problem.model.sd > 0) & ~placed & ~undetermined & (not optimum.excess)
@@ -107,7 +107,9 @@ def _support(
 def _support_from_below(problem: AllocationProblem, optimum: Optimum, tally: Tally, local: Linearised) -> Floats:
     """Where only kinks tell members apart, those that nearly always fall short are split by the few other draws."""
     loss, covered = problem.loss, tally.covered
-    deep = local.free & ((loss.hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
+    deep = (
+        local.free & ((loss.member_hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
+    )
     deep &= covered < min(FEW_DRAWS, _TAIL_SHARE * tally.count)
     return np.where(deep & (deep.sum() > 1), np.maximum(covered, 0), np.inf)
 
@@ -116,7 +118,7 @@ def _unseen_price(problem: AllocationProblem, tally: Tally, local: Linearised) -
     """A kink that no draw has crossed may still be crossed with a chance of a few in the sample's size."""
     loss, short = problem.loss, tally.carriers
     one_sided = np.minimum(short, tally.count - short) < 0.5
-    height = loss.hinges[local.free & one_sided[:-1] & (problem.model.sd > 0)].max(initial=0)
+    height = loss.member_hinges[local.free & one_sided[:-1] & (problem.model.sd > 0)].max(initial=0)
     height += loss.pooled_hinge * (one_sided[-1] and tally.windows.pooled is not None)
     return float(height * _UNSEEN / tally.count)
 

@@ -70,7 +70,7 @@ class Tally:
         short = (x > 0).astype(float)
         if (ties := x == 0).any():
             short += ties * self.optimum.tied
-        own, heights = x @ loss.slopes + over @ loss.hinges, loss.hinges
+        own, heights = x @ loss.slopes + over @ loss.member_hinges, loss.member_hinges
         if loss.square:
             pooled = over.sum(axis=1)
             own += ((loss.square - loss.coupling) * np.einsum("ij,ij->i", over, over) + loss.coupling * pooled**2) / 2
