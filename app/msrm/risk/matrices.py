@@ -70,5 +70,5 @@ def _indefinite(matrix: Floats, name: str, reason: str) -> IllPosedError:
         name,
         "not_positive_semidefinite",
         f"The {name} matrix is not positive semi-definite: {reason}, and its smallest eigenvalue is {smallest:.6g}. "
-        "Correct it, or import it through /v1/imports/matrix?repair=nearest.",
+        "Correct it, or import it through <<repair>>.",
     )

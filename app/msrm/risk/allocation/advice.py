@@ -35,9 +35,9 @@ def advice(
     problem: AllocationProblem, controls: AllocationOptions, solution: Solution, scale_to_try: float | None
 ) -> list[Note]:
     notes = list(solution.notes)
-    rescale = scale_to_try and f"The losses are far from the size of loss.scale: try loss.scale = {scale_to_try:g}."
+    rescale = scale_to_try and f"The losses are far from the size of <<scale>>: try <<scale>> = {scale_to_try:g}."
     if count := int(solution.undetermined.sum()):
-        remedy = rescale or "The loss is flat that way: lower loss.alpha, set bounds, or bring the threshold nearer 0."
+        remedy = rescale or "The loss is flat that way: lower <<alpha>>, set bounds, or bring the threshold nearer 0."
         message = (
             f"The total is determined, but its split among {count} members is not: other splits do as well, "
             f"to double precision. {remedy}"
@@ -49,9 +49,7 @@ def advice(
     if solution.multiplier_error:
         reached = max(reached, solution.multiplier_error / solution.multiplier if solution.multiplier else np.inf)
     if not solution.converged and (not count or reached > controls.rtol):
-        remedy = (
-            "Raise solver.points, or leave it out." if controls.points else "Loosen solver.rtol, or try cross_check."
-        )
+        remedy = "Raise <<points>>, or leave it out." if controls.points else "Loosen <<rtol>>, or try cross_check."
         extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
         message = f"The intervals are wider than rtol = {controls.rtol:g} asks: {extent}. {rescale or remedy}"
         notes.append(Note("not_converged", message))

@@ -14,7 +14,7 @@ def check_well_posed(problem: AllocationProblem) -> None:
         directions = loss.exponential_directions()
         if len(directions) and not model.has_exponential_moment(directions).all():
             raise IllPosedError(
-                "loss",
+                "<<loss>>",
                 "infinite_expectation",
                 "The expected loss is infinite: the loss grows exponentially, and faster than this model's tails fall. "
                 + _exponential_remedy(model, problem),
@@ -22,7 +22,7 @@ def check_well_posed(problem: AllocationProblem) -> None:
         order = 2 if loss.square else 1
         if (heavy := np.flatnonzero(model.moment_limit() <= order)).size:
             raise IllPosedError(
-                "loss",
+                "<<loss>>",
                 "infinite_expectation",
                 f"The expected loss is infinite: member {heavy[0]} holds a factor with "
                 f"{model.moment_limit()[heavy[0]]:g} degrees of freedom, and this loss needs more than {order}. "
@@ -34,10 +34,10 @@ def check_well_posed(problem: AllocationProblem) -> None:
         return
     if unbounded.any() and not (idle.all() and problem.threshold < 0):
         raise IllPosedError(
-            "measure",
+            "<<measure>>",
             "not_attained",
             f"The infimum is not attained: the loss ignores member {np.flatnonzero(unbounded)[0]}, whose rate is 0, "
-            "so taking capital from it always lowers the total. Give it a positive rate, or set measure.lower.",
+            "so taking capital from it always lowers the total. Give it a positive rate, or set <<lower>>.",
         )
 
 
@@ -45,7 +45,7 @@ def _exponential_remedy(model: Simulated, problem: AllocationProblem) -> str:
     directions = problem.loss.exponential_directions()
     for factor in 2.0 ** np.arange(1, 200, 3):
         if model.has_exponential_moment(directions / factor).all():
-            return f"Divide the loss's rate by {factor:.3g}, multiply loss.scale by as much, or use the qpc loss."
+            return f"Divide the loss's rate by {factor:.3g}, multiply <<scale>> by as much, or use the qpc loss."
     return "No rate is small enough for Student margins: use the qpc or the piecewise_linear loss."
 
 
@@ -68,8 +68,8 @@ def infeasible(problem: AllocationProblem, excess: float) -> IllPosedError:
     where = "with every member at its upper bound" if capped else "however much capital is held"
     above = f"stays {excess:.6g} above its limit" if excess > 0 else "only approaches its limit"
     return IllPosedError(
-        "measure/upper" if capped else "measure/threshold",
+        "<<upper>>" if capped else "<<threshold>>",
         "infeasible",
         f"The problem is infeasible: {where}, the expected loss {above}. "
-        f"Raise {'measure.upper, ' if capped else ''}measure.threshold or measure.risk_tolerance.",
+        f"Raise {'<<upper>>, ' if capped else ''}<<threshold>> or <<risk_tolerance>>.",
     )

@@ -38,17 +38,15 @@ def check(problem: AllocationProblem, method: Method, controls: AllocationOption
     model = problem.model
     if method not in SAMPLING and not isinstance(model, Mixture):
         message = f"{method} needs a gaussian, nig or sum model. Use saa, or leave the method to auto."
-        raise IllPosedError("solver/method", "method_unsuited", message)
+        raise IllPosedError("<<method>>", "method_unsuited", message)
     if method == "quadrature" and isinstance(model, Mixture) and not has_quadrature(model):
         message = (
             "quadrature integrates over one mixing variable, and this sum has several NIG parts. Use fourier_rqmc."
         )
-        raise IllPosedError("solver/method", "method_unsuited", message)
+        raise IllPosedError("<<method>>", "method_unsuited", message)
     if method != "quadrature" and controls.sequence == ("lattice" if method in SAMPLING else "random"):
         choices = "sobol or random" if method in SAMPLING else "lattice or sobol"
-        raise IllPosedError(
-            "solver/sequence", "sequence_unsuited", f"{method} takes {choices}, not {controls.sequence}."
-        )
+        raise IllPosedError("<<sequence>>", "sequence_unsuited", f"{method} takes {choices}, not {controls.sequence}.")
     check_well_posed(problem)
     if method in SAMPLING:
         sampling.check_budget(problem, controls, method)
@@ -59,10 +57,10 @@ def check(problem: AllocationProblem, method: Method, controls: AllocationOption
 def _check_fixed_budget(problem: AllocationProblem, method: Method, controls: AllocationOptions, points: int) -> None:
     if method == "quadrature":
         message = "quadrature chooses its own nodes. Leave points out, and set rtol."
-        raise IllPosedError("solver/points", "points_unsuited", message)
+        raise IllPosedError("<<points>>", "points_unsuited", message)
     if controls.sequence == "sobol" and points & (points - 1):
         message = f"A Sobol net has a power of two of points, not {points}. Use {1 << points.bit_length()}."
-        raise IllPosedError("solver/points", "not_a_power_of_two", message)
+        raise IllPosedError("<<points>>", "not_a_power_of_two", message)
     loss, size = problem.loss, problem.loss.size
     paired = loss.coupling or (loss.exponentials and loss.exponentials.power == 2)
     terms = 2 * size + (size * (size - 1) // 2 if paired else 0)
@@ -72,7 +70,7 @@ def _check_fixed_budget(problem: AllocationProblem, method: Method, controls: Al
             f"{terms} integrals times {points} points times {shifts} shifts is above the limit of {_FIXED_BUDGET}. "
             "Ask for fewer points or shifts, or leave them to rtol."
         )
-        raise IllPosedError("solver/points", "too_large", message)
+        raise IllPosedError("<<points>>", "too_large", message)
 
 
 def solve(problem: AllocationProblem, method: Method, controls: AllocationOptions) -> Solution:
@@ -88,9 +86,9 @@ def solve(problem: AllocationProblem, method: Method, controls: AllocationOption
 
 def _out_of_range() -> IllPosedError:
     return IllPosedError(
-        "loss/scale",
+        "<<scale>>",
         "out_of_range",
-        "The expected loss leaves the range of double precision. Set loss.scale near the size of the losses, "
+        "The expected loss leaves the range of double precision. Set <<scale>> near the size of the losses, "
         "and keep the threshold and the bounds in proportion to it.",
     )
 

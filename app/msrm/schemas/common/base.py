@@ -1,7 +1,7 @@
 """The vocabulary of every request and reply."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Self
 
@@ -9,7 +9,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from msrm.errors import refusal
+from msrm.risk.fields import spelled
 from msrm.risk.types import Floats, IllPosedError, Note
+from msrm.schemas.common.fields import FIELDS
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
@@ -64,8 +66,8 @@ class Caveat(Reply):
     message: str
 
 
-def caveats(notes: Iterable[Note]) -> list[Caveat]:
-    return [Caveat(code=note.code, message=note.message) for note in dict.fromkeys(notes)]
+def caveats(notes: Iterable[Note], fields: Mapping[str, str] = FIELDS) -> list[Caveat]:
+    return [Caveat(code=note.code, message=spelled(note.message, fields)) for note in dict.fromkeys(notes)]
 
 
 def finite(number: float) -> float | None:
@@ -74,12 +76,13 @@ def finite(number: float) -> float | None:
 
 
 @contextmanager
-def pointing_at(pointer: str) -> Iterator[None]:
+def pointing_at(pointer: str, fields: Mapping[str, str] = FIELDS) -> Iterator[None]:
     """Turn a refusal by the mathematics into one that points into the request, below `pointer`."""
     try:
         yield
     except IllPosedError as error:
-        raise refusal(f"{pointer}/{error.subject}".rstrip("/"), error.code, str(error)) from error
+        subject = spelled(error.subject, fields).replace(".", "/")
+        raise refusal(f"{pointer}/{subject}".rstrip("/"), error.code, spelled(str(error), fields)) from error
 
 
 def require_length(found: int, expected: int, pointer: str, reason: str) -> None:

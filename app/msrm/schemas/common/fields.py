@@ -1,0 +1,11 @@
+"""Where a request keeps the arguments that the mathematics names: see `risk/fields.py`."""
+
+FIELDS = {
+    "loss": "loss",
+    "scale": "loss.scale",
+    "alpha": "loss.alpha",
+    "measure": "measure",
+    **{name: f"measure.{name}" for name in ("threshold", "risk_tolerance", "lower", "upper", "total")},
+    **{name: f"solver.{name}" for name in ("method", "rtol", "sequence", "points", "shifts", "cross_check")},
+    "repair": "/v1/imports/matrix?repair=nearest",
+}
