@@ -177,7 +177,7 @@ def test_delta_gamma_without_variance():
 
 
 @pytest.mark.parametrize(
-    "sweep",
+    "sampler",
     [
         ParallelLines(np.eye(3), np.array([1, 1.5, 1])),
         DirectionalSampling(np.eye(3), np.array([2, 1, 1.2]), np.array([0.3, 0, -0.2])),
@@ -185,7 +185,7 @@ def test_delta_gamma_without_variance():
     ],
     ids=lambda sampler: type(sampler).__name__,
 )
-def test_every_sweep_draws_the_standard_normal_wherever_it_is_cut(sampler):
+def test_every_line_sampler_draws_the_standard_normal_wherever_it_is_cut(sampler):
     batch = sampler.batch(Stream(sampler.dimension, "sobol", 0).draw(2**14), np.eye(3))
     cuts = LossTable(np.sin(np.outer([1, 2, 3], GRID))).strata(batch.bases, batch.directions, sampler.nodes, 0.2, 0.9)
     _, scores, weights = sampler.place(batch, *cuts)

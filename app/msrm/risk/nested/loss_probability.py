@@ -150,7 +150,7 @@ def loss_probability(
     multilevel = Multilevel(nested, pilot.samples, options.method != "mlmc", today.error, check)
     found = multilevel.solve(options.rmse, budget - pilot.work - today.work - check.work)
     evaluations = pilot.evaluations + multilevel.evaluations
-    remedy = "raise solver.rmse" if nets else "use the method fourier_mlqmc"
+    remedy = "raise rmse" if nets else "use the method fourier_mlqmc"
     message = (
         f"The root mean square error is {found.rmse:.3g}, and {options.rmse:.3g} would take more work than is allowed. "
         f"Read the interval, or {remedy}."

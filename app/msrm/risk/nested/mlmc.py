@@ -56,6 +56,16 @@ class MlmcEstimate:
     def rmse(self) -> float:
         return math.hypot(self.error, self.bias)
 
+    def rates(self) -> tuple[float | None, float | None, float | None]:
+        """`alpha`, `beta` and `gamma` of Wan, Theorem 1: with `m` inner samples, a correction's mean is of order
+        `m^-alpha`, its variance `m^-beta` and its cost `m^gamma`. The first two are fitted by least squares on logs."""
+        corrections = self.levels[1:]
+        return (
+            _decay_rate([(level.inner_samples, abs(level.mean)) for level in corrections if level.mean]),
+            _decay_rate([(level.inner_samples, level.variance) for level in corrections if level.variance]),
+            1.0 if corrections else None,
+        )
+
 
 class Multilevel:
     """`today_error` is the standard error of the barrier, where today's value was itself simulated."""
@@ -165,6 +175,13 @@ class Multilevel:
         masses, widths = replicates[0][:, smoothing.DENSITY], smoothing.bandwidths(self._nested.spread)
         shown = masses.mean(axis=0) - 2 * masses.std(axis=0, ddof=1) / math.sqrt(REPLICATIONS)
         return max(float(np.max(shown / np.maximum(widths, self._today_error))), 0.0)
+
+
+def _decay_rate(sizes: list[tuple[int, float]]) -> float | None:
+    if len(sizes) < 2:
+        return None
+    log_samples, log_sizes = np.log2(sizes).T
+    return -float(np.polyfit(log_samples, log_sizes, 1)[0])
 
 
 def _level_bias(means: Floats, errors: Floats, expected_decay: float) -> float:

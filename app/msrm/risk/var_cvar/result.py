@@ -82,5 +82,5 @@ def not_converged(error: float, name: str) -> Note:
     return Note(
         "not_converged",
         f"The interval of {name} is {error:.3g} times as wide as rtol asks, and no more work is allowed or would help. "
-        "Read the intervals, or raise solver.rtol.",
+        "Read the intervals, or raise rtol.",
     )

@@ -1,14 +1,14 @@
-"""The books whose tail is measured. Each builds its mathematics, and refuses with a pointer below `/book`."""
+"""A book of options, as tail risk and loss probabilities take it. It refuses with a pointer below `/book`."""
 
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from msrm.errors import refusal
-from msrm.risk.matrices import correlation_root, covariance_root
+from msrm.risk.matrices import correlation_root
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import (
@@ -18,14 +18,11 @@ from msrm.schemas.common.base import (
     Number,
     Positive,
     Schema,
-    Vector,
     pointing_at,
     require_distinct,
     require_length,
     square,
 )
-from msrm.schemas.common.models import ModelSpec
-from msrm.schemas.common.portfolio import Portfolio
 
 MAX_ASSETS = 1_000
 MAX_OPTIONS = 10_000
@@ -41,18 +38,6 @@ MAX_GROWTH = 50.0
 _DEFAULT_FIXINGS = 12
 # Dates that differ by less than this share are one date, written with different rounding.
 _SAME_DATE = 1e-9
-
-# An options book without its options, for the examples of both routes.
-EXAMPLE_MARKET: dict[str, Any] = {
-    "type": "options",
-    "rate": 0.03,
-    "horizon": 0.02,
-    "assets": [
-        {"name": "ACME", "spot": 100, "drift": 0.08, "volatility": 0.2},
-        {"name": "BOLT", "spot": 40, "drift": 0.06, "volatility": 0.35},
-    ],
-    "correlation": [[1, 0.4], [0.4, 1]],
-}
 
 Years = Annotated[float, Field(strict=True, ge=1e-9, le=100)]
 Rate = Annotated[float, Field(strict=True, ge=-10, le=10)]
@@ -183,43 +168,6 @@ class OptionsBook(Schema):
             if abs(growth) > MAX_GROWTH:
                 message = f"This compounds to a factor of exp({growth:.3g}), beyond the limit of exp({MAX_GROWTH:g})."
                 raise refusal(f"/book/{field}", "outside_domain", f"{message} {remedy}")
-
-
-class DeltaGammaBook(Schema):
-    """The loss is `constant + linear . x + x' quadratic x`, with no factor of one half, for Gaussian changes `x`."""
-
-    type: Literal["delta_gamma"]
-    names: Annotated[list[Name], Field(min_length=1, max_length=MAX_ASSETS, fail_fast=True)] | None = None
-    """The factors."""
-    constant: Number
-    linear: Annotated[list[Number], Field(min_length=1, max_length=MAX_ASSETS, fail_fast=True)]
-    quadratic: Matrix
-    """Of any sign. Only its symmetric part counts."""
-    mean: Vector
-    covariance: Matrix
-    """Positive semi-definite. Singular is fine."""
-
-    def factor_names(self) -> list[str]:
-        return self.names or [f"factor_{index + 1}" for index in range(len(self.linear))]
-
-    def build(self) -> tuple[Floats, Floats, list[Note]]:
-        """The symmetric quadratic term, and a root of the covariance."""
-        require_distinct(self.factor_names(), "/book/names")
-        quadratic, covariance = square(self.quadratic, "/book/quadratic"), square(self.covariance, "/book/covariance")
-        for field in ("quadratic", "mean", "covariance", "names"):
-            if (entries := getattr(self, field)) is not None:
-                require_length(len(entries), len(self.linear), f"/book/{field}", "one for each entry of `linear`")
-        with pointing_at("/book"):
-            root, notes = covariance_root(covariance, "covariance")
-        return (quadratic + quadratic.T) / 2, root, notes
-
-
-class LinearBook(Schema):
-    """The members of an allocation request. The loss is the sum of theirs."""
-
-    type: Literal["linear"]
-    portfolio: Portfolio | None = None
-    model: ModelSpec
 
 
 def _snapped(time: float, date: float) -> float:
