@@ -207,3 +207,22 @@ def test_doubts_are_voiced():
     assert codes(read("scenarios", rising.replace(",129", ",1290"), values="prices")) == ["price_jump"]
     assert codes(read("scenarios", "k,A\n1,5\n2,-3\n3,7\n", values="gains")) == ["counter_kept"]
     assert codes(read("scenarios", "A,B,Firm\n1,5,6\n-2,-3,-5\n3,7,10\n", values="gains")) == ["total_kept"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    ("written", "dates"),
+    [
+        ([f"{day:%d.%m.%Y}" for day in DAYS], ["2023-12-29", "2024-01-02", "2024-01-11", "2024-02-01"]),
+        ([f"{day:%F} 00:00:00+09:00" for day in DAYS], ["2023-12-29", "2024-01-02", "2024-01-11", "2024-02-01"]),
+        ([45289, 45293, 45302, 45323], ["2023-12-29", "2024-01-02", "2024-01-11", "2024-02-01"]),
+        ([int(f"170{n}000000") for n in range(4)], ["2023-11-14", "2023-11-26", "2023-12-08", "2023-12-19"]),
+        (["01/02/24", "01/03/24", "01/04/24", "01/05/24"], ["2024-01-02", "2024-01-03", "2024-01-04", "2024-01-05"]),
+        ([202311, 202312, 202401, 202402], ["2023-11-01", "2023-12-01", "2024-01-01", "2024-02-01"]),
+        ([f"2024-01-02 1{n}:30+01:00" for n in range(1, 5)], [f"2024-01-02T1{n}:30:00" for n in range(4)]),
+        ([1, 2, 3, 4], None),
+    ],
+)
+def test_each_row_keeps_its_date(written, dates, step):
+    assert read("scenarios", dated(written, step=step), values="gains").dates == dates
+    assert read("scenarios", dated(written, step=step), values="prices").dates == (dates and dates[1:])

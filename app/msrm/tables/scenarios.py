@@ -16,7 +16,7 @@ from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import MAX_CELLS, Cell, ReadOptions, listing, require_at_most
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.table import Column, Table
-from msrm.tables.structure.time_order import date_columns, is_sorted, is_stamp, times
+from msrm.tables.structure.time_order import Timeline, date_columns, is_sorted, is_stamp, timeline
 from msrm.tables.structure.totals import Totals, note_totals, without_total_columns, without_total_rows
 
 _PRICE_SHEETS = Heading(r"(.* )?(prices?|closes?|quotes|cours|kurse)( .*)?")
@@ -43,6 +43,7 @@ class ScenarioTable:
     names: list[str] | None
     data: Floats
     weights: Floats | None
+    dates: list[str] | None
 
 
 def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> ScenarioTable:
@@ -68,13 +69,16 @@ def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> Scena
     values = values[:, kept + list(range(len(columns), len(numeric)))]
     columns = [columns[at] for at in kept]
     numeric = [*columns, *filter(None, [weights])]
-    rows = _complete(table, _in_time(table, rows, stamps, bool(dates), meaning), numeric, values, prices)
+    line = None
+    with suppress(*[FileError] * (not prices)):
+        line = timeline(table, dates[0], meaning.dates) if dates else None
+    rows = _complete(table, _in_time(table, rows, stamps, line, meaning), numeric, values, prices)
     data = np.nan_to_num(values[rows, : len(columns)])
     data = _returns(table, rows, columns, data) if prices else _amounts(table, columns, data, meaning)
     if not table.header:
         reading.note("no_names", "The file has no headings, so its columns will be matched by position.")
     chances = _weights(table, rows[int(prices) :], weights, values[:, -1]) if weights else None
-    return ScenarioTable(table.headings(columns), data, chances)
+    return ScenarioTable(table.headings(columns), data, chances, line.iso(rows[int(prices) :]) if line else None)
 
 
 def _upright(table: Table, meaning: Meaning) -> Table:
@@ -169,18 +173,18 @@ def _factors(table: Table, besides: list[Column | None]) -> list[Column]:
     return columns
 
 
-def _in_time(table: Table, rows: list[int], stamps: Column | None, dated: bool, meaning: Meaning) -> list[int]:
+def _in_time(
+    table: Table, rows: list[int], stamps: Column | None, line: Timeline | None, meaning: Meaning
+) -> list[int]:
     """The rows, oldest first. Only prices depend on that, so only they are refused for it."""
     if meaning.values != "prices":
-        with suppress(FileError):
-            return sorted(rows, key=times(table, stamps, meaning.dates).__getitem__) if stamps and dated else rows
-        return rows
-    if stamps is None or not dated:
+        return sorted(rows, key=line.keys.__getitem__) if line else rows
+    if stamps is None or line is None:
         if meaning.order is None:
             message = "The prices have no dates, and were taken to run oldest first. If not, set order=newest_first."
             table.reading.note("order_assumed", message)
         return rows[::-1] if meaning.order == "newest_first" else rows
-    days = times(table, stamps, meaning.dates)
+    days = line.keys
     rows = sorted(rows, key=days.__getitem__)
     for earlier, later in pairwise(rows):
         if days[earlier] == days[later]:

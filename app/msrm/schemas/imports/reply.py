@@ -45,4 +45,6 @@ class ImportedScenarios(Reply):
 
 class ScenariosReply(Reply):
     model: ImportedScenarios
+    dates: list[str] | None = None
+    """The ISO date of each row of `model.data`, or null if the file has none. A return has that of its later price."""
     warnings: list[Caveat]

@@ -83,7 +83,7 @@ def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
         data=_rows(found.data),
         weights=None if found.weights is None else found.weights.tolist(),
     )
-    return ScenariosReply(model=model, warnings=caveats(reading.notes))
+    return ScenariosReply(model=model, dates=found.dates, warnings=caveats(reading.notes))
 
 
 def _rows(values: Floats) -> list[list[float]]:

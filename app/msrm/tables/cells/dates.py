@@ -1,9 +1,9 @@
-"""Dates in the common spellings. Only their order matters, so a spelling is in doubt only if that is."""
+"""Dates in the common spellings."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
@@ -48,7 +48,17 @@ def is_date(cell: Cell) -> bool:
 
 
 def parse_dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
+    """Each as its own clock shows it, with a time zone only if it states an offset."""
     return [cell if isinstance(cell, datetime) else _parse(label(cell), order) for cell in cells]
+
+
+def parse_period(text: str) -> datetime | None:
+    """A bare number that is known to be a date: a year, a year and month, or a Unix time in seconds or milliseconds."""
+    if period := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])?", text):
+        return datetime(int(period[1]), int(period[2] or 1), 1)
+    if re.fullmatch(r"\d{9,10}|\d{12,13}", text):
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(text) / (1000 if len(text) > 10 else 1))
+    return None
 
 
 @lru_cache(maxsize=4096)
@@ -65,7 +75,7 @@ def _parse(text: str, order: DateOrder) -> datetime | None:
     if len(fields[0]) == 2:
         year += 2000 if year < _CENTURY_PIVOT else 1900
     try:
-        return datetime(year, month, day) + _time(clock) if year in _YEARS else None
+        return datetime(year, month, day, tzinfo=_zone(clock)) + _time(clock) if year in _YEARS else None
     except (ValueError, OverflowError):
         return None
 
@@ -104,5 +114,10 @@ def _time(clock: re.Match[str] | None) -> timedelta:
     if clock is None:
         return timedelta()
     hours = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-    offset = timedelta(hours=int(clock[6] or 0), minutes=int(clock[7] or 0)) * (-1 if clock[5] == "-" else 1)
-    return timedelta(hours=hours, minutes=int(clock[2]), seconds=float(clock[3] or 0)) - offset
+    return timedelta(hours=hours, minutes=int(clock[2]), seconds=float(clock[3] or 0))
+
+
+def _zone(clock: re.Match[str] | None) -> timezone | None:
+    if clock is None or not clock[5]:
+        return None
+    return timezone(timedelta(hours=int(clock[6]), minutes=int(clock[7] or 0)) * (-1 if clock[5] == "-" else 1))

@@ -1,12 +1,12 @@
 """The order in time of a table's rows."""
 
 import math
-import re
-from dataclasses import replace
-from datetime import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import pairwise
 
-from msrm.tables.cells.dates import ORDERS, DateOrder, is_date, parse_dates
+from msrm.tables.cells.dates import ORDERS, DateOrder, is_date, parse_dates, parse_period
 from msrm.tables.cells.labels import DATE, label
 from msrm.tables.cells.numbers import number
 from msrm.tables.errors import FileError
@@ -16,8 +16,23 @@ from msrm.tables.structure.table import Column, Table
 # Spreadsheets count days from here, and these counts are 1954 to 2064.
 _EPOCH = datetime(1899, 12, 30)
 _SERIALS = (20_000, 60_000)
-# A year, a year and month, or a Unix time in seconds or milliseconds.
-_STAMP = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])?|\d{9,10}|\d{12,13}")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """For each row, a number that sorts as its date does, and that date. Steps such as 1, 2, 3 have no dates."""
+
+    keys: list[float]
+    dates: list[datetime] | None
+
+    def iso(self, rows: Sequence[int]) -> list[str] | None:
+        """Calendar days, or if a day has several times, those times. One with an offset is given in UTC."""
+        if self.dates is None:
+            return None
+        dates = [self.dates[row] for row in rows]
+        if len({date.date() for date in dates}) == len(set(dates)):
+            return [date.date().isoformat() for date in dates]
+        return [_in_utc(date).isoformat() for date in dates]
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -35,7 +50,7 @@ def date_columns(table: Table) -> list[Column]:
 
 def holds_date_numbers(column: Column) -> bool:
     """Whether every cell is a spreadsheet's count of days, or like 20240131."""
-    return not any(map(math.isnan, _days(replace(column, cells=column.sample), "ymd")))
+    return all(_dates(column.sample, "ymd"))
 
 
 def _keeps_time(table: Table, column: Column) -> bool:
@@ -51,46 +66,51 @@ def _keeps_time(table: Table, column: Column) -> bool:
 def _counts_days(table: Table, column: Column) -> bool:
     days = [number(cell, ".") for cell in column.cells]
     steps = [later - earlier for earlier, later in pairwise(days)]
-    if len(days) < 3 or not all(day.is_integer() for day in days) or not (min(steps) > 0 or max(steps) < 0):
+    if len(days) < 2 or not all(day.is_integer() for day in days) or not (min(steps) > 0 or max(steps) < 0):
         return False
     serial = _SERIALS[0] < min(days) and max(days) < _SERIALS[1] and max(map(abs, steps)) <= 31
     # Only a factor needs a name, so under an empty heading these cannot be its values.
-    stamps = table.header and not column.name and all(_STAMP.fullmatch(f"{day:.0f}") for day in days)
-    return serial or stamps or all(parse_dates(column.cells, "ymd"))
+    stamps = table.header and not column.name and all(parse_period(f"{day:.0f}") for day in days)
+    return bool(stamps) or (len(days) > 2 and (serial or all(parse_dates(column.cells, "ymd"))))
 
 
-def times(table: Table, column: Column, order: DateOrder | None) -> list[float]:
-    """A number for each row that sorts as its date does."""
-    readings = [_days(column, each) for each in ([order] if order else ORDERS)]
-    valid = [days for days in readings if not any(map(math.isnan, days))]
+def timeline(table: Table, column: Column, order: DateOrder | None) -> Timeline:
+    """Day and month are in doubt only if the order of the rows is. Otherwise the closest-knit reading is taken."""
+    readings = {each: _dates(column.cells, each) for each in ([order] if order else ORDERS)}
+    valid = {each: _timeline(list(filter(None, dates))) for each, dates in readings.items() if all(dates)}
     plain = [number(cell, ".") for cell in column.cells]
     if not valid and not any(map(math.isnan, plain)):
-        return plain
+        periods = [parse_period(label(cell)) for cell in plain]
+        return Timeline(plain, list(filter(None, periods)) if all(periods) else None)
     if not valid:
-        days = min(readings, key=lambda days: sum(map(math.isnan, days)))
-        row = next(row for row, day in enumerate(days) if math.isnan(day))
+        row = min(readings.values(), key=lambda dates: dates.count(None)).index(None)
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, which is not a date like the others. Write "
             f"dates as 2024-01-31, or set ignore={letters(column.index)} and say by order which way the rows run."
         )
         raise FileError("dates", "not_a_date", message)
     # Nobody keeps prices in an order that is sorted under one reading by accident.
-    likely = [days for days in valid if is_sorted(days)] or valid
-    half_converted = len(set(map(type, column.cells))) > 1 and not is_sorted(likely[0]) and len(valid) < len(readings)
+    likely = {each: line for each, line in valid.items() if is_sorted(line.keys)} or valid
+    keys = [line.keys for line in likely.values()]
+    half_converted = len(set(map(type, column.cells))) > 1 and not is_sorted(keys[0]) and len(valid) < len(readings)
     if half_converted:
         message = (
             f"Column {column.name!r} mixes dates with text and is out of order, as when a spreadsheet has swapped day "
             "and month wherever it could. Correct the dates, or set dates=dmy or dates=mdy if they are right."
         )
         raise FileError("dates", "ambiguous_date", message)
-    if len({tuple(sorted(range(len(days)), key=days.__getitem__)) for days in likely}) > 1:
-        row = next(row for row, each in enumerate(zip(*likely, strict=True)) if len(set(each)) > 1)
+    if len({tuple(sorted(range(len(days)), key=days.__getitem__)) for days in keys}) > 1:
+        row = next(row for row, each in enumerate(zip(*keys, strict=True)) if len(set(each)) > 1)
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, and the order of the rows depends on which "
             "part is the day. Set dates=dmy, dates=mdy or dates=ymd."
         )
         raise FileError("dates", "ambiguous_date", message)
-    return likely[0]
+    best = min(likely, key=lambda each: max((b - a for a, b in pairwise(sorted(likely[each].keys))), default=0))
+    if any(days != keys[0] for days in keys):
+        message = f"The dates in {column.name!r} were read as {best}, which changes no number. If wrong, set dates."
+        table.reading.note("dates_assumed", message)
+    return likely[best]
 
 
 def is_sorted(days: list[float]) -> bool:
@@ -101,11 +121,19 @@ def is_stamp(cell: Cell) -> bool:
     return is_date(cell) or not math.isnan(number(cell, "."))
 
 
-def _days(column: Column, order: DateOrder) -> list[float]:
-    days = []
-    for cell, moment in zip(column.cells, parse_dates(column.cells, order), strict=True):
-        if moment:
-            days.append((moment - _EPOCH).total_seconds() / 86_400)
-        else:
-            days.append(serial if _SERIALS[0] < (serial := number(cell, ".")) < _SERIALS[1] else math.nan)
-    return days
+def _dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
+    return [
+        date or _from_serial(number(cell, ".")) for cell, date in zip(cells, parse_dates(cells, order), strict=True)
+    ]
+
+
+def _from_serial(days: float) -> datetime | None:
+    return _EPOCH + timedelta(seconds=round(86_400 * days)) if _SERIALS[0] < days < _SERIALS[1] else None
+
+
+def _timeline(dates: list[datetime]) -> Timeline:
+    return Timeline([(_in_utc(date) - _EPOCH).total_seconds() for date in dates], dates)
+
+
+def _in_utc(date: datetime) -> datetime:
+    return date.replace(tzinfo=None) - (date.utcoffset() or timedelta())
