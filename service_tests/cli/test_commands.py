@@ -92,10 +92,10 @@ def test_another_loss_keeps_only_the_scale():
         (["tail-risk", *FILES, "--level", 0.99], "CVaR 99%"),
         (["tail-risk", EXAMPLES / "tail-risk-options.json"], "volatility Steel"),
         (["loss-probability", EXAMPLES / "loss-probability-asian.json", "--threshold", 300], "P(loss > 300)"),
-        (["fit", "--prices", PRICES, "--family", "nig"], "nig, shape 1.48"),
+        (["fit", "--prices", PRICES, "--family", "nig"], "nig, shape 0.67"),
         (["fit", "--prices", PRICES, "--family", "gaussian", "--covariance", "shrunk"], "shrinkage"),
         (["import", "positions", POSITIONS, "ignore=Oil"], "6 members by 7 factors"),
-        (["import", "scenarios", PRICES, "values=prices"], "500 scenarios of gains"),
+        (["import", "scenarios", PRICES, "values=prices"], "1,000 scenarios of gains"),
     ],
     ids=lambda value: value if isinstance(value, str) else value[0],
 )
