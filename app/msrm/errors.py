@@ -1,11 +1,19 @@
 """The errors that reach a caller, over HTTP or in process."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class MsrmError(Exception):
     """The root of every error that this package raises on purpose."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One way to settle the refusal of a file: import it again with these options added, or replaced."""
+
+    label: str
+    options: dict[str, str] = field(hash=False)
 
 
 @dataclass(frozen=True)
@@ -15,6 +23,7 @@ class Fault:
     pointer: str
     code: str
     message: str
+    choices: tuple[Choice, ...] = ()
 
 
 class ProblemError(MsrmError):

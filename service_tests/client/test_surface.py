@@ -40,7 +40,7 @@ def test_the_names():
 def test_the_signatures():
     assert {name: signature(getattr(msrm, name)) for name in CALLS} == CALLS
     assert signature(msrm.Client) == "(url='http://127.0.0.1:8000', *, api_key=None, timeout=300, retry_for=30)"
-    assert signature(msrm.Fault) == "(pointer, code, message)"
+    assert signature(msrm.Fault) == "(pointer, code, message, choices=())"
     with msrm.Client() as client:
         assert {name: signature(getattr(client, name)) for name in dir(client) if name[0] != "_"} == CALLS | JOBS
 

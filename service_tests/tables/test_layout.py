@@ -82,7 +82,7 @@ def test_a_stray_byte_does_not_spoil_the_rest():
         ('{"portfolio": 1}', "unsupported_file", "not a CSV"),
         ("<html><body>1</body></html>", "unsupported_file", "not a CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\0", "unsupported_file", "not a CSV"),
-        (b"\xd0\xcf\x11\xe0" + bytes(20), "unsupported_file", "xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(20), "unreadable_file", "damaged workbook"),
         (CLEAN.replace("1200.5", "1,200.5"), "ragged_row", "Row 2 has 4 cells"),
         (CLEAN.replace("Alder", '"Alder'), "unreadable_file", "row 2"),
         (CLEAN.replace("Rates", "équité "), "duplicate_name", "column B and column C"),

@@ -119,8 +119,8 @@ def test_a_missing_price_is_dropped_only_on_request():
         (dated([*DAYS[:3], DAYS[0]]), "duplicate_date"),
         (dated([*DAYS[:3], "2024-02-30"]), "not_a_date"),
         ("Date,A\n2024-01-02,1\n", "no_data"),
-        ("Date,A,Date,B\n2024-01-02,1,2024-01-02,1\n2024-01-03,1,2024-01-04,1\n", "ambiguous_date"),
-        ("Date,Ticker,Open,Close\n2024-01-02,A,1,1\n2024-01-02,B,1,1\n", "ambiguous_columns"),
+        ("Date,Settled,A\n2024-01-02,2024-01-04,1\n2024-01-03,2024-01-05,1\n", "ambiguous_date"),
+        ("Date,Ticker,Bid,Ask\n2024-01-02,A,1,1\n2024-01-02,B,1,1\n", "ambiguous_columns"),
     ],
 )
 def test_faults_in_prices(file, code):

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from msrm.cli.book_files import read_book
 from msrm.cli.session import Session
 from msrm.client.frames import encoded
 from msrm.errors import Fault, ProblemError, refusal
@@ -60,7 +61,7 @@ def scale_to_pass(request: dict[str, Any], arguments: argparse.Namespace) -> flo
 
 
 def _document(name: str, session: Session) -> dict[str, Any]:
-    if name.lower().endswith((".csv", ".tsv", ".xlsx")):
+    if name.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods")):
         message = f"{name} is a table, and FILE is a JSON request. Give it after --positions, --prices or --scenarios."
         raise refusal("", "invalid_json", message, 400)
     document = load(session.content(name))
@@ -86,14 +87,12 @@ def _object(holder: dict[str, Any], name: str) -> dict[str, Any]:
 def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: Session) -> None:
     if arguments.kind == "tail_risk":
         holder.setdefault("type", "linear")
-    if arguments.positions:
-        holder["portfolio"] = session.read("positions", arguments.positions[0], arguments.positions[1:]).portfolio
-    if data := arguments.prices or arguments.scenarios:
-        options = data[1:] + ["values=prices"] * bool(arguments.prices)
-        if not any(option.startswith("values=") for option in options):
-            message = f"Say what they are: --scenarios {data[0]} values=gains (P&L, returns), or values=losses."
-            raise refusal("", "sign_not_stated", message)
-        holder["model"] = session.read("scenarios", data[0], options).model
+    data = arguments.prices or arguments.scenarios
+    book, scenarios = read_book(session, arguments.positions, data, bool(arguments.prices), holder.get("portfolio"))
+    if book:
+        holder["portfolio"] = book.portfolio
+    if scenarios:
+        holder["model"] = scenarios.model
     if arguments.fit:
         fit = {"model": holder.get("model"), "family": arguments.fit, "covariance": arguments.covariance or "sample"}
         try:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from msrm.cli.progress import progress_bar
 from msrm.cli.terminal import complain
@@ -14,6 +15,9 @@ from msrm.client.remote import Client
 from msrm.errors import Fault, MsrmError, ProblemError, refusal
 from msrm.schemas.common.base import Caveat
 from msrm.schemas.jobs.progress import ProgressMeter
+
+# Proxies commonly refuse a request line of 8 kB. A file whose options are longer is read here, with the same result.
+_LONGEST_QUERY = 7_000
 
 
 class Session:
@@ -39,17 +43,18 @@ class Session:
         except OSError as error:
             raise refusal("", "unreadable_file", f"{name}: {error.strerror}.") from error
 
-    def read(self, kind: str, name: str, options: Sequence[str]) -> Any:
-        """`options` are NAME=VALUE."""
+    def read(self, kind: str, name: str, options: Sequence[str], body: bytes | None = None) -> Any:
+        """`options` are NAME=VALUE. `body` is the file's content, if that is in hand."""
         for option in options:
             if "=" not in option:
                 message = f"{option!r} follows {name}, and is not NAME=VALUE. A JSON request goes before the flags."
                 raise refusal("", "invalid_argument", message)
         query = [(option.partition("=")[0], option.partition("=")[2]) for option in options]
-        body = self.content(name)
+        body = self.content(name) if body is None else body
+        client = self._client if len(urlencode(query)) < _LONGEST_QUERY else None
         try:
             with progress_bar(f"reading {name}"):
-                reply: Any = (self._client or InProcess())._read(kind, body, query)
+                reply: Any = (client or InProcess())._read(kind, body, query)
         except ProblemError as problem:
             raise from_file(name, problem) from None
         self.warnings += [Caveat(code=each.code, message=f"{name}: {each.message}") for each in reply.warnings]

@@ -2,21 +2,46 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias, cast
+
+import numpy as np
 
 from msrm.client.frames import encoded
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.common.base import Reply
 from msrm.schemas.fit.reply import FitReply
 from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
+from msrm.schemas.imports.reply import ImportedPortfolio
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
 from msrm.schemas.tail_risk.reply import TailRiskReply
+from msrm.tables.errors import as_list
 
 Request: TypeAlias = Mapping[str, Any]
 File: TypeAlias = bytes | BinaryIO | str | os.PathLike[str]
-Option: TypeAlias = str | int | bool | None
+Option: TypeAlias = str | int | bool | date | Iterable[str] | ImportedPortfolio | None
+
+
+def held_factors(portfolio: Any) -> list[str]:
+    """The factors in which some member has a position. An invalid portfolio has none, and is refused elsewhere."""
+    with suppress(TypeError, ValueError, KeyError):
+        if hasattr(portfolio, "columns"):
+            factors, positions = portfolio.columns, portfolio.to_numpy()
+        else:
+            factors, positions = (dict(portfolio)[name] for name in ("factors", "positions"))
+        return [
+            str(name)
+            for name, held in zip(factors, np.count_nonzero(np.asarray(positions, float), axis=0), strict=True)
+            if held
+        ]
+    return []
+
+
+def _text(value: object) -> str:
+    return as_list(value) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)
 
 
 class Calls(ABC):
@@ -39,7 +64,7 @@ class Calls(ABC):
         return cast(FitReply, self._ask("fit", request, fields))
 
     def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
-        """A portfolio from a CSV, TSV or xlsx file, given by its path, as bytes, or open in binary mode."""
+        """A portfolio from a CSV file or a workbook, given by its path, as bytes, or open in binary mode."""
         return cast(PositionsReply, self._import("positions", file, options))
 
     def import_matrix(self, file: File, /, **options: Option) -> MatrixReply:
@@ -47,14 +72,20 @@ class Calls(ABC):
         return cast(MatrixReply, self._import("matrix", file, options))
 
     def import_scenarios(self, file: File, /, **options: Option) -> ScenariosReply:
-        """A model from such a file. `values` is required: "losses", "gains" or "prices"."""
+        """A model from such a file. `values` is required: "losses", "gains" or "prices".
+
+        Give the portfolio, or its factors' names, as `held`, so that gaps in the other columns cost nothing.
+        """
+        held = options.get("held")
+        if isinstance(held, ImportedPortfolio | Mapping) or hasattr(held, "columns"):
+            options["held"] = held_factors(held)
         return cast(ScenariosReply, self._import("scenarios", file, options))
 
     def _ask(self, kind: str, request: Request | None, fields: Request) -> Reply:
         return self._solve(kind, encoded(kind, {**(request or {}), **fields}))
 
     def _import(self, kind: str, file: File, options: Mapping[str, Option]) -> Reply:
-        query = [(name, str(value)) for name, value in options.items() if value is not None]
+        query = [(name, _text(value)) for name, value in options.items() if value is not None]
         if isinstance(file, str | os.PathLike):
             file = Path(file).read_bytes()
         body = file if isinstance(file, bytes) else file.read()

@@ -7,8 +7,9 @@ import numpy as np
 from msrm.risk.matrices import ROUNDING
 from msrm.risk.types import Floats
 from msrm.tables.cells.labels import REMARK, TOTAL, Heading, fold, label, names_labels
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import ReadOptions, listing
+from msrm.tables.errors import FileError, choice
+from msrm.tables.formats.grid import listing
+from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.totals import note_totals
@@ -30,6 +31,8 @@ def read_matrix(body: bytes, reading: ReadOptions, symmetric: bool) -> LabelledM
         table = _in_column_order(table, side)
         side = next(column for column in table.columns if column.index == side.index)
     columns = table.amounts([side])
+    table.use("factor", side)
+    table.use("amount", *columns)
     names = table.headings(columns)
     if len(columns) != len(table.rows):
         message = (
@@ -43,7 +46,13 @@ def read_matrix(body: bytes, reading: ReadOptions, symmetric: bool) -> LabelledM
     entries = _mirrored(table.values(columns), reading)
     gaps = np.isnan(entries)
     outcome = "They were taken as 0." if reading.missing == "zero" else "The names that they belong to were left out."
-    table.report_missing(gaps, columns, "set missing=drop to leave out its row and column", outcome)
+    table.report_missing(
+        gaps,
+        columns,
+        "set missing=drop to leave out its row and column",
+        outcome,
+        [choice("Leave out the names with a gap", missing="drop")],
+    )
     if symmetric:
         _require_symmetry(table, columns, entries)
     kept = np.ones(len(entries), dtype=np.bool_)
@@ -120,4 +129,4 @@ def _require_symmetry(table: Table, columns: list[Column], entries: Floats) -> N
             f"{table.place(i, columns[j])} is {entries[i, j]:.10g}, and its mirror image "
             f"({table.place(j, columns[i])}) is {entries[j, i]:.10g}. Make them equal, or set repair=nearest."
         )
-        raise FileError("repair", "not_symmetric", message)
+        raise FileError("repair", "not_symmetric", message, [choice("Use the nearest valid matrix", repair="nearest")])

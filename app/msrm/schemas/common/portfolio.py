@@ -1,5 +1,6 @@
 """From a portfolio and a model of its factors to the members' losses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Annotated
@@ -68,7 +69,9 @@ def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, p
         if not (portfolio.names and model_names and set(portfolio.names) & set(model_names)):
             return None
         # Both name the members: taking them by position would give one member another's risk.
-        return np.eye(size)[_match(portfolio.names, model_names, f"{pointer}/portfolio/names")]
+        return np.eye(size)[
+            _match(portfolio.names, range(len(portfolio.names)), model_names, f"{pointer}/portfolio/names")
+        ]
     at = f"{pointer}/portfolio/positions"
     positions = rectangle(portfolio.positions, at)
     if portfolio.factors is not None:
@@ -78,18 +81,20 @@ def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, p
         require_length(positions.shape[1], size, f"{at}/0", reason)
         return positions
     matched = np.zeros((len(positions), size))
-    matched[:, _match(portfolio.factors, model_names, f"{pointer}/portfolio/factors")] = positions
+    held = np.flatnonzero(positions.any(axis=0)).tolist()  # A factor that nobody holds needs no model.
+    matched[:, _match(portfolio.factors, held, model_names, f"{pointer}/portfolio/factors")] = positions[:, held]
     return matched
 
 
-def _match(wanted: list[str], known: list[str], pointer: str) -> list[int]:
-    """Exact names first, then another spelling of the name, where there is only one."""
+def _match(wanted: list[str], places: Iterable[int], known: list[str], pointer: str) -> list[int]:
+    """The column of each name at `places`: exact names first, then another spelling of it, if only one."""
     exact = {name: column for column, name in enumerate(known)}
     loose: dict[str, list[int]] = {}
     for column, name in enumerate(known):
         loose.setdefault(fold(name), []).append(column)
     columns: dict[int, str] = {}
-    for index, name in enumerate(wanted):
+    for index in places:
+        name = wanted[index]
         found = [exact[name]] if name in exact else loose.get(fold(name), [])
         if len(found) != 1 or found[0] in columns:
             near = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, known, n=1))

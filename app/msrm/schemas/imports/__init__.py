@@ -28,21 +28,21 @@ class Import(Generic[OptionsT, ReplyT]):
 
 IMPORTS: dict[str, Import[Any, Any]] = {
     "positions": Import(
-        "Read positions from a CSV, TSV or xlsx file",
+        "Read positions from a CSV file or a workbook",
         PositionsOptions,
         PositionsReply,
         import_positions,
         "Member,Equity,Rates\nAlder,120,-40\nBirch,-75,60\n",
     ),
     "matrix": Import(
-        "Read a correlation or covariance matrix from a CSV, TSV or xlsx file",
+        "Read a correlation or covariance matrix from a CSV file or a workbook",
         MatrixOptions,
         MatrixReply,
         import_matrix,
         ",Equity,Rates\nEquity,1,\nRates,-0.3,1\n",
     ),
     "scenarios": Import(
-        "Read scenarios or prices from a CSV, TSV or xlsx file",
+        "Read scenarios or prices from a CSV file or a workbook",
         ScenariosOptions,
         ScenariosReply,
         import_scenarios,

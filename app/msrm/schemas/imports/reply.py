@@ -2,7 +2,20 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from msrm.schemas.common.base import Caveat, Reply
+from msrm.tables.reading import Role
+
+
+class ImportedColumn(Reply):
+    """How one column of the file was read."""
+
+    place: str
+    """Such as "column B", or "row 3" in a table that was read on its side."""
+    heading: str
+    role: Role
+    used: bool
 
 
 class ImportedPortfolio(Reply):
@@ -14,6 +27,7 @@ class ImportedPortfolio(Reply):
 
 class PositionsReply(Reply):
     portfolio: ImportedPortfolio
+    columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]
 
 
@@ -31,6 +45,7 @@ class MatrixReply(Reply):
     names: list[str] | None
     matrix: list[list[float]]
     repair: Repair | None = None
+    columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]
 
 
@@ -47,4 +62,5 @@ class ScenariosReply(Reply):
     model: ImportedScenarios
     dates: list[str] | None = None
     """The ISO date of each row of `model.data`, or null if the file has none. A return has that of its later price."""
+    columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from msrm.errors import refusal
+from msrm.errors import Fault, ProblemError, refusal
 from msrm.risk.fitting.nearest_correlation import nearest_covariance
 from msrm.risk.matrices import covariance_root
 from msrm.risk.types import Floats, IllPosedError
 from msrm.schemas.common.base import caveats, pointing_at
 from msrm.schemas.common.limits import MAX_MAGNITUDE, MAX_MEMBERS, MAX_SCENARIOS
-from msrm.schemas.imports.options import FileOptions, MatrixOptions, PositionsOptions, ScenariosOptions
+from msrm.schemas.imports.options import MatrixOptions, PositionsOptions, ScenariosOptions
 from msrm.schemas.imports.reply import (
+    ImportedColumn,
     ImportedPortfolio,
     ImportedScenarios,
     MatrixReply,
@@ -23,18 +24,19 @@ from msrm.schemas.imports.reply import (
 from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
-from msrm.tables.positions import read_positions
-from msrm.tables.scenarios import Meaning, read_scenarios
+from msrm.tables.positions.read import read_positions
+from msrm.tables.reading import ReadOptions
+from msrm.tables.scenarios.read import read_scenarios
 
 
 def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
     reading = options._reading()
-    named = options.model_dump(include={"member", "factor", "quantity"}, exclude_none=True)
+    named = options.model_dump(include={"member", "factor", "quantity", "times"}, exclude_none=True)
     with _refusals():
         book = read_positions(body, reading, named, options.transpose, options.totals)
         require_at_most(len(book.members), MAX_MEMBERS, "members")
     portfolio = ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
-    return PositionsReply(portfolio=portfolio, warnings=caveats(reading.notes))
+    return PositionsReply(portfolio=portfolio, columns=_columns(reading), warnings=caveats(reading.notes))
 
 
 def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
@@ -69,13 +71,19 @@ def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
                 "will refuse it. Correct it, or set repair=nearest."
             )
             reading.note("not_positive_semidefinite", message)
-    return MatrixReply(names=found.names, matrix=_rows(entries), repair=repair, warnings=caveats(reading.notes))
+    return MatrixReply(
+        names=found.names,
+        matrix=_rows(entries),
+        repair=repair,
+        columns=_columns(reading),
+        warnings=caveats(reading.notes),
+    )
 
 
 def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
     reading = options._reading()
     with _refusals():
-        found = read_scenarios(body, reading, Meaning(**options.model_dump(exclude=set(FileOptions.model_fields))))
+        found = read_scenarios(body, reading, options._meaning())
         require_at_most(len(found.data), MAX_SCENARIOS, "scenarios")
     model = ImportedScenarios(
         names=found.names,
@@ -83,7 +91,11 @@ def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
         data=_rows(found.data),
         weights=None if found.weights is None else found.weights.tolist(),
     )
-    return ScenariosReply(model=model, dates=found.dates, warnings=caveats(reading.notes))
+    return ScenariosReply(model=model, dates=found.dates, columns=_columns(reading), warnings=caveats(reading.notes))
+
+
+def _columns(reading: ReadOptions) -> list[ImportedColumn]:
+    return [ImportedColumn(place=place, **use._asdict()) for place, use in reading.uses.items()]
 
 
 def _rows(values: Floats) -> list[list[float]]:
@@ -100,4 +112,4 @@ def _refusals() -> Iterator[None]:
         with pointing_at(""):
             yield
     except FileError as error:
-        raise refusal(f"/{error.option}".rstrip("/"), error.code, str(error)) from error
+        raise ProblemError([Fault(f"/{error.option}".rstrip("/"), error.code, str(error), error.choices)]) from error

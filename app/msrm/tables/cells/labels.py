@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 
 from msrm.tables.formats.grid import INVISIBLE, Cell
 
@@ -44,8 +45,13 @@ class Heading:
         self._pattern = re.compile(pattern)
 
     def __contains__(self, cell: Cell) -> bool:
-        plain = "".join(c for c in unicodedata.normalize("NFD", fold(cell)) if not unicodedata.combining(c))
-        return self._pattern.fullmatch(" ".join(re.findall(r"[^\W_]+|#", plain))) is not None
+        return self._pattern.fullmatch(_words(cell)) is not None
+
+
+@lru_cache(maxsize=4096)
+def _words(cell: Cell) -> str:
+    plain = "".join(c for c in unicodedata.normalize("NFD", fold(cell)) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|#", plain))
 
 
 _ID = r"s?( ?(id|name|code|no|number|#))?"
@@ -54,9 +60,10 @@ MEMBER = Heading(
     rf"|business unit|membre|adherent|compte|mitglied|teilnehmer|konto|miembro){_ID}"
 )
 FACTOR = Heading(
-    r"((risk ?)?factor|underlying|udl|ticker|symbol|instrument|asset|security|product|contract|stock|isin|ric|cusip"
-    rf"|sous jacent|facteur|actif|titre|basiswert|faktor|wertpapier|activo){_ID}"
+    r"((risk ?)?factor|underlying|udl|qualifier|ticker( symbol)?|symbol|instrument|asset|security|product|contract"
+    rf"|stock|isin|ric|cusip|sous jacent|facteur|actif|titre|basiswert|faktor|wertpapier|activo){_ID}"
 )
+TICKER = Heading(r"(ticker|symbol)( symbol)?")
 QUANTITY = Heading(
     r"(net ?)?(quantity|qty|position|exposure|amount|holding|units|shares|lots|notional|quantite|montant|menge|anzahl"
     r"|cantidad)s?( (eur|usd|gbp|chf|jpy))?"

@@ -9,7 +9,8 @@ from itertools import islice, takewhile
 from msrm.tables.cells.numbers import is_number
 from msrm.tables.errors import FileError
 from msrm.tables.formats.encoding import decode
-from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, ReadOptions, Row, require_at_most
+from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Row, require_at_most
+from msrm.tables.reading import ReadOptions
 
 # In order of precedence: commas and spaces also occur inside the numbers of files that the others split.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
@@ -20,7 +21,9 @@ _SAMPLE = 100
 def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
     text = decode(body, reading).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]+[ >]|%PDF|[\[{]\s*[\[{\"]|--.*\s+Content-Disposition)", text):
-        message = "This is not a CSV, TSV or xlsx file. Save it as one, and send its bytes as the body, not in a form."
+        message = (
+            "This is not a CSV, a TSV or a workbook. Save it as one, and send its bytes as the body, not in a form."
+        )
         raise FileError("", "unsupported_file", message)
     require_at_most(max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
     declared = re.match(r'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE)

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import ReadOptions
+from msrm.tables.errors import FileError, each_of
+from msrm.tables.reading import ReadOptions
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_OTHER_SCRIPTS = ("cp1251", "cp1250", "cp932", "gbk")
 _CHARSETS = re.compile(r"utf-|cp\d|iso8859|mac-|koi8|shift_jis|euc_|gb|big5|ascii")
 
 
@@ -56,7 +57,8 @@ def _western(body: bytes, first: int, reading: ReadOptions) -> str:
             f"The file is in a code page that it does not name: as Western text it has {word!r}. Save it as UTF-8, or "
             "set the encoding, such as encoding=cp1251 (Cyrillic), cp1250 (Central European), cp932 or gbk."
         )
-        raise FileError("encoding", "unknown_encoding", message)
+        fitting = (name for name in _OTHER_SCRIPTS if "\ufffd" not in body.decode(name, errors="replace"))
+        raise FileError("encoding", "unknown_encoding", message, each_of("encoding", fitting))
     message = f"The file is not UTF-8, and was read as Windows-1252. If {word!r} looks wrong, set the encoding option."
     reading.note("encoding_assumed", message)
     return text

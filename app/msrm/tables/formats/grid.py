@@ -1,11 +1,10 @@
-"""A file as rows of cells, and how the user asked for it to be read."""
+"""A file as rows of cells."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from msrm.risk.types import Note
 from msrm.tables.errors import FileError
 
 # Room for 50,000 scenarios of 100 factors. A cell costs about 100 bytes while it is read.
@@ -38,26 +37,6 @@ class Grid:
 
     rows: list[Row]
     delimiter: str | None = None
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options that every kind of file shares, and the notes that reading it gives rise to."""
-
-    max_names: int
-    max_name_length: int
-    max_magnitude: float
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    header_row: int | None = None
-    ignore: Sequence[str] = ()
-    missing: Literal["refuse", "drop", "zero"] = "refuse"
-    notes: list[Note] = field(default_factory=list)
-
-    def note(self, code: str, message: str) -> None:
-        self.notes.append(Note(code, message))
 
 
 def letters(column: int) -> str:

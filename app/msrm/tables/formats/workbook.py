@@ -1,35 +1,33 @@
-"""xlsx workbooks.
+"""Workbooks: xlsx, xlsb, xls and ods.
 
-openpyxl streams rows and shows error cells. calamine is faster, but reads `#REF!` as an empty cell, and aborts the
-process on a 2 kB file that has one cell in each far corner.
+calamine reads them all, and fast, but takes `#REF!` for an empty cell and cannot hold a large sparse sheet. So
+openpyxl, which streams rows and shows errors, reads an xlsx file that is small, has an error cell, or defeats calamine.
 """
 
 import io
+import pickle
 import re
+import subprocess
+import sys
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from msrm.tables.cells.labels import Heading, fold
 from msrm.tables.cells.numbers import is_number
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import (
-    BLANKS,
-    MAX_CELLS,
-    MAX_ROWS,
-    MAX_TEXT,
-    Cell,
-    Grid,
-    ReadOptions,
-    Row,
-    listing,
-    require_at_most,
-)
+from msrm.tables.errors import FileError, each_of
+from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Cell, Grid, Row, listing, require_at_most
+from msrm.tables.reading import ReadOptions
 
+# How a file starts: xlsx, xlsb and ods are archives, and xls and any workbook with a password are compound files.
+ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Both leave room for 1,000 members by 2,000 factors: a cell takes about 50 bytes and 4 tags.
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_TAGS = 10_000_000
@@ -43,27 +41,93 @@ _STRICT = {
         b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     ),
 }
+# Below this many bytes of XML, about 5,000 cells, another process would save no time.
+_WORTH_A_PROCESS = 250_000
+_ERROR_CELL = re.compile(rb"""t=["']e["']""")
 _MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})["']""")
+
+
+# The last row of each cell that is merged down one column, by its first row and its column from 0.
+_Merged: TypeAlias = dict[tuple[int, int], int]
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """`values(n)` gives the rows from the first: all, or for a glance, no more than `10 n` of `n` columns."""
+
+    title: str
+    visible: bool
+    values: Callable[[int | None], Iterable[Sequence[object]]]
+    merged: Callable[[], _Merged]
 
 
 def read_workbook(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
     """`titles` are the names of a sheet that holds what the caller is after."""
-    from openpyxl import load_workbook  # A third of a second that a CSV need not pay.
-
     try:
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(_unpacked(body), read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                sheet = _choose(book.worksheets, reading, titles)
-                return Grid(list(_unmerged(_rows(sheet), _merged_down(sheet))))
+        with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+            sheet = _choose(_sheets(body, stack), reading, titles)
+            return Grid(list(_unmerged(_rows(sheet), sheet.merged())))
     except FileError:
         raise
-    except Exception as error:  # The reader has no error type of its own: damage surfaces as almost anything.
-        message = "The file is a damaged workbook, or an archive that is not xlsx. Save it again as xlsx or CSV."
+    except Exception as error:  # The readers have no one error type: damage surfaces as almost anything.
+        message = (
+            "The file is a damaged workbook, or has a password or cells very far apart, or is another kind of archive. "
+            "Save it again as xlsx or CSV."
+        )
         raise FileError("", "unreadable_file", message) from error
 
 
-def _unpacked(body: bytes) -> io.BytesIO:
+def _sheets(body: bytes, stack: ExitStack) -> list[_Sheet]:
+    if body.startswith(COMPOUND):
+        return _by_calamine(body)
+    with zipfile.ZipFile(io.BytesIO(body)) as archive:
+        if {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
+            require_at_most(
+                sum(part.file_size for part in archive.infolist()), MAX_UNPACKED_BYTES, "bytes once unpacked"
+            )
+            return _by_calamine(body)
+    flat = _unpacked(body)
+    if len(flat) > _WORTH_A_PROCESS and not _ERROR_CELL.search(flat):
+        with suppress(subprocess.CalledProcessError, OSError, FileError):
+            return _by_calamine(flat, whole=True)
+    return _by_openpyxl(flat, stack)
+
+
+def _by_calamine(body: bytes, whole: bool = False) -> list[_Sheet]:
+    """Too large a sheet is refused when it is read, or at once if the workbook must be `whole`."""
+
+    def values(rows: list[list[object]] | None, glance: int | None) -> Iterable[Sequence[object]]:
+        require_at_most(0 if rows is not None else MAX_CELLS + 1, MAX_CELLS, "cells between a sheet's corners")
+        return (row[:glance] for row in (rows or [])[: glance and 10 * glance])
+
+    command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_process.py")), str(MAX_CELLS)]
+    sheets = []
+    for title, visible, rows, ranges in pickle.loads(
+        subprocess.run(command, input=body, capture_output=True, check=True).stdout
+    ):
+        merged = {(top + 1, left): bottom + 1 for (top, left), (bottom, right) in ranges if left == right}
+        sheets.append(_Sheet(title, visible, partial(values, rows), merged.copy))
+        if whole:
+            values(rows, None)
+    return sheets
+
+
+def _by_openpyxl(flat: bytes, stack: ExitStack) -> list[_Sheet]:
+    from openpyxl import load_workbook  # A third of a second that a CSV need not pay.
+
+    def values(sheet: Any, glance: int | None) -> Any:
+        sheet.reset_dimensions()  # Writers often state them wrongly.
+        return sheet.iter_rows(values_only=True, max_col=glance, max_row=glance and 10 * glance)
+
+    book = load_workbook(io.BytesIO(flat), read_only=True, data_only=True, keep_links=False)
+    stack.callback(book.close)
+    return [
+        _Sheet(s.title, s.sheet_state == "visible", partial(values, s), partial(_merged_down, s))
+        for s in book.worksheets
+    ]
+
+
+def _unpacked(body: bytes) -> bytes:
     """The XML parts, stored flat. No part is inflated beyond its declared size, so a false size gains nothing."""
     flat, tags = io.BytesIO(), 0
     with zipfile.ZipFile(io.BytesIO(body)) as source, zipfile.ZipFile(flat, "w") as target:
@@ -82,17 +146,17 @@ def _unpacked(body: bytes) -> io.BytesIO:
             for strict, usual in _STRICT.items():
                 xml = xml.replace(strict, usual)
             target.writestr(part.filename, xml)
-    return flat
+    return flat.getvalue()
 
 
-def _choose(sheets: list[Any], reading: ReadOptions, titles: Heading) -> Any:
+def _choose(sheets: list[_Sheet], reading: ReadOptions, titles: Heading) -> _Sheet:
     if reading.sheet is not None:
         for sheet in sheets:
             if fold(sheet.title) == fold(reading.sheet):
                 return sheet
         message = f"No sheet is named {reading.sheet!r}. Set sheet to one of {listing(s.title for s in sheets)}."
-        raise FileError("sheet", "unknown_sheet", message)
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+        raise FileError("sheet", "unknown_sheet", message, each_of("sheet", (s.title for s in sheets)))
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
     if len(visible) == 1:
         return visible[0]
     heights = [
@@ -104,27 +168,23 @@ def _choose(sheets: list[Any], reading: ReadOptions, titles: Heading) -> Any:
     named = [sheet for sheet in tables if sheet.title in titles]
     if len(named) != 1:
         message = f"Several sheets hold numbers. Choose one by sheet=NAME, from {listing(s.title for s in tables)}."
-        raise FileError("sheet", "ambiguous_sheet", message)
+        raise FileError("sheet", "ambiguous_sheet", message, each_of("sheet", (s.title for s in tables)))
     reading.note("sheet_chosen", f"Of several sheets, {named[0].title!r} was read. Set sheet=NAME for another.")
     return named[0]
 
 
-def _rows(sheet: Any, glance: int | None = None) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Writers often state them wrongly.
+def _rows(sheet: _Sheet, glance: int | None = None) -> Iterator[Row]:
     count = 0
-    for number, values in enumerate(
-        sheet.iter_rows(values_only=True, max_col=glance, max_row=glance and 10 * glance), 1
-    ):
+    for number, values in enumerate(sheet.values(glance), 1):
         count += len(values)
         require_at_most(number, MAX_ROWS, "rows")
         require_at_most(count, MAX_CELLS, "cells, counting the empty ones to the left of a used one")
-        cells = ["" if value is None else _cell(value) for value in values]
+        cells = [value if type(value) is float else _cell(value) for value in values]
         if cells.count("") < len(cells):
             yield Row(number, cells)
 
 
-def _merged_down(sheet: Any) -> dict[tuple[int, int], int]:
-    """The last row of each cell that is merged down one column, by its first row and its column from 0."""
+def _merged_down(sheet: Any) -> _Merged:
     from openpyxl.utils import column_index_from_string
 
     with sheet._get_source() as source:  # A streamed sheet has no public list of its merged cells.
@@ -132,7 +192,7 @@ def _merged_down(sheet: Any) -> dict[tuple[int, int], int]:
     return {(int(top), column_index_from_string(column.decode()) - 1): int(last) for column, top, last in found}
 
 
-def _unmerged(rows: Iterator[Row], merged: dict[tuple[int, int], int]) -> Iterator[Row]:
+def _unmerged(rows: Iterator[Row], merged: _Merged) -> Iterator[Row]:
     """A name or a date stands in each row of numbers that it spans. An amount does not, or it would count twice."""
     spans: dict[int, tuple[Cell, int]] = {}
     for row in rows:
@@ -152,4 +212,4 @@ def _cell(value: object) -> Cell:
         return float(value)
     if isinstance(value, date):
         return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-    return str(value)[:MAX_TEXT].strip(BLANKS)
+    return "" if value is None else str(value)[:MAX_TEXT].strip(BLANKS)

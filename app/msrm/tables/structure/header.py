@@ -3,16 +3,20 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import DATE, fold, label, names_labels
 from msrm.tables.cells.numbers import CURRENCY, is_missing, is_number
-from msrm.tables.errors import FileError
+from msrm.tables.cells.quotes import CLOSING, quote_field
+from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell, Row
 from msrm.tables.structure.table import Column
 
 # The headings are looked for in this many rows, and columns, from the top left.
 REACH = 60
+# Names, fields, a description of each and the heading of the dates.
+_HEADING_ROWS = 4
 _UNIT = re.compile(
     rf"|[(\[].*[)\]]|(in )?([km]|mn|bn)? ?({CURRENCY}|%) ?([km]|mn|bn|'?000s?)?|units?|lots|shares|contracts|bps?|text"
     r"|-|[dmy]+[-/.][dmy]+[-/.][dmy]+|currency|ccy",
@@ -123,8 +127,40 @@ def find_header(rows: Sequence[Row], shape: Shape, wanted: Sequence[str]) -> int
         as_good = shape.merit(rows[place])[:2] == shape.merit(rows[best])[:2]
         if place > best and as_good and shape.is_subheading(rows[place]):
             message = f"Rows {rows[best].number} and {rows[place].number} could each hold the headings. Set header_row."
-            raise FileError("header_row", "ambiguous_header", message)
+            choices = [
+                choice(f"Row {rows[at].number} has the headings", header_row=rows[at].number) for at in (best, place)
+            ]
+            raise FileError("header_row", "ambiguous_header", message, choices)
     return best
+
+
+def quote_header(rows: Sequence[Row], shape: Shape) -> tuple[Row, Row, int] | None:
+    """Headings in two rows, of securities and of their fields, as yfinance and Bloomberg write them.
+
+    Gives those rows, with each name repeated over all of its fields, and the place of the first row of data.
+    """
+    first = next((at for at, row in enumerate(rows[:REACH]) if any(is_date(row.at(n)) for n in shape.dated)), 0)
+    above = rows[max(first - _HEADING_ROWS, 0) : first]
+    for fields in reversed(above):
+        places = [
+            at for at, cell in enumerate(fields.cells) if at not in shape.labels and cell != "" and cell not in DATE
+        ]
+        known = [quote_field(fields.at(at)) for at in places]
+        if 2 * known.count(None) >= len(known) or not set(known) & set(CLOSING):
+            continue
+        repeated = len({fields.at(at) for at in places}) < len(places)
+        for row in above:
+            cells = [row.at(at) for at in range(len(fields.cells))]
+            spread = list(accumulate(cells, _this_or_last))
+            names = [(spread if repeated else cells)[at] if at in places else "" for at in range(len(spread))]
+            pairs = {(names[at], fields.at(at)) for at in places if not _is_unit(names[at])}
+            if row is not fields and len(pairs) == len(places) and not all(quote_field(name) for name, _ in pairs):
+                return Row(row.number, names), fields, first
+    return None
+
+
+def _this_or_last(last: Cell, cell: Cell) -> Cell:
+    return cell or last
 
 
 def _counts_columns(row: Row, below: Sequence[Row]) -> bool:

@@ -1,17 +1,21 @@
-"""From a file to its table: without titles, units, footnotes, or a second table beside it."""
+"""From a file to its table: without titles, units, footnotes, or the other tables around it."""
 
 import re
 from collections.abc import Sequence
-from itertools import zip_longest
+from dataclasses import replace
+from itertools import takewhile, zip_longest
 
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import Heading, fold, label, names_labels
 from msrm.tables.cells.numbers import is_missing, is_number
-from msrm.tables.errors import FileError
+from msrm.tables.errors import FileError, choice, from_list
 from msrm.tables.formats.delimited import read_delimited
-from msrm.tables.formats.grid import MAX_CELLS, Grid, ReadOptions, Row, letters, listing, require_at_most
-from msrm.tables.formats.workbook import read_workbook
-from msrm.tables.structure.header import Shape, find_header
+from msrm.tables.formats.grid import MAX_CELLS, Grid, Row, letters, listing, require_at_most
+from msrm.tables.formats.workbook import COMPOUND, ZIP, read_workbook
+from msrm.tables.reading import ReadOptions
+from msrm.tables.structure.header import REACH, Shape, find_header, quote_header
+from msrm.tables.structure.roles import record_roles
+from msrm.tables.structure.stacked import chosen_rows
 from msrm.tables.structure.table import Column, Table
 
 # The width of a worksheet.
@@ -19,10 +23,18 @@ MAX_COLUMNS = 16_384
 
 
 def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Sequence[str] = ()) -> Table:
-    """`titles` name the right sheet of a workbook, and `wanted` are headings that the user has named."""
+    """`titles` name the right sheet of a workbook, and `wanted` are headings, or lists of them, that the user gave."""
     grid = _grid(body, reading, titles)
     require_at_most(max(len(row.cells) for row in grid.rows), MAX_COLUMNS, "columns")
-    header, units, rows = _split(grid, reading, wanted)
+    every = chosen_rows(grid.rows, reading)
+    present = {fold(cell) for row in every[:REACH] for cell in row.cells} if wanted else set()
+    wanted = [name for names in wanted for name in ([names] if fold(names) in present else from_list(names))]
+    header, units, rows = _split(every, reading, wanted)
+    # What stands at the top of a file may speak of all its tables.
+    top = takewhile(lambda row: row.number < header.number and not is_number(row.cells[-1]), grid.rows[:REACH])
+    above = dict.fromkeys(
+        " ".join(map(label, row.cells)) for row in (*top, *every[:REACH]) if row.number < header.number
+    )
     if grid.delimiter and header.cells:
         header = _aligned(header, rows, grid.delimiter)
     width = max(len(row.cells) for row in (header, *rows))
@@ -34,25 +46,27 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
         for index in range(width)
         if header.at(index) != "" or cells[index].count("") < len(rows)
     ]
+    table = Table(columns, [row.number for row in rows], header.number, grid.delimiter, reading, "\n".join(above))
+    record_roles(table)
     columns = _without_ignored(_one_table(columns, reading, wanted), columns, reading)
-    table = Table(columns, [row.number for row in rows], header.number, grid.delimiter, reading)
+    table = replace(table, columns=columns)
     return table.keeping(row for row in range(len(rows)) if any(column.cells[row] != "" for column in columns))
 
 
 def _grid(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
-    if body.startswith(b"\xd0\xcf\x11\xe0"):
-        message = "This is an old xls workbook, or one with a password. Save it as xlsx or CSV, with no password."
-        raise FileError("", "unsupported_file", message)
-    grid = read_workbook(body, reading, titles) if body.startswith(b"PK\x03\x04") else read_delimited(body, reading)
+    grid = read_workbook(body, reading, titles) if body.startswith((ZIP, COMPOUND)) else read_delimited(body, reading)
     if not grid.rows:
         raise FileError("", "no_data", "The file is empty. Export it again.")
     return grid
 
 
-def _split(grid: Grid, reading: ReadOptions, wanted: Sequence[str]) -> tuple[Row, list[Row], list[Row]]:
+def _split(rows: list[Row], reading: ReadOptions, wanted: Sequence[str]) -> tuple[Row, list[Row], list[Row]]:
     """The headings, the rows of units below them, and the data."""
-    rows, shape = grid.rows, Shape.of(grid.rows)
-    if reading.header_row is None:
+    shape = Shape.of(rows)
+    quotes = quote_header(rows, shape) if reading.header_row is None and not wanted else None
+    if quotes:
+        place: int | None = quotes[2] - 1
+    elif reading.header_row is None:
         place = find_header(rows, shape, wanted)
     else:
         place = next((place for place, row in enumerate(rows) if row.number == reading.header_row), None)
@@ -77,9 +91,10 @@ def _split(grid: Grid, reading: ReadOptions, wanted: Sequence[str]) -> tuple[Row
     if not data:
         raise FileError("header_row", "no_data", f"There are no rows below the headings in row {header.number}.")
     above = [row for row in rows[: place or 0] if all(row.at(at) != "" for at in shape.numeric + shape.labels)]
+    above = [] if quotes else above
     if skipped := [row.number for row in (*above, *rows[start:first], *rows[end:])]:
         reading.note("rows_skipped", f"Rows taken for titles, units or footnotes were left out: {listing(skipped)}.")
-    return header, rows[start:first], data
+    return (quotes[0], [quotes[1]], data) if quotes else (header, rows[start:first], data)
 
 
 def _require_no_header(rows: Sequence[Row], start: int) -> None:
@@ -98,7 +113,8 @@ def _require_no_header(rows: Sequence[Row], start: int) -> None:
         f"It is not clear whether row {doubtful.number} ({listing(map(label, doubtful.cells), 4)}) holds the headings. "
         f"Set header_row={doubtful.number} if it does, or header_row=0 if the file has none."
     )
-    raise FileError("header_row", "ambiguous_header", message)
+    choices = [choice("It has the headings", header_row=doubtful.number), choice("There are none", header_row=0)]
+    raise FileError("header_row", "ambiguous_header", message, choices)
 
 
 def _is_remark(row: Row, shape: Shape) -> bool:
@@ -138,6 +154,8 @@ def _one_table(columns: list[Column], reading: ReadOptions, wanted: Sequence[str
     tables = [columns[:1]]
     for column in columns[1:]:
         apart = column.index > tables[-1][-1].index + 1 and (column.kind == "text" or not column.name)
+        # Another series, beside dates of its own.
+        apart &= not (column.kind == "date" and tables[-1][0].kind == "date" and _is_series(columns, column))
         if apart and any(other.kind == "number" for other in tables[-1]) and any(c.name for c in columns):
             tables.append([])
         tables[-1].append(column)
@@ -146,6 +164,10 @@ def _one_table(columns: list[Column], reading: ReadOptions, wanted: Sequence[str
     if others := [column.name or letters(column.index) for column in columns if column not in chosen]:
         reading.note("columns_skipped", f"Columns beyond an empty one were taken for another table: {listing(others)}.")
     return chosen
+
+
+def _is_series(columns: list[Column], dates: Column) -> bool:
+    return any(column.index == dates.index + 1 and column.kind == "number" for column in columns)
 
 
 def _without_ignored(columns: list[Column], every: list[Column], reading: ReadOptions) -> list[Column]:

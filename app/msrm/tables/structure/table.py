@@ -2,19 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 
+from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import fold, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import Cell, ReadOptions, letters, listing, require_at_most
+from msrm.tables.errors import FileError, choice, from_list
+from msrm.tables.formats.grid import Cell, letters, listing, require_at_most
+from msrm.tables.reading import ReadOptions, Role
 
 # Cells of a column that decide its kind.
 _SAMPLE = 24
@@ -62,16 +64,39 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` are the file's numbers of the rows. `header` is that of the headings, or 0 if there are none."""
+    """`rows` are the file's numbers of the rows. `header` is that of the headings, or 0 if there are none.
+
+    `titles` is the text above the headings. A table is `turned` if its columns are the file's rows, and `joined` if its
+    rows were put together by their first cell.
+    """
 
     columns: list[Column]
     rows: list[int]
     header: int
     delimiter: str | None
     reading: ReadOptions
+    titles: str = ""
     turned: bool = False
+    joined: bool = False
+
+    def where(self, column: Column) -> str:
+        return f"row {column.index + 1}" if self.turned else f"column {letters(column.index)}"
+
+    def use(self, role: Role, *columns: Column | None, used: bool = True) -> None:
+        """Record, for the reply, what these columns are, and whether they were read."""
+        for place in (self.where(column) for column in columns if column):
+            self.reading.uses[place] = self.reading.uses[place]._replace(role=role, used=used)
+
+    def is_used(self, column: Column, role: Role | None = None) -> bool:
+        use = self.reading.uses[self.where(column)]
+        return use.used and role in (None, use.role)
+
+    def without(self, columns: Collection[Column]) -> Self:
+        return replace(self, columns=[column for column in self.columns if column not in columns])
 
     def place(self, row: int, column: Column) -> str:
+        if self.joined:
+            return f"{column.name!r} at {label(self.columns[0].cells[row])!r}"
         down, across = (column.index + 1, self.rows[row] - 1) if self.turned else (self.rows[row], column.index)
         return f"Row {down}, column {letters(across)}" + (f" ({column.name!r})" if column.name else "")
 
@@ -101,6 +126,11 @@ class Table:
             raise FileError(option, "unknown_column", message)
         return found[0]
 
+    def all_named(self, names: str, option: str) -> list[Column]:
+        """One heading, which may have a comma in it, or a list of them."""
+        whole = any(fold(column.name) == fold(names) for column in self.columns)
+        return [self.named(name, option) for name in ([] if whole else from_list(names)) or [names]]
+
     def amounts(self, besides: Sequence[Column | None]) -> list[Column]:
         """The other columns that should hold numbers. The rest are left out with a note."""
         others = [column for column in self.columns if column not in besides]
@@ -122,10 +152,12 @@ class Table:
             if not column.name:
                 row = next((row for row, cell in enumerate(column.cells) if cell != ""), 0)
                 message = f"{self.place(row, column)} has no heading. Add one, or set ignore={letters(column.index)}."
-                raise FileError("ignore", "missing_name", message)
+                offer = self.reading.ignoring("Leave it out", letters(column.index))
+                raise FileError("ignore", "missing_name", message, [] if self.turned else [offer])
             if (first := seen.setdefault(fold(column.name), column)) is not column:
-                where = (f"row {c.index + 1}" if self.turned else f"column {letters(c.index)}" for c in (first, column))
-                message = f"{column.name!r} heads both {' and '.join(where)}. Rename or remove one."
+                message = (
+                    f"{column.name!r} heads both {self.where(first)} and {self.where(column)}. Rename or remove one."
+                )
                 raise FileError("", "duplicate_name", message)
         return self.checked([column.name for column in columns])
 
@@ -182,13 +214,20 @@ class Table:
                 f"{next(iter(doubts.values()))}, and no cell shows whether that mark sets off decimals or thousands. "
                 "Set decimal=point or decimal=comma."
             )
-            raise FileError("decimal", "ambiguous_number", message)
+            raise FileError(
+                "decimal",
+                "ambiguous_number",
+                message,
+                [choice(f"The decimal mark is a {name}", decimal=name) for name in _MARKS],
+            )
         if "," in doubts:
             message = f"{doubts[',']}, whose comma was taken to set off thousands. If not, set decimal=comma."
             self.reading.note("decimal_assumed", message)
         return ".", "the default"
 
-    def report_missing(self, gaps: Mask, columns: Sequence[Column], remedy: str, outcome: str) -> None:
+    def report_missing(
+        self, gaps: Mask, columns: Sequence[Column], remedy: str, outcome: str, choices: Sequence[Choice]
+    ) -> None:
         """Refuse the cells that `gaps` marks, rows by columns, or note their `outcome` if the user asked for one."""
         if not (count := int(gaps.sum())):
             return
@@ -197,5 +236,13 @@ class Table:
         found = f"{self.place(row, columns[at])} {f'is {cell!r}' if cell != '' else 'is empty'}"
         found += f", the first of {count:,} cells with no value" if count > 1 else ""
         if self.reading.missing == "refuse":
-            raise FileError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.")
+            raise FileError("missing", "missing_cell", f"{found}. Fill in what is missing, or {remedy}.", choices)
         self.reading.note("missing_cells", f"{found}. {outcome}")
+
+
+def combined(columns: Sequence[Column]) -> Column:
+    """The names that several columns make together, with a space between the parts."""
+    if len(columns) == 1:
+        return columns[0]
+    cells = [" ".join(filter(None, map(label, row))) for row in zip(*(column.cells for column in columns), strict=True)]
+    return replace(columns[0], cells=cells)

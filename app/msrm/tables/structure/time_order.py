@@ -9,8 +9,8 @@ from itertools import pairwise
 from msrm.tables.cells.dates import ORDERS, DateOrder, is_date, parse_dates, parse_period
 from msrm.tables.cells.labels import DATE, label
 from msrm.tables.cells.numbers import number
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import Cell, letters
+from msrm.tables.errors import FileError, choice
+from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.table import Column, Table
 
 # Spreadsheets count days from here, and these counts are 1954 to 2064.
@@ -24,6 +24,15 @@ class Timeline:
 
     keys: list[float]
     dates: list[datetime] | None
+
+    @property
+    def days(self) -> list[datetime]:
+        """The calendar days, as each row's own clock shows them."""
+        return [datetime(date.year, date.month, date.day) for date in self.dates or ()]
+
+    @property
+    def instants(self) -> list[datetime]:
+        return [_in_utc(date) for date in self.dates or ()]
 
     def iso(self, rows: Sequence[int]) -> list[str] | None:
         """Calendar days, or if a day has several times, those times. One with an offset is given in UTC."""
@@ -86,26 +95,27 @@ def timeline(table: Table, column: Column, order: DateOrder | None) -> Timeline:
         row = min(readings.values(), key=lambda dates: dates.count(None)).index(None)
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, which is not a date like the others. Write "
-            f"dates as 2024-01-31, or set ignore={letters(column.index)} and say by order which way the rows run."
+            "dates as 2024-01-31."
         )
         raise FileError("dates", "not_a_date", message)
     # Nobody keeps prices in an order that is sorted under one reading by accident.
     likely = {each: line for each, line in valid.items() if is_sorted(line.keys)} or valid
     keys = [line.keys for line in likely.values()]
     half_converted = len(set(map(type, column.cells))) > 1 and not is_sorted(keys[0]) and len(valid) < len(readings)
+    choices = [choice(f"Read the dates as {each}", dates=each) for each in valid]
     if half_converted:
         message = (
             f"Column {column.name!r} mixes dates with text and is out of order, as when a spreadsheet has swapped day "
             "and month wherever it could. Correct the dates, or set dates=dmy or dates=mdy if they are right."
         )
-        raise FileError("dates", "ambiguous_date", message)
+        raise FileError("dates", "ambiguous_date", message, choices)
     if len({tuple(sorted(range(len(days)), key=days.__getitem__)) for days in keys}) > 1:
         row = next(row for row, each in enumerate(zip(*keys, strict=True)) if len(set(each)) > 1)
         message = (
             f"{table.place(row, column)} is {label(column.cells[row])!r}, and the order of the rows depends on which "
             "part is the day. Set dates=dmy, dates=mdy or dates=ymd."
         )
-        raise FileError("dates", "ambiguous_date", message)
+        raise FileError("dates", "ambiguous_date", message, choices)
     best = min(likely, key=lambda each: max((b - a for a, b in pairwise(sorted(likely[each].keys))), default=0))
     if any(days != keys[0] for days in keys):
         message = f"The dates in {column.name!r} were read as {best}, which changes no number. If wrong, set dates."

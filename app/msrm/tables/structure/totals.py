@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, group, label
-from msrm.tables.errors import FileError
+from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, group, label
+from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.structure.table import Column, Table
 
@@ -19,6 +19,10 @@ _EXACT = 1e-9
 # With fewer rows above it, a last row can equal their sum by chance.
 _CONVINCING = 5
 _ONLY_A_TOTAL = Heading(r"(grand |sub ?)?totals?( general)?|sum|summe|gesamt")
+# No company is called so.
+_ACCOUNT_TOTAL = Heading(
+    r".+ (sub ?)?totals?|(sub ?)?totals? (for|of|account|portfolio|market|value|holdings|positions|assets)( .*)?"
+)
 
 
 def without_total_rows(table: Table, names: Sequence[Cell] | None, values: Floats, totals: Totals) -> list[int]:
@@ -64,6 +68,7 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
     found = {row for row, pair in enumerate(pairs) if no_names.issuperset(pair) and pair != ("", "")}
     if pairs[-1] == ("", "") and _agrees(amounts[-1], _sums(amounts[:-1])):
         found.add(len(pairs) - 1)
+    found |= _section_totals(table, members, factors, amounts[:, 0], words, found, totals)
     plain = {word for word in words if word in _ONLY_A_TOTAL}
     for side, other in ((factors, members), (members, factors)) if plain else ():
         marked = np.array([cell in plain for cell in side.cells])
@@ -74,11 +79,43 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
         rows = np.flatnonzero(marked & live).tolist()
         if totals == "drop" or _agrees(stated[places[rows]], np.array(sums, dtype=np.float64)[:, places[rows]]):
             found.update(rows)
-        elif rows and side is members:
+        elif rows and side is factors:
+            table.reading.note(
+                "total_kept", f"{side.cells[rows[0]]!r} is not the sum of its member's rows, and was kept."
+            )
+        elif rows:
             raise _doubt(
                 table, rows[0], f"is labelled {side.cells[rows[0]]!r}, but is not the sum of the other members"
             )
     note_totals(table, sorted(found))
+    return found
+
+
+def _section_totals(
+    table: Table, members: Column, factors: Column, amounts: Floats, words: set[Cell], known: set[int], totals: Totals
+) -> set[int]:
+    """Rows such as "Account Total", which add up their member's rows, or those since its last such row."""
+    found: set[int] = set()
+    if words.isdisjoint(factors.cells):
+        return found
+    places = group(members.cells)[1]
+    parts: dict[int, list[int]] = {}
+    for row, cell in enumerate(factors.cells):
+        if cell not in words and row not in known:
+            parts.setdefault(places[row], []).append(row)
+    last: dict[int, int] = {}
+    for row in [row for row, cell in enumerate(factors.cells) if cell in words and row not in known]:
+        name, own = factors.cells[row], parts.get(places[row], [])
+        section = [other for other in own if last.get(places[row], -1) < other < row]
+        last[places[row]] = row
+        sure = name in _ACCOUNT_TOTAL or fold(name) == f"total {fold(members.cells[row])}"
+        sums = [_sums(amounts[rows, None]) for rows in (own, section) if len(rows) > (not sure)]
+        if any(_agrees(amounts[row, None], each, _ROUNDING if sure else _EXACT) for each in sums) or (
+            sure and (totals == "drop" or np.isnan(amounts[row]))
+        ):
+            found.add(row)
+        elif sure and name not in _ONLY_A_TOTAL:
+            raise _doubt(table, row, f"is labelled {label(name)!r}, but is not the sum of its member's rows")
     return found
 
 
@@ -118,5 +155,8 @@ def _agrees(total: Floats, sums: Floats, tolerance: float = _ROUNDING) -> bool:
 
 
 def _doubt(table: Table, row: int, reason: str) -> FileError:
+    choices = [choice("It is a total: leave it out", totals="drop"), choice("It is data: keep it", totals="keep")]
     line = f"{'Column' if table.turned else 'Row'} {table.rows[row]}"
-    return FileError("totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data.")
+    return FileError(
+        "totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data.", choices
+    )

@@ -1,24 +1,28 @@
-"""Positions: wide, with a member a row, or long, with a position a row."""
+"""From a file to the positions of each member in each factor."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msrm.risk.types import Floats
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, Heading, fold, group, label
-from msrm.tables.cells.numbers import is_blank
-from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import ReadOptions, listing
+from msrm.tables.cells.numbers import is_blank, number
+from msrm.tables.cells.quotes import quote_field
+from msrm.tables.errors import FileError, choice, each_of
+from msrm.tables.formats.grid import listing
+from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns
+from msrm.tables.positions.unlike import check_like_amounts
+from msrm.tables.reading import ReadOptions
+from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.layout import read_table
-from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.roles import SIGNS, having, record_roles
+from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import holds_date_numbers
 from msrm.tables.structure.totals import Totals, long_total_rows, without_total_columns, without_total_rows
 
 _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
-_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
-_SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
-_ROLES = {"member": MEMBER, "factor": FACTOR, "quantity": QUANTITY}
+_ONE_ACCOUNT = "Portfolio"
 _REMEDY = "set missing=drop to take a missing cell as no position"
 # Pivot tables write a name once, above its other rows.
 _UNNAMED_REMEDY = "repeat each name in all of its rows. With missing=drop, the positions that have no name are lost"
@@ -34,21 +38,29 @@ class PositionTable:
 def read_positions(
     body: bytes, reading: ReadOptions, named: dict[str, str], transpose: bool | None, totals: Totals
 ) -> PositionTable:
-    """`named` gives the headings that the user chose for "member", "factor" and "quantity"."""
+    """`named` gives the headings that the user chose for "member", "factor", "quantity" and "times"."""
     table = read_table(body, reading, _SHEETS, list(named.values()))
     if not table.header and reading.header_row is None:
         message = (
             "No row of headings was found. Set header_row to it. If the file has none, and a column for each factor "
             "in the model's order, set header_row=0."
         )
-        raise FileError("header_row", "ambiguous_header", message)
-    chosen = {role: table.named(name, role) for role, name in named.items()}
-    if len(set(chosen.values())) < len(chosen):
-        raise FileError("", "ambiguous_columns", "member, factor and quantity must name three different columns.")
+        raise FileError("header_row", "ambiguous_header", message, [choice("There are no headings", header_row=0)])
+    chosen = {role: table.all_named(names, role) for role, names in named.items()}
+    if len({column for columns in chosen.values() for column in columns}) < sum(map(len, chosen.values())):
+        raise FileError("", "ambiguous_columns", "member, factor, quantity and times must name different columns.")
+    if len(chosen.get("quantity", ())) > 1:
+        raise FileError(
+            "quantity", "ambiguous_columns", "quantity names one column. Set times to multiply it by others."
+        )
     labels = _label_columns(table)
-    names = _row_names(table, labels, chosen)
+    one_account = transpose is None and "member" not in chosen and is_one_account(table, labels)
+    names = None if one_account else _row_names(table, labels, chosen)
     if names is None:
-        return _long(table, _roles(table, labels, chosen), totals)
+        columns = long_columns(table, labels, chosen)
+        return _long(table, columns, chosen.get("times", []), "factor" in chosen, totals)
+    table = table.without(chosen.get("member", [])[1:])
+    table = replace(table, columns=[names if column.index == names.index else column for column in table.columns])
     if transpose is None and "member" not in chosen and names.name in FACTOR:
         transpose = True
         message = f"The rows are headed {names.name!r}, so they were read as factors. If not, set transpose=false."
@@ -56,6 +68,7 @@ def read_positions(
     if transpose:
         table = table.transposed(names)
         names = table.columns[0]
+        record_roles(table)
     return _wide(table, names, totals)
 
 
@@ -77,9 +90,9 @@ def _has_no_names(words: list[Column]) -> bool:
     return not any(column.name == "" or column.name in MEMBER or column.name in NAME for column in words)
 
 
-def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) -> Column | None:
+def _row_names(table: Table, labels: list[Column], chosen: dict[str, list[Column]]) -> Column | None:
     """The column that names the rows of a wide table, or None if the table is long."""
-    if "factor" in chosen or "quantity" in chosen:
+    if chosen.keys() - {"member"}:
         return None
     first = table.columns[0]
     if not labels and (first.name in COUNTER or first.name in NAME) and table.header:
@@ -87,17 +100,19 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, Column]) ->
     if not labels:
         message = f"No column names the members. Add one, or set member to one of {_headings(table.columns)}."
         if "member" not in chosen:
-            raise FileError("member", "ambiguous_columns", message)
+            codes = (c.name for c in table.columns if c.is_whole)
+            raise FileError("member", "ambiguous_columns", message, each_of("member", codes))
     preferred = (c for c in labels if c.name in MEMBER)
-    names = (
-        chosen.get("member") or next(preferred, None) or next((c for c in labels if c.name not in REMARK), labels[0])
-    )
+    own = chosen.get("member") or [
+        next(preferred, None) or next((c for c in labels if c.name not in REMARK), labels[0])
+    ]
+    names = combined(own)
     others = [
         c
         for c in labels
-        if c is not names and c.name not in REMARK and (c.is_words or c.name in FACTOR or c.index < names.index + 2)
+        if c not in own and c.name not in REMARK and (c.is_words or c.name in FACTOR or c.index < names.index + 2)
     ]
-    numeric = [c for c in table.columns if c.kind == "number" and c not in labels and c is not names]
+    numeric = [c for c in table.columns if c.kind == "number" and c not in labels and c not in own]
     if not others:
         return names
     repeats = len(group(names.cells)[0]) < len(names.cells)
@@ -121,6 +136,9 @@ def _wide(table: Table, names: Column, totals: Totals) -> PositionTable:
     kept = without_total_columns(table, columns, values[rows], totals)
     columns, values = [columns[at] for at in kept], values[:, kept]
     rows = _complete(table, rows, [names], columns, values)
+    table.use("member", names)
+    table.use("amount", *columns)
+    note_currencies(table, columns[0], rows)
     members, places = _names(table, names, rows)
     if len(members) < len(rows):
         repeated = listing(members[at] for at in np.flatnonzero(np.bincount(places) > 1))
@@ -130,53 +148,49 @@ def _wide(table: Table, names: Column, totals: Totals) -> PositionTable:
     return PositionTable(members, table.headings(columns), quantities)
 
 
-def _roles(table: Table, labels: list[Column], chosen: dict[str, Column]) -> dict[str, Column]:
-    """Each role goes to the column that the user named, else the one so headed, else the only one that fits."""
-    roles = dict(chosen)
-    labels = [c for c in labels if c.name not in REMARK and not _is_side(c)]
-    numeric = [c for c in table.columns if c.kind == "number" and c not in labels]
-    numeric = [c for c in numeric if c.name not in DATE and c.name not in COUNTER]
-    pools = {"member": labels, "factor": labels, "quantity": numeric}
-    # With no repeated label and no telling heading, this may as well be a wide file with words in a column of numbers.
-    repeats = any(len(set(c.cells)) < len(c.cells) for c in labels)
-    sure = repeats or chosen or any(c.name in FACTOR or c.name in QUANTITY for c in table.columns)
-    for by_heading in (True, False) if sure else (True,):
-        for role, pool in pools.items():
-            free = [c for c in pool if c not in roles.values() and (not by_heading or c.name in _ROLES[role])]
-            if len(free) == 1:
-                roles.setdefault(role, free[0])
-    if list(roles) == ["quantity"] and len(labels) == 2:
-        roles |= {"member": labels[0], "factor": labels[1]}
-        message = f"{labels[0].name!r} was read as the member and {labels[1].name!r} as the factor. If not, set both."
-        table.reading.note("columns_assumed", message)
-    if open_roles := [role for role in _ROLES if role not in roles]:
-        message = (
-            f"The file seems to have one position a row. Which column is the {' or the '.join(open_roles)}? "
-            f"Set member and factor from {_headings(labels or table.columns)}, "
-            f"and quantity from {_headings(numeric or table.columns)}. "
-            "If it has one member a row, correct or ignore the other columns that hold words."
-        )
-        raise FileError(open_roles[0], "ambiguous_columns", message)
-    return roles
-
-
-def _long(table: Table, roles: dict[str, Column], totals: Totals) -> PositionTable:
-    member, factor, quantity = (roles[role] for role in _ROLES)
-    values = table.values([quantity], dash=0.0)
-    others = [column for column in table.columns if column not in roles.values()]
-    sums = long_total_rows(table, member, factor, values, totals)
-    rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], [quantity], values)
-    amounts = np.nan_to_num(values[rows, 0])
-    for column in others:
-        if _is_side(column):
-            amounts = _signed(table, column, rows, amounts)
-        elif column.kind == "date" and len(dates := {column.cells[row] for row in rows}) > 1:
+def _long(
+    table: Table, columns: LongColumns, times: list[Column], factor_chosen: bool, totals: Totals
+) -> PositionTable:
+    """`times` are columns that multiply the quantity, such as a price and an exchange rate."""
+    factor, quantity = columns.factor, columns.quantity
+    values = table.values([quantity, *times], dash=0.0)
+    table.use("price", *times)
+    member = columns.member or _one_account(table, columns)
+    sums = long_total_rows(
+        table, columns.member or replace(member, cells=[""] * len(values)), factor, values[:, :1], totals
+    )
+    rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], [quantity, *times], values)
+    amounts = np.nan_to_num(values[rows]).prod(axis=1)
+    sides = [column for column in having(table.columns, "side") if not table.is_used(column)]
+    for column in sides:
+        table.use("side", column)
+        amounts = _signed(table, column, rows, amounts)
+    if columns.count and not sides and amounts.min() >= 0:
+        amounts = _signed_as(table, columns.count, rows, amounts)
+    for column in table.columns:
+        if (
+            column.kind == "date"
+            and not table.is_used(column)
+            and len(dates := {column.cells[row] for row in rows}) > 1
+        ):
             message = f"Positions were added up over the {len(dates)} dates in {column.name!r}. Is that one book?"
             table.reading.note("several_dates", message)
     (members, down), (factors, across) = _names(table, member, rows), _names(table, factor, rows)
+    check_like_amounts(table, rows, list(zip(down, across, strict=True)), quantity, factor_chosen)
+    # Counts have no currency, and a multiplier that is no price may be an exchange rate.
+    if all(quote_field(c.name) for c in times) and (times or not table.is_used(quantity, "quantity")):
+        note_currencies(table, quantity, rows, ", or set times to a column of exchange rates")
     quantities = np.zeros((len(members), len(factors)))
     np.add.at(quantities, (down, across), amounts)
     return PositionTable(members, factors, quantities)
+
+
+def _one_account(table: Table, columns: LongColumns) -> Column:
+    """The member of a file that names none. A lone column of numbers gives its heading, as in a table on its side."""
+    lone = sum(column.kind == "number" and column is not columns.factor for column in table.columns) == 1
+    name = (columns.quantity.name if lone else "") or _ONE_ACCOUNT
+    table.reading.note("one_member", f"No column names a member, so all positions are those of one, {name!r}.")
+    return Column(columns.factor.index, "", [name] * len(table.rows))
 
 
 def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list[Column], values: Floats) -> list[int]:
@@ -184,8 +198,10 @@ def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list
     blank = np.array([[is_blank(cell) for cell in column.cells] for column in labels]).T
     gaps = np.zeros((len(values), len(labels) + len(amounts)), dtype=np.bool_)
     gaps[rows] = np.hstack([blank, np.isnan(values)])[rows]
-    remedy = _UNNAMED_REMEDY if gaps[:, : len(labels)].any() else _REMEDY
-    table.report_missing(gaps, labels + amounts, remedy, "Each was taken as no position.")
+    unnamed = gaps[:, : len(labels)].any()
+    remedy = _UNNAMED_REMEDY if unnamed else _REMEDY
+    choices = [] if unnamed else [choice("Take a gap as no position", missing="drop")]
+    table.report_missing(gaps, labels + amounts, remedy, "Each was taken as no position.", choices)
     if not (rows := [row for row in rows if not blank[row].any()]):
         raise FileError("", "no_data", "No row names a position. Fill in the members and factors.")
     return rows
@@ -201,14 +217,17 @@ def _names(table: Table, column: Column, rows: list[int]) -> tuple[list[str], li
     return names, places
 
 
-def _is_side(column: Column) -> bool:
-    sides = set(map(fold, column.sample))
-    return column.kind == "text" and (column.name in _SIDE or (sides <= _SIDES.keys() and min(map(len, sides)) > 1))
+def _signed_as(table: Table, count: Column, rows: list[int], amounts: Floats) -> Floats:
+    """Some statements show a short holding's value without its sign."""
+    short = np.array([number(count.cells[row], ".") < 0 or number(count.cells[row], ",") < 0 for row in rows])
+    if amounts[short].any():
+        table.reading.note("signs_applied", f"Values were made negative where {count.name!r} is.")
+    return np.where(short, -amounts, amounts)
 
 
 def _signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> Floats:
     """Apply a column of buy and sell, unless the quantities already carry its signs."""
-    signs = np.array([_SIDES.get(fold(side.cells[row]), 0) for row in rows])
+    signs = np.array([SIGNS.get(fold(side.cells[row]), 0) for row in rows])
     wrong = (signs == 0) | ((amounts < 0).any() & (signs * amounts < 0))
     if (wrong := wrong & (amounts != 0)).any():
         row = rows[int(wrong.argmax())]
@@ -216,7 +235,9 @@ def _signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> Flo
             f"{table.place(row, side)} is {label(side.cells[row])!r}, which is not buy, sell, long or short, or goes "
             f"against the quantity's sign. Correct it, or set ignore={side.name} if the quantities are signed."
         )
-        raise FileError("ignore", "ambiguous_sign", message)
+        raise FileError(
+            "ignore", "ambiguous_sign", message, [table.reading.ignoring("The quantities are signed", side.name)]
+        )
     if (signs * amounts < 0).any():
         table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")
     return np.asarray(signs * np.abs(amounts))

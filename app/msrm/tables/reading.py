@@ -1,0 +1,45 @@
+"""How the user asked for a file to be read, and the record of how it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from msrm.errors import Choice
+from msrm.risk.types import Note
+from msrm.tables.errors import as_list, choice
+
+Role: TypeAlias = Literal[
+    "date", "id", "member", "factor", "price", "amount", "quantity", "volume", "currency", "side", "weight", "text"
+]
+
+
+class ColumnUse(NamedTuple):
+    heading: str
+    role: Role
+    used: bool
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options that every kind of file shares. Reading fills in `notes`, and `uses` by each column's place."""
+
+    max_names: int
+    max_name_length: int
+    max_magnitude: float
+    sheet: str | None = None
+    table: int | None = None
+    encoding: str | None = None
+    delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    header_row: int | None = None
+    ignore: Sequence[str] = ()
+    missing: Literal["refuse", "drop", "zero", "carry"] = "refuse"
+    notes: list[Note] = field(default_factory=list)
+    uses: dict[str, ColumnUse] = field(default_factory=dict)
+
+    def note(self, code: str, message: str) -> None:
+        self.notes.append(Note(code, message))
+
+    def ignoring(self, label: str, *names: str) -> Choice:
+        """The choice of leaving out these columns as well."""
+        return choice(label, ignore=as_list([*self.ignore, *names]))

@@ -1,0 +1,1 @@
+"""Scenarios of losses or gains, and prices, which become returns."""

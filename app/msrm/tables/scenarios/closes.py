@@ -1,0 +1,66 @@
+"""One price for each security, where a vendor gives its open, high, low, close and volume."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msrm.tables.cells.labels import fold
+from msrm.tables.cells.quotes import CLOSING, QuoteField, quote_field, split_quote
+from msrm.tables.formats.grid import listing
+from msrm.tables.scenarios.meaning import Meaning
+from msrm.tables.structure.roles import role_of
+from msrm.tables.structure.table import Column, Table
+
+
+def closing_price(fields: dict[Column, QuoteField | None]) -> Column | None:
+    """The adjusted close, or else the close."""
+    return next((c for best in CLOSING for c, field in fields.items() if field == best and c.kind == "number"), None)
+
+
+def closes_only(table: Table, meaning: Meaning) -> Table:
+    """LOW and OPEN are tickers too, so a column is a field only beside a close of the same security."""
+    securities: dict[str, dict[Column, QuoteField | None]] = {}
+    names: dict[Column, str] = {}
+    for column in table.columns:
+        if not column.is_words and role_of(column) != "date":
+            field = quote_field(column.unit)
+            names[column], field = (column.name, field) if field else split_quote(column.name)
+            securities.setdefault(fold(names[column]), {})[column] = field
+    held = set(map(fold, meaning.held))
+    kept: dict[Column, Column] = {}
+    dropped: set[Column] = set()
+    for security, fields in securities.items():
+        price = _named(fields, meaning.column) or closing_price(fields)
+        others = [column for column in fields if column is not price]
+        if price is None or not others or _are_factors(fields, held - {security}):
+            continue
+        # Beside a full quote of the file's one security, an unknown heading is one more of its fields.
+        dropped.update(set(names) - {price} if not security and len(others) > 2 else others)
+        lone = meaning.held[0] if len(meaning.held) == 1 else price.name
+        kept[price] = replace(price, name=names[price] or lone)
+    if not kept:
+        return table.without(set(names) - {table.named(meaning.column, "column")}) if meaning.column else table
+    note_field(table, list(kept), [column for column in table.columns if column in dropped])
+    return replace(table, columns=[kept.get(column, column) for column in table.columns if column not in dropped])
+
+
+def note_field(table: Table, read: Sequence[Column], others: Sequence[Column]) -> None:
+    used, unused = (listing(dict.fromkeys(map(_field_heading, columns)), 6) for columns in (read, others))
+    table.reading.note("column_chosen", f"The values are those of {used}, not of {unused}. Set column for another.")
+
+
+def _field_heading(column: Column) -> str:
+    return column.unit if quote_field(column.unit) else column.name
+
+
+def _named(fields: dict[Column, QuoteField | None], heading: str | None) -> Column | None:
+    """The field that the user chose. Of several headings that hold it, as Adj Close holds Close, the shortest."""
+    found = [column for column in fields if heading and fold(heading) in fold(_field_heading(column))]
+    return min(found, key=lambda column: len(_field_heading(column)), default=None)
+
+
+def _are_factors(fields: dict[Column, QuoteField | None], held: set[str]) -> bool:
+    """Whether the columns are series in their own right: unknown, held, repeated, or a price and its volatility."""
+    headings = [fold(_field_heading(column)) for column in fields]
+    volatility = len(headings) == 2 and any(heading.endswith("vol") for heading in headings)
+    two_held = len(held & {fold(column.name) for column in fields}) > 1
+    return None in fields.values() or len(set(headings)) < len(headings) or volatility or two_held

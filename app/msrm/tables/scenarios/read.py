@@ -1,0 +1,281 @@
+"""From a file to a row for each scenario and a column for each factor."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import compress, pairwise
+
+import numpy as np
+
+from msrm.risk.types import Floats
+from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.labels import (
+    COUNTER,
+    FACTOR,
+    MEMBER,
+    REMARK,
+    STATISTIC,
+    TOTAL,
+    WEIGHT,
+    Heading,
+    fold,
+    label,
+)
+from msrm.tables.cells.numbers import number
+from msrm.tables.errors import FileError, choice
+from msrm.tables.formats.grid import letters, listing
+from msrm.tables.reading import ReadOptions
+from msrm.tables.scenarios.closes import closes_only
+from msrm.tables.scenarios.doubts import note_doubts
+from msrm.tables.scenarios.gaps import coded, complete_rows
+from msrm.tables.scenarios.joins import from_long, from_pairs
+from msrm.tables.scenarios.meaning import Meaning
+from msrm.tables.scenarios.returns import changes, settle_zeros
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.roles import IDENTIFIER, having, record_roles
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import Timeline, date_columns, is_sorted, is_stamp, timeline
+from msrm.tables.structure.totals import note_totals, without_total_columns, without_total_rows
+
+_PRICE_SHEETS = Heading(r"(.* )?(prices?|closes?|quotes|cours|kurse)( .*)?")
+_SCENARIO_SHEETS = Heading(r"(.* )?(scenarios?|pnl|p l|returns?|loss|losses|gains)( .*)?")
+# Warnings that leave the other factors fit to keep.
+_NO_FAULT = {"price_jump", "looks_like_yields", "looks_like_percent", "totals_skipped", "total_kept", "counter_kept"}
+
+
+@dataclass(frozen=True)
+class ScenarioTable:
+    names: list[str] | None
+    data: Floats
+    weights: Floats | None
+    dates: list[str] | None
+
+
+def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> ScenarioTable:
+    """Factors that are not held stay only if they cost nothing. They then inform a fit, as they do without `held`."""
+    table = read_table(body, reading, _PRICE_SHEETS if meaning.prices else _SCENARIO_SHEETS)
+    table = _without_summaries(_upright(table, meaning))
+    trial = replace(reading, notes=[], uses=dict(reading.uses))
+    held = _scenarios(table, meaning)
+    codes = {note.code for note in reading.notes}
+    if "not_held" not in codes:
+        return held
+    with suppress(FileError):
+        every = _scenarios(replace(table, reading=trial), replace(meaning, held=()))
+        sound = {note.code for note in trial.notes} <= codes | _NO_FAULT
+        if (
+            sound
+            and (len(every.data), every.dates) == (len(held.data), held.dates)
+            and {*(held.names or ())} <= {*(every.names or ())}
+        ):
+            reading.notes[:] = [note for note in reading.notes if note.code != "not_held"]
+            reading.uses.update(trial.uses)
+            return every
+    return held
+
+
+def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
+    prices = meaning.prices
+    table = from_long(table, meaning) or from_pairs(
+        closes_only(table, meaning) if prices or meaning.column else table, meaning
+    )
+    dates = _dates(table, prices)
+    stamps = dates[0] if dates else _row_names(table)
+    weights = table.named(meaning.weights, "weights") if meaning.weights else _weight_column(table, prices)
+    columns = _factors(table, [*dates, stamps, weights], meaning)
+    numeric = [*columns, *filter(None, [weights])]
+    values = table.values(numeric, ratios=prices and meaning.changes == "relative")
+    codes = coded(table, values, meaning)
+    values[codes] = np.nan
+    rows = list(range(len(values)))
+    if not dates:
+        rows = without_total_rows(table, stamps.cells if stamps else None, values, meaning.totals)
+    line = None
+    with suppress(*[FileError] * (not (prices or meaning.start or meaning.end))):
+        line = timeline(table, dates[0], meaning.dates) if dates else None
+    rows = _in_time(table, _within(rows, line, meaning), stamps, line, meaning)
+    if prices and meaning.zeros:
+        settle_zeros(table, rows, columns, values, meaning)
+    kept = without_total_columns(table, columns, values[rows, : len(columns)], meaning.totals)
+    kept = _with_values(table, columns, values[rows], kept)
+    columns, kept = [columns[at] for at in kept], kept + list(range(len(columns), len(numeric)))
+    values = values[:, kept]
+    rows = complete_rows(table, rows, [numeric[at] for at in kept], values, codes[:, kept], meaning)
+    data = np.nan_to_num(values[rows, : len(columns)])
+    if prices:
+        data = changes(table, rows, columns, data, meaning)
+    if not prices or meaning.changes == "absolute":
+        data = _from_percent(table, columns, data, meaning, bool(dates))
+    if not table.header:
+        table.reading.note("no_names", "The file has no headings, so its columns will be matched by position.")
+    table.use("date" if dates else "id", stamps)
+    table.use("price" if prices else "amount", *columns)
+    table.use("weight", weights)
+    rows = rows[int(prices) :]
+    chances = _weights(table, rows, weights, values[:, -1]) if weights else None
+    return ScenarioTable(table.headings(columns), data, chances, line.iso(rows) if line else None)
+
+
+def _upright(table: Table, meaning: Meaning) -> Table:
+    """With a scenario a row. Dates across the top, or factors down the side, show that it is the other way."""
+    names = next((column for column in table.columns if column.kind == "text"), table.columns[0])
+    turn = meaning.transpose
+    if turn is None:
+        across = 2 * sum(is_date(column.name) for column in table.columns) > len(table.columns) - 1
+        down = (names.name in FACTOR or names.name in MEMBER) and len(set(names.cells)) == len(names.cells)
+        turn = (across or down) and names.kind == "text" and not date_columns(table)
+        if turn:
+            table.reading.note("transposed", "Each column was read as a scenario. If not, set transpose=false.")
+    if turn:
+        table = table.transposed(names)
+        record_roles(table)
+    return table
+
+
+def _without_summaries(table: Table) -> Table:
+    """Among dated rows, one labelled Total or Average is no scenario, whatever it adds up to."""
+    dates = date_columns(table)
+    if not dates:
+        return table
+    undated = (row for row, cell in enumerate(dates[0].cells) if not label(cell)[:1].isdigit() and not is_stamp(cell))
+    labels = [dates[0], table.columns[0]]
+    sums = [row for row in undated if any(c.cells[row] in TOTAL or c.cells[row] in STATISTIC for c in labels)]
+    note_totals(table, sums)
+    return table.keeping(sorted(set(range(len(table.rows))) - set(sums)))
+
+
+def _dates(table: Table, prices: bool) -> list[Column]:
+    dates = date_columns(table)
+    if prices and (others := [c for c in dates[1:] if c.kind == dates[0].kind and c.cells != dates[0].cells]):
+        message = (
+            f"There are several columns of dates ({listing(c.name for c in dates)}), and they differ. Put each just "
+            "before its own prices, or if one dates every price of its row, leave the others out by ignore."
+        )
+        every = [dates[0], *others]
+        choices = [
+            table.reading.ignoring(
+                f"{one.name!r} dates every price", *(letters(c.index) for c in every if c is not one)
+            )
+            for one in every
+        ]
+        raise FileError("ignore", "ambiguous_date", message, choices)
+    return dates
+
+
+def _within(rows: list[int], line: Timeline | None, meaning: Meaning) -> list[int]:
+    if not (meaning.start or meaning.end):
+        return rows
+    option, days = "start" if meaning.start else "end", line.days if line else []
+    rows = [
+        row for row in rows if days and (meaning.start or date.min) <= days[row].date() <= (meaning.end or date.max)
+    ]
+    if not rows:
+        span = f"runs from {min(days):%Y-%m-%d} to {max(days):%Y-%m-%d}" if days else "has no dates"
+        raise FileError(option, "no_data", f"No row is between start and end: the file {span}. Change or drop them.")
+    return rows
+
+
+def _row_names(table: Table) -> Column | None:
+    """The column that names or counts the scenarios, if one does."""
+    if len(table.columns) == 1:
+        return None
+    first = table.columns[0]
+    for column in table.columns:
+        if table.header and column.name in COUNTER and (column.name or column is first):
+            counts = [number(cell, ".") for cell in column.sample]
+            if column.kind != "number" or (column.is_whole and (column is first or is_sorted(counts))):
+                return column
+    return first if first.is_words and first.name not in REMARK else None
+
+
+def _weight_column(table: Table, prices: bool) -> Column | None:
+    found = next((column for column in table.columns if column.name in WEIGHT and not prices), None)
+    if found:
+        table.reading.note("weights_assumed", f"The column {found.name!r} was read as the scenarios' weights.")
+    return found
+
+
+def _with_values(table: Table, columns: list[Column], values: Floats, kept: list[int]) -> list[int]:
+    empty = [at for at in kept if np.isnan(values[:, at]).all()]
+    if table.reading.missing == "carry" and len(empty) == len(kept):
+        raise FileError("", "no_data", "No column has a price to carry forward. Check the file, and start and end.")
+    if table.reading.missing not in ("drop", "carry") or not 0 < len(empty) < len(kept):
+        return kept
+    names = listing(columns[at].name for at in empty)
+    table.reading.note("columns_skipped", f"Columns with no values were left out: {names}.")
+    return [at for at in kept if at not in empty]
+
+
+def _is_id(column: Column) -> bool:
+    """RUN and ID are tickers too, so under such a heading the numbers must count: they leave none out."""
+    counts = {number(cell, ".") for cell in column.cells}
+    if not all(count >= 0 and count.is_integer() for count in counts):
+        return False
+    return column.name in IDENTIFIER or (len(counts) == max(counts) - min(counts) + 1 and min(counts) <= 1)
+
+
+def _factors(table: Table, besides: list[Column | None], meaning: Meaning) -> list[Column]:
+    columns = table.amounts([*besides, *(c for c in table.columns if c.name in REMARK and c.kind == "empty")])
+    held = set(map(fold, meaning.held))
+    ids = [c for c in having(columns, "id") if not table.joined and fold(c.name) not in held and _is_id(c)]
+    if 0 < len(ids) < len(columns):
+        table.reading.note("columns_skipped", f"Columns of ids were left out: {listing(c.name for c in ids)}.")
+        columns = [column for column in columns if column not in ids]
+    columns = list(compress(columns, meaning.wanted([column.name for column in columns], table.reading)))
+    table.headings([column for column in columns if column.kind != "empty" or table.reading.missing != "drop"])
+    counting = [str(n) for n in range(len(table.rows) + 1)] if len(columns) > 1 and len(table.rows) > 2 else []
+    if counting and [label(cell) for cell in columns[0].cells] in (counting[1:], counting[:-1]):
+        message = f"The column {columns[0].name!r} counts the rows, and was kept. If it is no factor, set ignore."
+        table.reading.note("counter_kept", message)
+    return columns
+
+
+def _in_time(
+    table: Table, rows: list[int], stamps: Column | None, line: Timeline | None, meaning: Meaning
+) -> list[int]:
+    """The rows, oldest first. Only prices depend on that, so only they are refused for it."""
+    if meaning.values != "prices":
+        return sorted(rows, key=line.keys.__getitem__) if line else rows
+    if stamps is None or line is None:
+        if meaning.order is None:
+            message = "The prices have no dates, and were taken to run oldest first. If not, set order=newest_first."
+            table.reading.note("order_assumed", message)
+        return rows[::-1] if meaning.order == "newest_first" else rows
+    days = line.keys
+    rows = sorted(rows, key=days.__getitem__)
+    for earlier, later in pairwise(rows):
+        if days[earlier] == days[later]:
+            message = (
+                f"{table.place(later, stamps)} repeats the date {label(stamps.cells[later])!r}. Keep one price a date."
+            )
+            raise FileError("", "duplicate_date", message)
+    if not is_sorted(days):
+        table.reading.note("rows_sorted", "The dates were out of order, and the prices were sorted by them.")
+    return rows
+
+
+def _from_percent(table: Table, columns: list[Column], data: Floats, meaning: Meaning, dated: bool) -> Floats:
+    signed = np.array([any(isinstance(cell, str) and "%" in cell for cell in c.sample[:1]) for c in columns])
+    marked = np.array([bool(re.search(r"(?<![\d.])(?<!\d )%", f"{c.name};{c.unit}")) for c in columns]) & ~signed
+    if meaning.percent is None and marked.any():
+        message = (
+            f"The column {columns[int(marked.argmax())].name!r} is headed with %, and its cells are bare numbers. "
+            "Set percent=true if 1.5 means 1.5%, or percent=false if 0.015 does."
+        )
+        choices = [choice("1.5 means 1.5%", percent="true"), choice("0.015 means 1.5%", percent="false")]
+        raise FileError("percent", "ambiguous_number", message, choices)
+    if meaning.percent:
+        data = np.where(marked if marked.any() else ~signed, data / 100, data)
+    if not meaning.prices:
+        note_doubts(table, data, dated, ~signed & (meaning.percent is None), bool(meaning.held))
+    return data
+
+
+def _weights(table: Table, rows: list[int], column: Column, values: Floats) -> Floats:
+    weights = np.nan_to_num(values[rows])
+    if weights.min() < 0 or not weights.any():
+        row = int(weights.argmin())
+        message = f"{table.place(rows[row], column)} is {weights[row]:g}. No weight may be negative, nor all 0."
+        raise FileError("weights", "no_weight", message)
+    return weights

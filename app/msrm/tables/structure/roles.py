@@ -1,0 +1,68 @@
+"""What each column holds, judged by its heading and its cells. Every reader starts from these roles."""
+
+from collections.abc import Iterable, Sequence
+
+from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold, group
+from msrm.tables.cells.quotes import quote_field
+from msrm.tables.reading import ColumnUse, Role
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import holds_date_numbers
+
+SIGNS = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
+IDENTIFIER = Heading(
+    r".+ (id|no|nr|num|number|code|key)|(trade|deal|position|record)id|iter(ation)?|replicat(e|ion)|permno|gvkey|conid"
+)
+_SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
+_CURRENCY = Heading(r"(\w+ )?\w*(currency|ccy)( ?(code|primary))?|curr?|crncy|devise|wahrung|divisa|moneda|valuta")
+_COUNT = Heading(
+    r"((net|current|total|no of|number of|# of|#) ?)?(quantity|qty|units|shares|lots|contracts|quantite|menge|anzahl"
+    r"|stuck(zahl)?|cantidad|aantal)( (quantity|held|owned))?"
+)
+
+
+def role_of(column: Column) -> Role:
+    name = column.name
+    if column.kind == "date" or (column.kind == "number" and name in DATE and holds_date_numbers(column)):
+        return "date"
+    if column.kind == "text" and _is_side(column):
+        return "side"
+    if column.kind != "number" and name in _CURRENCY:
+        return "currency"
+    if column.kind == "text" or (column.kind == "number" and column.is_whole):
+        if name in MEMBER or name in FACTOR:
+            return "member" if name in MEMBER else "factor"
+        if name and (name in COUNTER or name in IDENTIFIER):
+            return "id"
+    if column.kind == "text":
+        return "text"
+    if name in WEIGHT or name in _COUNT:
+        return "weight" if name in WEIGHT else "quantity"
+    field = quote_field(column.unit) or quote_field(name)
+    return "volume" if field == "volume" else "price" if field and field != "event" else "amount"
+
+
+def record_roles(table: Table) -> None:
+    """Start the record that the reply shows. A reader then marks the columns that it uses, with their final roles."""
+    table.reading.uses.clear()
+    for column in table.columns:
+        heading = f"{column.name} {column.unit}".strip()
+        table.reading.uses[table.where(column)] = ColumnUse(heading, role_of(column), used=False)
+
+
+def having(columns: Iterable[Column], *roles: Role) -> list[Column]:
+    return [column for column in columns if role_of(column) in roles]
+
+
+def distinct(*columns: Column) -> int:
+    """How many different rows these columns make."""
+    return len(set(zip(*(group(column.cells)[1] for column in columns), strict=True)))
+
+
+def are_synonyms(columns: Sequence[Column]) -> bool:
+    """Whether they name the same things, as a ticker and an ISIN do."""
+    return {distinct(column) for column in columns} == {distinct(*columns)}
+
+
+def _is_side(column: Column) -> bool:
+    sides = set(map(fold, column.sample))
+    return column.name in _SIDE or (sides <= SIGNS.keys() and min(map(len, sides)) > 1)
