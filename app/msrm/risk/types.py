@@ -11,6 +11,10 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Keeps a divisor or a logarithm finite. Its square is still a normal double.
+TINY = 1e-150
+# The same, for what is never squared.
+LEAST = 1e-300
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
+import sys
+
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from msrm.risk import runtime
-from msrm.risk.allocation.estimators import fourier_rqmc, gaussian_moments
-from msrm.risk.fourier import bivariate as pairs
-from msrm.risk.fourier import kernels as integrand
-from msrm.risk.fourier import univariate as lines
+from msrm.risk.allocation.estimators import fourier_rqmc
+from msrm.risk.allocation.estimators.quadrature import gaussian_moments
 from msrm.schemas.allocation.examples import EXAMPLES
 from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, estimates, gaussian, nig, reference
 
@@ -109,6 +110,9 @@ def test_no_request_needs_a_kernel_that_the_examples_did_not_compile():
                 },
                 **solver,
             )
-    for kernel in (pairs._integrate, pairs._orient, pairs.gather, pairs.propagate, lines._integrate):
-        assert len(kernel.signatures) == 1
-    assert len(integrand.place.signatures) <= 1
+    modules = [
+        module for name, module in sys.modules.items() if name.startswith(("msrm.risk.fourier", "msrm.risk.alloc"))
+    ]
+    kernels = {name: f for module in modules for name, f in vars(module).items() if isinstance(f, Dispatcher)}
+    assert len(kernels) > 20
+    assert [name for name, kernel in kernels.items() if len(kernel.signatures) > 1] == []

@@ -29,7 +29,7 @@ def test_a_fibonacci_size_gets_the_fibonacci_lattice():
 
 def test_every_set_is_stratified_in_each_coordinate():
     for rule in (LATTICE, SOBOL):
-        sizes = rule.ladder[rule.ladder <= 2**15]
+        sizes = rule.sizes[rule.sizes <= 2**15]
         table, starts = rule.tables(sizes)
         for size, start in zip(sizes, starts, strict=True):
             cells = np.round(table[:, start : start + size] / 2**BITS * size)

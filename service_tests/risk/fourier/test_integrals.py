@@ -1,10 +1,11 @@
-"""Lines and pairs against closed forms and direct integration of densities."""
+"""Integrals of one and two dimensions against closed forms and direct integration of densities."""
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from msrm.risk.fourier import bivariate as pairs
+from msrm.risk.fourier import quadrants
+from msrm.risk.fourier.bivariate import integrate_pairs
 from msrm.risk.fourier.point_sets import LATTICE, SOBOL, Randomisation
 from msrm.risk.fourier.standardised import Standardised
 from msrm.risk.fourier.univariate import PartialMoments, choose_sides
@@ -17,11 +18,10 @@ def root(rho):
 
 
 def pair(model, allocation, points=2048, rule=LATTICE, key=1):
-    book = Standardised.of(model)
-    position = pairs.Position.at(book, np.array(allocation, dtype=float), None)
-    draw = Randomisation(rule, 8, key)
-    means, covariances = pairs.integrate_pairs(book, np.array([[0], [1]]), position, None, np.array([points]), draw)
-    return means[0], covariances[0], 1 - 2 * position.flips[[1, 0], [0, 1]]
+    pairs = quadrants.Pairs.of(model, Standardised.of(model), np.array([[0], [1]]))
+    choice = quadrants.QuadrantChoice.at(pairs, np.array(allocation, dtype=float), None)
+    means, covariances = integrate_pairs(choice, None, np.array([points]), Randomisation(rule, 8, key))
+    return means[0], covariances[0], 1 - 2 * choice.flipped[:, 0]
 
 
 @pytest.mark.parametrize("shape", [None, 5, 0.3])
@@ -32,8 +32,8 @@ def test_a_quadrant_at_the_money_has_the_arc_cosine_formula(rho, shape):
     model = gaussian(zero, root(rho)) if shape is None else nig(shape**0.5, zero, shape**0.5, zero, root(rho))
     found, _, signs = pair(model, [0, 0])
     angle = np.arccos(-rho * signs.prod())
-    assert found[pairs.VALUE] == pytest.approx((np.sin(angle) - angle * np.cos(angle)) / (2 * np.pi), abs=1e-8)
-    assert found[pairs.CURVE_JK] == pytest.approx(signs.prod() * angle / (2 * np.pi), abs=1e-7)
+    assert found[quadrants.VALUE] == pytest.approx((np.sin(angle) - angle * np.cos(angle)) / (2 * np.pi), abs=1e-8)
+    assert found[quadrants.CURVE_JK] == pytest.approx(signs.prod() * angle / (2 * np.pi), abs=1e-7)
 
 
 @pytest.mark.parametrize("rho", [-0.95, 0.3, 0.9])
@@ -45,15 +45,15 @@ def test_a_pairs_derivatives_match_differences(rho, allocation):
         (pair(model, allocation + h, 4096)[0] - pair(model, allocation - h, 4096)[0]) / (2 * step)
         for h in step * np.eye(2)
     ]
-    slopes = [along[0][pairs.VALUE], along[1][pairs.VALUE]]
-    curves = [along[0][pairs.SLOPE_J], along[0][pairs.SLOPE_K], along[1][pairs.SLOPE_K]]
-    assert found[pairs.SLOPE_J : pairs.PAIR_MASS] == pytest.approx(slopes + curves, abs=1e-6)
+    slopes = [along[0][quadrants.VALUE], along[1][quadrants.VALUE]]
+    curves = [along[0][quadrants.SLOPE_J], along[0][quadrants.SLOPE_K], along[1][quadrants.SLOPE_K]]
+    assert found[quadrants.SLOPE_J : quadrants.PAIR_MASS] == pytest.approx(slopes + curves, abs=1e-6)
 
 
 @pytest.mark.parametrize("rule", [LATTICE, SOBOL])
 def test_a_coarse_rule_has_no_bias_and_knows_its_variance(rule):
     model = nig(1.0, np.array([0.2, 0.1]), 0.6, np.zeros(2), root(0.4))
-    exact = pair(model, [1.5, 2], 8192)[0][pairs.VALUE]
+    exact = pair(model, [1.5, 2], 8192)[0][quadrants.VALUE]
     values, variances = np.array([[one[0] for one in pair(model, [1.5, 2], 32, rule, key)[:2]] for key in range(600)]).T
     assert abs(values.mean() - exact) < 3.5 * values.std() / np.sqrt(len(values))
     assert variances.mean() == pytest.approx(values.var(), rel=0.25)

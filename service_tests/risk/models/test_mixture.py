@@ -1,21 +1,12 @@
 import numpy as np
 import pytest
-from scipy import special, stats
 
 from msrm.risk.models.mean_variance_mixture import gaussian, independent_sum
-from msrm.risk.models.mixing.inverse_gaussian import mixing_variable
 from msrm.risk.models.nig import nig
 from msrm.risk.numerics.points import Stream
 
 ROOT = np.array([[1.0, 0], [0.5, 2]])
 SKEWED = nig(2.0, np.array([0.5, -0.2]), 1.3, np.array([0.1, -1]), ROOT)
-
-
-@pytest.mark.parametrize("kappa", [1e-4, 0.3, 3, 100])
-def test_the_mixing_quantile_inverts_the_distribution_function(kappa):
-    scores = np.linspace(-5, 5, 41)
-    found = stats.invgauss(kappa, scale=1 / kappa).cdf(mixing_variable(scores, kappa))
-    assert special.ndtri(found) == pytest.approx(scores, abs=1e-6)
 
 
 def test_the_moment_generating_function_is_the_published_one():

@@ -3,13 +3,15 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from msrm.errors import ProblemError
-from msrm.risk.models.mean_variance_mixture import gaussian, independent_sum
+from msrm.risk.models.mean_variance_mixture import Mixture, Part, gaussian, independent_sum
+from msrm.risk.models.mixing.inverse_gaussian import InverseGaussian
 from msrm.risk.models.nig import nig
 from msrm.risk.var_cvar.importance_sampling import ImportanceSampler
-from msrm.risk.var_cvar.inversion import MixtureSum
+from msrm.risk.var_cvar.inversion import by_inversion
 from msrm.risk.var_cvar.mixture import mixture_tail
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
 from msrm.risk.var_cvar.rqmc import simulate_tail
+from msrm.risk.var_cvar.tail_integrals import quantiles
 from service_tests.risk.option_books import covers, tail, values
 
 COVARIANCE = np.array([[4.0, -1.5, 0.5], [-1.5, 1.0, 0.0], [0.5, 0.0, 2.0]])
@@ -185,7 +187,6 @@ def test_scenarios_of_a_matched_book_cover_zero_despite_rounding():
 
 
 def test_the_quantile_is_found_where_a_gaussian_body_meets_a_faint_heavy_tail():
-    total = MixtureSum(
-        np.array([5.57e-5, -4.97, -18.6]), np.array([2.3e-7, 7.6e-3, 0.065]), np.array([3317, 0.0164, 0.0015])
-    )
-    assert total.quantile(1e-4)[1].probability == pytest.approx(1e-4, rel=1e-6)
+    parts = zip([5.57e-5, -4.97, -18.6], [2.3e-7, 7.6e-3, 0.065], [3317, 0.0164, 0.0015], strict=True)
+    total = Mixture(np.zeros(1), tuple(Part(np.sqrt([[v]]), np.array([d]), InverseGaussian(k)) for d, v, k in parts))
+    assert quantiles(total, 1e-4, by_inversion)[1].probability == pytest.approx([1e-4], rel=1e-6)

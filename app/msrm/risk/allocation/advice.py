@@ -32,7 +32,7 @@ def round_scale(scale: float) -> float:
 
 
 def advice(
-    problem: AllocationProblem, controls: AllocationOptions, solution: Solution, scale_to_try: float | None
+    problem: AllocationProblem, options: AllocationOptions, solution: Solution, scale_to_try: float | None
 ) -> list[Note]:
     notes = list(solution.notes)
     rescale = scale_to_try and f"The losses are far from the size of <<scale>>: try <<scale>> = {scale_to_try:g}."
@@ -48,9 +48,9 @@ def advice(
     reached = float((solution.allocation_error[known] / sizes[known]).max(initial=0))
     if solution.multiplier_error:
         reached = max(reached, solution.multiplier_error / solution.multiplier if solution.multiplier else np.inf)
-    if not solution.converged and (not count or reached > controls.rtol):
-        remedy = "Raise <<points>>, or leave it out." if controls.points else "Loosen <<rtol>>, or try cross_check."
+    if not solution.converged and (not count or reached > options.rtol):
+        remedy = "Raise <<points>>, or leave it out." if options.points else "Loosen <<rtol>>, or try cross_check."
         extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
-        message = f"The intervals are wider than rtol = {controls.rtol:g} asks: {extent}. {rescale or remedy}"
+        message = f"The intervals are wider than rtol = {options.rtol:g} asks: {extent}. {rescale or remedy}"
         notes.append(Note("not_converged", message))
     return notes

@@ -26,10 +26,12 @@ def check_well_posed(problem: AllocationProblem) -> None:
                 "infinite_expectation",
                 f"The expected loss is infinite: member {heavy[0]} holds a factor with "
                 f"{model.moment_limit()[heavy[0]]:g} degrees of freedom, and this loss needs more than {order}. "
-                "Raise the margins' dof" + (", or use the piecewise_linear loss." if order == 2 else "."),
+                "Raise the dof" + (", or use the piecewise_linear loss." if order == 2 else "."),
             )
     idle = _idle_members(problem)
     unbounded = idle & np.isinf(problem.lower)
+    if idle.all() and problem.total is not None:
+        return
     if problem.risk_tolerance > 0 and np.isfinite(problem.upper[~idle]).all():
         return
     if unbounded.any() and not (idle.all() and problem.threshold < 0):
@@ -46,7 +48,7 @@ def _exponential_remedy(model: Simulated, problem: AllocationProblem) -> str:
     for factor in 2.0 ** np.arange(1, 200, 3):
         if model.has_exponential_moment(directions / factor).all():
             return f"Divide the loss's rate by {factor:.3g}, multiply <<scale>> by as much, or use the qpc loss."
-    return "No rate is small enough for Student margins: use the qpc or the piecewise_linear loss."
+    return "No rate is small enough for Student tails: use the qpc or the piecewise_linear loss."
 
 
 def _idle_members(problem: AllocationProblem) -> Mask:

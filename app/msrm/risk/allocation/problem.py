@@ -67,6 +67,8 @@ class Cost:
     shifts: int
     evaluations: int
     levels: tuple[LevelCost, ...] | None = None
+    pairs: tuple[int, int] = (0, 0)
+    """How many pairs of members the series settled, and how many RQMC did."""
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Moments of half-lines and quadrants by Fourier inversion on randomised points."""
+"""Partial moments of one and two variables, by inverting their moment generating function."""

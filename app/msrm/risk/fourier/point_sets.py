@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.stats import qmc
 
-from msrm.risk.types import Floats, Ints
+from msrm.risk.fourier.tuning import LATTICE_TUNING, SOBOL_TUNING
+from msrm.risk.types import EPSILON, TINY, Floats, Ints
 
 BITS = 52
 # A good generator is never rare, so a large lattice looks at this many candidates only.
@@ -15,20 +15,22 @@ _CANDIDATES = 2048
 _MAX_GROWTH = 16
 # A lattice's error is about `exp(-c N^0.4)`.
 _LATTICE_ORDER = 2.6
+# A net's error falls about as the points to the power -1.25 on these integrands.
+_NET_ORDER = 0.8
+# The golden section, near which the best generators lie.
+_GOLDEN = 0.382
 
 
 @dataclass(frozen=True)
 class PointSet:
     """A family of point sets. `digital` ones are shifted by exclusive or, and the others modulo 1.
 
-    `tuning` shapes the contour for the family. Its rows are the damping's order, the depth of decay, the width and the
-    edge. A row holds the log of that setting at 64 points and its slope in log points, for light tails and then for
-    heavy ones. They minimise the error over random quadrants; they affect the variance, never the mean.
+    `sizes` are the numbers of points that an adaptive solve may take, and `tuning` shapes the contour for the family.
     """
 
     digital: bool
     shifts: int
-    ladder: Ints
+    sizes: Ints
     tuning: Floats
 
     def table(self, size: int) -> Ints:
@@ -44,24 +46,31 @@ class PointSet:
 
     def resized(self, sizes: Ints, accuracy: Floats, gain: Floats) -> Ints:
         """The sizes that should divide by `gain` the errors that are now `accuracy` of their integrands' mass."""
-        gain = np.maximum(gain, 1e-30)
+        gain = np.maximum(gain, TINY)
         if self.digital:
-            growth = gain**0.8
+            growth = gain**_NET_ORDER
         else:
             # A lattice's digits grow like a power of its size, and the digits that it has tell the constant.
-            digits = np.maximum(-np.log(np.maximum(accuracy, 1e-16)), 1) + 1
+            digits = np.maximum(-np.log(np.maximum(accuracy, EPSILON)), 1) + 1
             growth = np.maximum(1 + np.log(gain) / digits, 0) ** _LATTICE_ORDER
-        rung = np.searchsorted(self.ladder, sizes * np.minimum(growth, _MAX_GROWTH))
-        return np.asarray(self.ladder[np.minimum(rung, len(self.ladder) - 1)])
+        return self.at_least(sizes * np.minimum(growth, _MAX_GROWTH))
+
+    def at_least(self, points: Floats | Ints) -> Ints:
+        """For each entry, the smallest of `sizes` with that many points, or the largest of all."""
+        return np.asarray(self.sizes[np.minimum(np.searchsorted(self.sizes, points), len(self.sizes) - 1)])
 
 
 @dataclass(frozen=True)
 class Randomisation:
-    """One randomisation of a rule. Every term gets its own shifts from `key`, so their errors are independent."""
+    """One randomisation of a point set. Every term gets its own shifts from `key`, so their errors are independent."""
 
-    rule: PointSet
+    point_set: PointSet
     shifts: int
     key: int
+
+    def apart(self, family: int) -> "Randomisation":
+        """With shifts that are independent of those of every other family of terms."""
+        return Randomisation(self.point_set, self.shifts, (self.key ^ (family * 0x0123_4567_89AB_CDEF)) % 2**62)
 
 
 # The small sizes are multiples of the vector width that have an unusually good lattice.
@@ -69,20 +78,23 @@ _GOOD_SIZES = (32, 64, 88, 112, 160, 224, 304, 400, 576, 768, 1056, 1456)
 LATTICE = PointSet(
     digital=False,
     shifts=8,
-    ladder=np.concatenate([_GOOD_SIZES, 2048 * 2 ** (np.arange(15) / 2) // 32 * 32]).astype(np.int64),
-    tuning=np.array([[0, 0.48, 1.4, 0], [2.04, 0.38, 1.8, 0.41], [0.17, 0.35, 0.35, 0], [-4.6, 0, -5, 0]]),
+    sizes=np.concatenate([_GOOD_SIZES, 2048 * 2 ** (np.arange(15) / 2) // 32 * 32]).astype(np.int64),
+    tuning=LATTICE_TUNING,
 )
 # A digitally shifted net's error takes few distinct values, so a valid interval needs the published 32 shifts.
 SOBOL = PointSet(
     digital=True,
     shifts=32,
-    ladder=np.array([64, 1024, 2048, 4096, 2**15, 2**17, 2**19, 2**20]),
-    tuning=np.array([[0, -0.1, 1.4, 0], [1, 0.14, 1.2, 0.12], [-0.35, -0.03, 0, 0.06], [-3, 0, -3.5, 0]]),
+    sizes=np.array([64, 1024, 2048, 4096, 2**15, 2**17, 2**19, 2**20]),
+    tuning=SOBOL_TUNING,
 )
 
 
 @lru_cache(maxsize=12)
 def _sobol(size: int) -> Ints:
+    # Imported here because scipy.stats takes half a second, and the default lattices do without it.
+    from scipy.stats import qmc
+
     # The error of the first two coordinates stands still from 2^12 to 2^17 points. Those of other pairs keep falling.
     coordinates = [1, 2] if 2**15 <= size <= 2**16 else [2, 4] if 2**17 <= size <= 2**18 else [0, 1]
     points = qmc.Sobol(coordinates[1] + 1, scramble=False).random(size)[:, coordinates]
@@ -100,7 +112,7 @@ def generator(size: int) -> int:
 
     Those vectors are the frequencies that the lattice mistakes for a constant, and Euclid's algorithm lists them.
     """
-    first = max(1, int(size * 0.382) - _CANDIDATES // 2)
+    first = max(1, int(size * _GOLDEN) - _CANDIDATES // 2)
     candidates = np.arange(first, min(first + _CANDIDATES, size // 2 + 1))
     candidates = candidates[np.gcd(candidates, size) == 1]
     far, near = np.full(len(candidates), size), candidates

@@ -1,4 +1,9 @@
-"""A model laid out for the compiled loops."""
+"""A model's entries, each divided by its standard deviation, laid out for the compiled loops.
+
+The parameters of a moment generating function, `mgf`, describe two variables `a` and `b` of unit variance. There is one
+row for each independent part, with the Gaussian part first, whose drift is the location. A part adds `C(q)` to `log M`,
+where `q = y . drift + y' covariance y / 2` and `C` is its mixing law's cumulant function.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,57 +11,55 @@ from typing import Self
 
 import numpy as np
 
-from msrm.risk.fourier.contour import DRIFT, KAPPA, LAW_COLUMNS, VARIANCE
 from msrm.risk.models.mean_variance_mixture import Mixture, Part
-from msrm.risk.types import Floats, Ints
+from msrm.risk.models.mixing import dispatch
+from msrm.risk.models.mixing.base import Constant
+from msrm.risk.types import Floats, Mask
+
+# The columns of `mgf`. The variance and the drift of `b` follow those of `a`.
+VARIANCE, COVARIANCE, DRIFT, MIXING = 0, 2, 3, 5
+CODE, KAPPA, Q_LIMIT, DECAY_RATE = MIXING + np.array(
+    [dispatch.CODE, dispatch.KAPPA, dispatch.Q_LIMIT, dispatch.DECAY_RATE]
+)
+MGF_COLUMNS = MIXING + dispatch.MIXING_COLUMNS
+
+
+def gaussian_first(model: Mixture) -> tuple[Part, ...]:
+    """The model's parts, after an empty Gaussian one if it has none."""
+    if model.parts[0].is_gaussian:
+        return model.parts
+    return Part(np.empty((model.size, 0)), np.zeros(model.size), Constant()), *model.parts
 
 
 @dataclass(frozen=True)
 class Standardised:
-    """Each entry divided by its standard deviation `sd`, which must be positive.
+    """`variances` (given that a part's mixing variable is 1) and `drifts` are entries by parts.
 
-    Part `k` owns the columns `columns[k]:columns[k + 1]` of `roots`, and column `k` of `drifts`. Part 0 is Gaussian.
+    `mixing` is parts by MIXING_COLUMNS. `sd` is what each entry was divided by, and is positive.
     """
 
     sd: Floats
     location: Floats
-    roots: Floats
-    columns: Ints
+    variances: Floats
     drifts: Floats
-    kappas: Floats
+    mixing: Floats
 
     @classmethod
-    def of(cls, model: Mixture) -> Self:
-        parts, sd = model.parts, model.sd[:, None]
-        if parts[0].kappa > 0:
-            parts = (Part(np.empty((model.size, 0)), np.zeros(model.size), 0.0), *parts)
+    def of(cls, model: Mixture, chosen: Mask | slice = slice(None)) -> Self:
+        """Of the chosen entries, which must all have some risk."""
+        parts, sd = gaussian_first(model), model.sd[chosen]
         return cls(
-            model.sd,
-            model.location / model.sd,
-            np.ascontiguousarray(np.hstack([part.root for part in parts]) / sd),
-            np.cumsum([0] + [part.root.shape[1] for part in parts]),
-            np.column_stack([part.drift for part in parts]) / sd,
-            np.array([part.kappa for part in parts]),
+            sd,
+            model.location[chosen] / sd,
+            np.column_stack([part.conditional_variance[chosen] / sd**2 for part in parts]),
+            np.column_stack([part.drift[chosen] / sd for part in parts]),
+            np.array([dispatch.mixing_row(part.transform) for part in parts]),
         )
 
     @cached_property
-    def correlation(self) -> Floats:
-        return np.asarray(self.roots @ self.roots.T + (self.drifts * self.kappas) @ self.drifts.T)
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of the entries before they were divided."""
-        return self.correlation * self.sd * self.sd[:, None]
-
-    @cached_property
-    def owner(self) -> Floats:
-        """Columns of `roots` by parts, with a 1 where the part owns the column."""
-        return np.repeat(np.eye(len(self.kappas)), np.diff(self.columns), axis=0)
-
-    @cached_property
-    def variances(self) -> Floats:
-        """Entries by parts, given that the part's mixing variable is 1."""
-        return np.asarray(np.square(self.roots) @ self.owner)
+    def heaviness(self) -> Floats:
+        """A third of each entry's excess kurtosis, were it symmetric."""
+        return np.asarray(np.square(self.variances) @ self.mixing[:, dispatch.KAPPA])
 
     def located(self, allocation: Floats) -> Floats:
         """The location of `(X - allocation) / sd`."""
@@ -67,10 +70,10 @@ class Standardised:
         return np.asarray(-self.located(allocation) - self.drifts.sum(axis=1))
 
 
-def univariate_parameters(location: Floats, variances: Floats, drifts: Floats, kappas: Floats) -> Floats:
-    """Laws of single variables, from arrays of variables by parts. The second variable is an idle standard normal."""
-    laws = np.zeros((*variances.shape, LAW_COLUMNS))
-    laws[..., VARIANCE], laws[..., DRIFT], laws[..., KAPPA] = variances, drifts, kappas
-    laws[:, 0, DRIFT] += location
-    laws[:, 0, VARIANCE + 1] = 1
-    return laws
+def univariate_parameters(location: Floats, variances: Floats, drifts: Floats, mixing: Floats) -> Floats:
+    """(variables, parts, MGF_COLUMNS), from arrays of variables by parts. Variable `b` is an idle standard normal."""
+    mgfs = np.zeros((*variances.shape, MGF_COLUMNS))
+    mgfs[..., VARIANCE], mgfs[..., DRIFT], mgfs[..., MIXING:] = variances, drifts, mixing
+    mgfs[:, 0, DRIFT] += location
+    mgfs[:, 0, VARIANCE + 1] = 1
+    return mgfs

@@ -2,18 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from msrm.risk.compiled import compiled
-from msrm.risk.fourier.contour import DAMPING, PATH_COLUMNS, choose_contour
-from msrm.risk.fourier.kernels import BLOCK, half_line, log_mgf, map_to_contour, new_block, random_shift
-from msrm.risk.fourier.point_sets import LATTICE, Randomisation
+from msrm.risk.fourier.contour import CONTOUR_COLUMNS, DAMPING, choose_contour
+from msrm.risk.fourier.kernels import LEAST_LOG, POWERS, half_line, log_mgf, map_to_contour, random_shift
+from msrm.risk.fourier.point_sets import Randomisation
 from msrm.risk.fourier.standardised import Standardised, univariate_parameters
+from msrm.risk.fourier.tuning import LATTICE_TUNING
+from msrm.risk.models.mixing.dispatch import KAPPA
+from msrm.risk.numerics.blocks import BLOCK, new_block
 from msrm.risk.types import Floats, Ints, Mask
 
 # A variable changes sides only when it is this many deviations on the wrong one, so that Newton's method cannot cycle.
 _HYSTERESIS = 0.25
+# The tuning is for the square, where a good lattice of this many times `n^2` points resolves as much as `n` on a line.
+_POINTS_IN_THE_SQUARE = 0.6
+# An exponential term is cut no further than this many deviations from its tilted mean.
+_FURTHEST_CUT = 3
 
 
 def choose_sides(moneyness: Floats, flipped: Mask | None) -> Mask:
@@ -25,92 +33,89 @@ def choose_sides(moneyness: Floats, flipped: Mask | None) -> Mask:
 class PartialMoments:
     """For each `x = X - allocation`, expectations against `J = 1{x > 0} - flipped`. The rest of `1{x > 0}` is exact.
 
-    `weighted[p + 2]` is `E[W x^p / p! J]`, variables by shifts by parts, where `W` is the part's mixing variable and
-    negative powers are derivatives of `J`.
+    Negative powers are derivatives of `J`: the power -1 is the point mass at `x = 0`.
     """
 
-    weighted: Floats
+    _moments: Floats
 
     @classmethod
     def integrate(
-        cls, book: Standardised, allocation: Floats, flipped: Mask, points: int, draw: Randomisation
-    ) -> "PartialMoments":
+        cls, model: Standardised, allocation: Floats, flipped: Mask, points: int, draw: Randomisation
+    ) -> Self:
+        """Each variable takes `points` points a shift. `allocation` and `flipped` have one entry a variable."""
         sign = np.where(flipped, -1.0, 1.0)
-        laws = univariate_parameters(
-            sign * book.located(allocation), book.variances, sign[:, None] * book.drifts, book.kappas
-        )
-        units = sign * (sign * book.sd) ** np.arange(-2, 3)[:, None]
-        return cls(positive_moments(laws, points, draw).transpose(3, 0, 1, 2) * units[:, :, None, None])
+        location, drifts = sign * model.located(allocation), sign[:, None] * model.drifts
+        moments = positive_moments(univariate_parameters(location, model.variances, drifts, model.mixing), points, draw)
+        units = sign * (sign * model.sd) ** np.array(POWERS)[:, None]
+        return cls(moments.transpose(3, 0, 1, 2) * units[:, :, None, None])
+
+    def weighted(self, p: int) -> Floats:
+        """`E[W x^p / p! J]`, variables by shifts by parts, where `W` is the part's mixing variable."""
+        return np.asarray(self._moments[POWERS.index(p)])
 
     def power(self, p: int) -> Floats:
         """`E[x^p / p! J]`, variables by shifts."""
-        return self.weighted[p + 2, :, :, 0]
+        return self.weighted(p)[:, :, 0]
 
-    def times(self, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
-        """`E[b x^p / p! J]` for `p` from -1 to 1, with one partner `b` a variable.
+    def times(self, p: int, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
+        """`E[b x^p / p! J]`, variables by shifts, with one partner `b` a variable.
 
-        The partner's drifts, and its covariances with `x`, are by part.
+        By Stein's identity it is `location E[f] + drift E[W f] + covariance E[W f']`, summed over parts. The partner's
+        drifts, and its covariances with `x`, are variables by parts.
         """
-        mixed = self.weighted[1:4] * drifts[:, None] + self.weighted[:3] * covariances[:, None]
-        return np.asarray(location[:, None] * self.weighted[1:4, :, :, 0] + mixed.sum(axis=-1))
+        mixed = self.weighted(p) @ drifts[:, :, None] + self.weighted(p - 1) @ covariances[:, :, None]
+        return np.asarray(location[:, None] * self.power(p) + mixed[:, :, 0])
 
 
-def positive_moments(laws: Floats, points: int, draw: Randomisation) -> Floats:
-    """`E[W a+^p / p!]`: laws by shifts by parts by `p + 2`."""
-    moments = np.zeros((len(laws), draw.shifts, laws.shape[1], 5))
-    table = draw.rule.table(points)[0]
+def positive_moments(mgfs: Floats, points: int, draw: Randomisation) -> Floats:
+    """`E[W a+^p / p!]`: (variables, parts, MGF_COLUMNS) parameters to (variables, shifts, parts, POWERS)."""
+    moments = np.zeros((len(mgfs), draw.shifts, mgfs.shape[1], len(POWERS)))
+    table = draw.point_set.table(points)[0]
     # In one dimension a digitally shifted Sobol net is a shifted lattice too.
-    _integrate(laws, table, draw.rule.digital, LATTICE.tuning, draw.key, moments)
+    _integrate(mgfs, table, draw.point_set.digital, LATTICE_TUNING, draw.key, moments)
     return moments
 
 
 @compiled
-def _integrate(laws: Floats, table: Ints, digital: bool, tuning: Floats, key: int, moments: Floats) -> None:
-    block, path, points = new_block(), np.zeros((2, PATH_COLUMNS)), len(table)
+def _integrate(mgfs: Floats, table: Ints, digital: bool, tuning: Floats, key: int, moments: Floats) -> None:
+    block, contour, points = new_block(), np.zeros((2, CONTOUR_COLUMNS)), len(table)
     # A literal 0 is a type of its own to Numba, which would compile `map_to_contour` a second time.
-    floor, axis = -700.0, points - points
-    for term in range(len(laws)):
-        law = laws[term]
-        peak = choose_contour(law, 0.6 * points * points, tuning, floor, path)
-        if peak < floor:
+    axis = points - points
+    for term in range(len(mgfs)):
+        mgf = mgfs[term]
+        peak = choose_contour(mgf, _POINTS_IN_THE_SQUARE * points * points, tuning, LEAST_LOG, contour)
+        if peak < LEAST_LOG:
             continue
-        peak -= path[1, DAMPING] ** 2 / 2
+        peak -= contour[1, DAMPING] ** 2 / 2
+        weight = math.exp(peak) / (math.pi * points)
         for shift in range(moments.shape[1]):
             sums = moments[term, shift]
             for start in range(0, points, BLOCK):
                 chunk = table[start : start + BLOCK]
-                map_to_contour(block, chunk, random_shift(key, term, shift), digital, path, axis)
-                log_mgf(block, len(chunk), law, peak)
-                half_line(block, len(chunk), law, sums)
-            for part in range(len(law)):
-                for p in range(5):
-                    sums[part, p] *= math.exp(peak) / (math.pi * points)
+                map_to_contour(block, chunk, random_shift(key, term, shift), digital, contour, axis)
+                log_mgf(block, len(chunk), mgf, peak)
+                half_line(block, len(chunk), mgf, sums)
+            for part in range(len(mgf)):
+                for p in range(len(POWERS)):
+                    sums[part, p] *= weight
 
 
 def two_contours(
-    location: Floats, variances: Floats, drifts: Floats, kappas: Floats, points: int, draw: Randomisation
+    location: Floats, variances: Floats, drifts: Floats, mixing: Floats, points: int, draw: Randomisation
 ) -> Floats:
-    """An exponential term as published, over its closed form: shifts by terms, and 1 up to the error of the rule.
+    """An exponential term as Ben Hammouda and Nguyen integrate it, over its closed form: shifts by terms, and about 1.
 
     The term is cut at zero, and its halves are integrals of `M(y) / (y - 1)` on contours either side of 1. Around
-    `y = 1` they are the two tails of the tilted distribution, whose parameters these are. A cut far in one tail would
-    pin the other contour to the pole, so it moves to within three deviations of the mean.
+    `y = 1` they are the two tails of the tilted distribution, whose parameters these are, terms by parts. A cut far in
+    one tail would pin the other contour to the pole, so it moves nearer to the mean.
     """
-    if kappas[:, 0].any():
-        variances, drifts, kappas = (np.pad(array, ((0, 0), (1, 0))) for array in (variances, drifts, kappas))
-    sd = np.sqrt((variances + kappas * drifts**2).sum(axis=1, keepdims=True))
+    sd = np.sqrt((variances + mixing[:, :, KAPPA] * drifts**2).sum(axis=1, keepdims=True))
     risky = sd[:, 0] > 0
-    variances, drifts, kappas, sd = (
-        variances[risky] / sd[risky] ** 2,
-        drifts[risky] / sd[risky],
-        kappas[risky],
-        sd[risky],
-    )
+    variances, drifts = variances[risky] / sd[risky] ** 2, drifts[risky] / sd[risky]
     centre = -drifts.sum(axis=1)
-    location = np.clip(location[risky] / sd[:, 0], centre - 3, centre + 3)
-    laws = np.concatenate(
-        [univariate_parameters(sign * location, variances, sign * drifts, kappas) for sign in (1, -1)]
-    )
+    location = np.clip(location[risky] / sd[risky, 0], centre - _FURTHEST_CUT, centre + _FURTHEST_CUT)
+    mgfs = [univariate_parameters(sign * location, variances, sign * drifts, mixing[risky]) for sign in (1, -1)]
+    probabilities = positive_moments(np.concatenate(mgfs), points, draw)[:, :, 0, POWERS.index(0)]
     factors = np.ones((draw.shifts, len(risky)))
-    factors[:, risky] = positive_moments(laws, points, draw)[:, :, 0, 2].reshape(2, -1, draw.shifts).sum(axis=0).T
+    factors[:, risky] = probabilities.reshape(2, -1, draw.shifts).sum(axis=0).T
     return factors

@@ -7,11 +7,17 @@ import numpy as np
 
 from msrm.risk.types import EPSILON, Floats, Mask
 
+# A sum that is below this share of its terms' sizes is rounding.
+CANCELLATION = 16 * EPSILON
+# A Student with fewer degrees of freedom takes the `sd` of one with these, which is three times its scale.
+LEAST_DOF_FOR_SD = 2.25
+
 
 class Model(ABC):
     @property
     @abstractmethod
-    def mean(self) -> Floats: ...
+    def mean(self) -> Floats:
+        """`E X`, one number an entry."""
 
     @property
     @abstractmethod
@@ -20,7 +26,11 @@ class Model(ABC):
 
     @abstractmethod
     def project(self, matrix: Floats) -> Self:
-        """The model of `matrix @ X`."""
+        """The model of `matrix @ X`, where `matrix` is new entries by old ones."""
+
+    def scaled(self, factor: float) -> Self:
+        """The model of `factor * X`."""
+        return self.project(factor * np.eye(self.size))
 
     @property
     def size(self) -> int:
@@ -49,8 +59,11 @@ class Simulated(Model):
 
 
 def combine(matrix: Floats, rows: Floats) -> Floats:
-    """`matrix @ rows`, where a row that cancels to rounding noise is exactly zero: a perfect hedge has no risk."""
+    """`matrix @ rows`, where a row that cancels to rounding noise is exactly zero: a perfect hedge has no risk.
+
+    (new, old) and (old, columns) give (new, columns).
+    """
     product = matrix @ rows
-    noise = 16 * EPSILON * (np.abs(matrix) @ np.linalg.norm(rows, axis=1))
+    noise = CANCELLATION * (abs(matrix) @ np.linalg.norm(rows, axis=1))
     product[np.linalg.norm(product, axis=1) <= noise] = 0
     return product

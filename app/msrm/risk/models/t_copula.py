@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from msrm.risk.models.base import Simulated
+from msrm.risk.models.base import LEAST_DOF_FOR_SD, Simulated
 from msrm.risk.numerics.quantile_tables import StudentMargins, radius
 from msrm.risk.types import Floats, Mask
 
@@ -32,7 +32,7 @@ class TCopula(Simulated):
     @cached_property
     def sd(self) -> Floats:
         """An approximation, which takes the copula's correlation for that of the margins."""
-        dof = np.maximum(self.margin_dof, 2.25)
+        dof = np.maximum(self.margin_dof, LEAST_DOF_FOR_SD)
         return np.asarray(np.linalg.norm((self.loadings * np.sqrt(dof / (dof - 2))) @ self.root, axis=1))
 
     def project(self, matrix: Floats) -> Self:

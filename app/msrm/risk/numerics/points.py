@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from msrm.risk.types import Floats
 
@@ -17,6 +16,9 @@ class Stream:
     """One replication. Streams that differ in `seed` or `key` are independent."""
 
     def __init__(self, dimension: int, sequence: Sequence, seed: int, *key: int) -> None:
+        # Imported here because scipy.stats takes half a second, and the Fourier methods do without it.
+        from scipy.stats import qmc
+
         self._dimension = dimension
         self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
         self._sobol = qmc.Sobol(dimension, bits=_BITS, rng=self._random) if sequence == "sobol" else None
@@ -32,11 +34,11 @@ class Stream:
 
 
 def student_quantile(confidence: float, degrees: float) -> float:
-    """How many standard errors a two-sided interval reaches."""
+    """How many standard errors a two-sided interval reaches: Student's quantile at `(1 + confidence) / 2`."""
     return float(special.stdtrit(degrees, 0.5 + confidence / 2))
 
 
 def half_width(replicates: Floats, confidence: float) -> Floats:
-    """Of the mean over axis 0, whose entries are independent."""
+    """`t s / sqrt(n)`, of the mean over axis 0, whose `n` entries are independent: (n, ...) to (...)."""
     count = len(replicates)
     return np.asarray(student_quantile(confidence, count - 1) * replicates.std(axis=0, ddof=1) / np.sqrt(count))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from msrm.risk.models.base import Model, Simulated
+from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture, gaussian
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.points import Stream
-from msrm.risk.types import EPSILON, IllPosedError, Note
+from msrm.risk.types import IllPosedError, Note
 from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.importance_sampling import ImportanceSampler
 from msrm.risk.var_cvar.mixture import mixture_tail
@@ -17,21 +17,21 @@ from msrm.risk.var_cvar.result import TailOptions, TailRisk
 from msrm.risk.var_cvar.rqmc import simulate_tail
 
 
-def linear_tail(model: Model, goal: TailOptions) -> Callable[[], TailRisk]:
+def linear_tail(model: Model, options: TailOptions) -> Callable[[], TailRisk]:
     """Checks that there is an answer, and returns the solve."""
-    if isinstance(model, Mixture):
-        return lambda: mixture_tail(model, goal)
     if isinstance(model, Scenarios):
-        return lambda: scenario_tail(model, goal)
+        return lambda: scenario_tail(model, options)
     if not isinstance(model, Simulated):
         raise TypeError(f"{type(model).__name__} can be neither inverted nor simulated")
     moments = float(np.min(model.moment_limit()))
     if moments <= 1:
         message = (
-            f"A margin that the book holds has {moments:.6g} degrees of freedom, so its mean loss is infinite and "
+            f"A factor that the book holds has {moments:.6g} degrees of freedom, so its mean loss is infinite and "
             "CVaR does not exist. Give more than 1, and more than 2 for an interval that can be trusted."
         )
-        raise IllPosedError("margins/dof", "infinite_expectation", message)
+        raise IllPosedError("dof" if isinstance(model, Mixture) else "margins/dof", "infinite_expectation", message)
+    if isinstance(model, Mixture):
+        return lambda: mixture_tail(model, options)
     message = (
         f"A margin that the book holds has {moments:.6g} degrees of freedom, so its variance is infinite. "
         "The intervals of CVaR and the contributions may be too narrow, and the values too low. VaR is not affected."
@@ -40,8 +40,8 @@ def linear_tail(model: Model, goal: TailOptions) -> Callable[[], TailRisk]:
 
     def solve() -> TailRisk:
         if _is_riskless(model):
-            return mixture_tail(gaussian(model.mean, np.zeros((model.size, 1))), goal)
-        result = simulate_tail(ImportanceSampler(model, goal), goal)
+            return mixture_tail(gaussian(model.mean, np.zeros((model.size, 1))), options)
+        result = simulate_tail(ImportanceSampler(model, options), options)
         return replace(result, notes=result.notes + notes)
 
     return solve
@@ -50,4 +50,4 @@ def linear_tail(model: Model, goal: TailOptions) -> Callable[[], TailRisk]:
 def _is_riskless(model: Simulated) -> bool:
     """A simulated total is smooth, so one that cancels to rounding on a few draws does so on all."""
     moves = model.sample(Stream(model.dimension, "random", 0).draw(32)) - model.mean
-    return bool(np.abs(moves.sum(axis=1)).max() <= 16 * EPSILON * np.abs(moves).sum(axis=1).max())
+    return bool(np.abs(moves.sum(axis=1)).max() <= CANCELLATION * np.abs(moves).sum(axis=1).max())

@@ -1,4 +1,4 @@
-"""VaR, CVaR and contributions of a linear book on a Gaussian or NIG model, without simulation."""
+"""VaR, CVaR and contributions of a linear book on a mixture, without simulation."""
 
 from dataclasses import replace
 
@@ -8,7 +8,8 @@ from scipy import special
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import EPSILON
-from msrm.risk.var_cvar.inversion import MixtureSum
+from msrm.risk.var_cvar.inversion import by_inversion
+from msrm.risk.var_cvar.quadrature import by_quadrature
 from msrm.risk.var_cvar.result import (
     CONTRIBUTIONS,
     RISKLESS,
@@ -18,12 +19,19 @@ from msrm.risk.var_cvar.result import (
     TailRisk,
     not_converged,
 )
+from msrm.risk.var_cvar.tail_integrals import quantiles
 
 # The roundings between a request's matrix and a variance: an eigendecomposition and a few products.
 _ROUNDING = 64 * EPSILON
+# Keeps VaR's error finite where the density has underflowed.
+_LEAST_DENSITY = 1e-30
 
 
-def mixture_tail(model: Mixture, goal: TailOptions) -> TailRisk:
+def mixture_tail(model: Mixture, options: TailOptions) -> TailRisk:
+    """For `S = sum(X)`: VaR `v` solves `P(S > v) = 1 - level`, and CVaR is `v + E (S - v)+ / (1 - level)`.
+
+    The (members,) contributions are `E[X_j | S > v]`. The Gaussian has closed forms.
+    """
     total = model.project(np.ones((1, model.size)))
     sd, gross = float(total.sd[0]), float(model.sd.sum())
     rounding = _ROUNDING * (float(np.abs(model.location).sum() + np.abs(model.mean).sum()) + gross)
@@ -34,28 +42,26 @@ def mixture_tail(model: Mixture, goal: TailOptions) -> TailRisk:
 
     covariances = np.array([p.root @ s.root[0] for p, s in zip(model.parts, total.parts, strict=True)]) / sd
     method: Method
-    if all(part.kappa == 0 for part in model.parts):
-        score = float(special.ndtri(goal.level))
-        factor = float(np.exp(-score * score / 2) / np.sqrt(2 * np.pi) / goal.tail)
+    if not model.mixed_parts:
+        score = float(special.ndtri(options.level))
+        factor = float(np.exp(-score * score / 2) / np.sqrt(2 * np.pi) / options.tail)
         var, cvar = total.mean[0] + sd * score, total.mean[0] + sd * factor
         contributions = model.mean + factor * covariances.sum(axis=0)
         method, evaluations, error, var_error = "closed_form", 0, 0.0, 0.0
     else:
-        standard = MixtureSum(
-            np.array([part.drift[0] for part in total.parts]) / sd,
-            np.array([np.square(part.root / sd).sum() for part in total.parts]),
-            np.array([part.kappa for part in total.parts]),
-        )
-        score, found, evaluations = standard.quantile(goal.tail)
-        factor = score + found.excess / found.probability
+        method, integrate = ("fourier", by_inversion) if model.has_transform else ("quadrature", by_quadrature)
+        standard = replace(total.scaled(1 / sd), location=np.zeros(1))
+        (score,), found, evaluations = quantiles(standard, options.tail, integrate)
+        probability = float(found.probability[0])
+        factor = score + found.excess[0] / probability
         var, cvar = total.location[0] + sd * score, total.location[0] + sd * factor
-        moved = found.of_drift @ np.array([part.drift for part in model.parts]) + found.of_covariance @ covariances
-        contributions = model.location + moved / found.probability
-        method, error = "fourier", found.error + abs(found.probability / goal.tail - 1)
-        var_error = sd * error * goal.tail / max(found.density, 1e-30)
+        moved = found.of_drift[0] @ [part.drift for part in model.parts] + found.of_covariance[0] @ covariances
+        contributions = model.location + moved / probability
+        error = float(found.error[0]) + abs(probability / options.tail - 1)
+        var_error = sd * error * options.tail / max(found.density[0], _LEAST_DENSITY)
 
     # A hedged book's variance is a small difference of large ones. And `level` itself is only known to rounding.
-    relative = error + min(_ROUNDING * (gross / sd) ** 2, 1.0) + EPSILON / min(goal.tail, goal.level)
+    relative = error + min(_ROUNDING * (gross / sd) ** 2, 1.0) + EPSILON / min(options.tail, options.level)
     relative *= 1 + abs(factor) + abs(score)
     result = TailRisk(
         Interval.around(var, rounding + relative * sd + var_error),
@@ -65,5 +71,5 @@ def mixture_tail(model: Mixture, goal: TailOptions) -> TailRisk:
         method,
         evaluations=evaluations,
     )
-    worst, name = result.worst_error(goal.rtol)
+    worst, name = result.worst_error(options.rtol)
     return result if worst <= 1 else replace(result, converged=False, notes=(not_converged(worst, name),))

@@ -9,7 +9,7 @@ from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Sequence
 from msrm.risk.types import Floats, Note
 
-Method = Literal["closed_form", "fourier", "scenarios", "conditional_sampling", "importance_sampling"]
+Method = Literal["closed_form", "fourier", "quadrature", "scenarios", "conditional_sampling", "importance_sampling"]
 
 CONTRIBUTIONS = "contributions"
 # The contract gives contributions and sensitivities this many times the tolerance of VaR and CVaR.

@@ -25,6 +25,15 @@ class Level(Reply):
     """What this level adds to the variance of the total, in money squared."""
 
 
+class PairRoutes(Reply):
+    """How many pairs of members each route settled."""
+
+    series: int
+    """By Mehler's series, whose remainder bound is in the intervals."""
+    rqmc: int
+    """By an integral in two dimensions."""
+
+
 class CrossCheck(Reply):
     method: Method
     total: Estimate
@@ -55,6 +64,8 @@ class AllocationDiagnostics(Reply):
     version: str
     suggested_scale: float | None = None
     """A `loss.scale` under which the split is determined, where under this one it is not."""
+    pairs: PairRoutes | None = None
+    """Of a Fourier method, for a loss that couples pairs."""
     levels: list[Level] | None = None
     cross_check: CrossCheck | None = None
 

@@ -39,7 +39,7 @@ class Measure(Schema):
 
 class AllocationSolver(Schema):
     method: Literal["auto", Method] = "auto"
-    """`auto` is `fourier_rqmc` wherever the model has a characteristic function, and otherwise `saa`."""
+    """`auto` is `fourier_rqmc` wherever it can take the model, else `quadrature`, and otherwise `saa`."""
     rtol: Annotated[float, Field(strict=True, ge=1e-15, le=1)] | None = None
     """Bounds each half-width, relative to `max(abs(m_i), sd(X_i))` or to lambda. 1e-6, or 1e-2 when sampling."""
     confidence: Confidence = 0.95
@@ -80,10 +80,10 @@ def build_case(request: AllocationRequest) -> Case:
     problem = AllocationProblem(
         model, loss, request.measure.threshold, request.measure.risk_tolerance, lower / scale, upper / scale
     )
-    method = methods.default_method(problem) if solver.method == "auto" else solver.method
+    method = methods.default_method(model) if solver.method == "auto" else solver.method
     given = solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
-    controls = replace(methods.default_controls(method), **given, sensitivities=request.sensitivities)
-    return Case(problem, method, controls, members.names, scale, lower, upper, members.notes)
+    options = replace(methods.default_options(method), **given, sensitivities=request.sensitivities)
+    return Case(problem, method, options, members.names, scale, lower, upper, members.notes)
 
 
 def _bounds(measure: Measure, names: list[str]) -> tuple[Floats, Floats]:
@@ -107,12 +107,12 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     began = time.perf_counter()
     case, cross_check = build_case(request), request.solver.cross_check
     with pointing_at(""):
-        methods.check(case.problem, case.method, case.controls)
+        methods.check(case.problem, case.method, case.options)
 
     def run() -> AllocationReply:
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
         with pointing_at(""), np.errstate(all="ignore"):
-            return report(case, methods.solve(case.problem, case.method, case.controls), cross_check, began)
+            return report(case, methods.solve(case.problem, case.method, case.options), cross_check, began)
 
     return run
 

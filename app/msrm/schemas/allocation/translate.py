@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm import __version__
-from msrm.risk.allocation import methods
 from msrm.risk.allocation.advice import advice, better_scale, round_scale
+from msrm.risk.allocation.conditioning import condition_numbers, kkt_residual
+from msrm.risk.allocation.cross_check import cross_check
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Method, Solution
 from msrm.risk.allocation.sensitivities import sensitivities
-from msrm.risk.allocation.sqp.kkt import condition_numbers, kkt_residual
 from msrm.risk.types import Floats, IllPosedError, Note
 from msrm.schemas.allocation.reply import (
     AllocationDiagnostics,
@@ -20,6 +20,7 @@ from msrm.schemas.allocation.reply import (
     Derivatives,
     Level,
     MemberAllocation,
+    PairRoutes,
 )
 from msrm.schemas.common.base import Estimate, caveats, finite
 
@@ -30,7 +31,7 @@ class Case:
 
     problem: AllocationProblem
     method: Method
-    controls: AllocationOptions
+    options: AllocationOptions
     names: list[str]
     scale: float
     lower: Floats
@@ -38,12 +39,12 @@ class Case:
     notes: list[Note]
 
 
-def report(case: Case, solution: Solution, cross_check: bool, began: float) -> AllocationReply:
+def report(case: Case, solution: Solution, checking: bool, began: float) -> AllocationReply:
     problem, scale, work = case.problem, case.scale, solution.work
     factor = better_scale(problem, solution)
     scale_to_try = factor and round_scale(factor * scale)
-    notes = case.notes + advice(problem, case.controls, solution, scale_to_try)
-    checked = _cross_check(case, solution, notes) if cross_check else None
+    notes = case.notes + advice(problem, case.options, solution, scale_to_try)
+    checked = _cross_check(case, solution, notes) if checking else None
     free = (solution.allocation > problem.lower) & (solution.allocation < problem.upper)
     size = float(problem.sizes(solution.allocation).sum())
     condition, scaled_condition = condition_numbers(solution.expansion, solution.multiplier, free)
@@ -62,15 +63,18 @@ def report(case: Case, solution: Solution, cross_check: bool, began: float) -> A
             interval=solution.interval,
             condition_number=finite(condition),
             scaled_condition_number=finite(scaled_condition),
-            kkt_residual=finite(kkt_residual(solution.expansion, solution.multiplier, free, size)),
+            kkt_residual=finite(
+                kkt_residual(solution.expansion, solution.multiplier, free, size, problem.total is not None)
+            ),
             iterations=work.iterations,
             points=work.points,
             shifts=work.shifts,
             evaluations=work.evaluations,
-            seed=case.controls.seed,
+            seed=case.options.seed,
             seconds=round(time.perf_counter() - began, 6),
             version=__version__,
             suggested_scale=scale_to_try,
+            pairs=PairRoutes(series=work.pairs[0], rqmc=work.pairs[1]) if any(work.pairs) else None,
             levels=levels or None,
             cross_check=checked,
         ),
@@ -98,7 +102,7 @@ def _members(case: Case, solution: Solution) -> list[MemberAllocation]:
 
 def _cross_check(case: Case, solution: Solution, notes: list[Note]) -> CrossCheck | None:
     try:
-        found = methods.cross_check(case.problem, case.method, case.controls, solution)
+        found = cross_check(case.problem, case.method, case.options, solution)
     except IllPosedError as error:
         notes.append(Note("cross_check_unavailable", f"No second method solved this problem. {error}"))
         return None

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from msrm.risk.losses.base import Loss
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.piecewise_linear import piecewise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
@@ -64,6 +65,19 @@ class PiecewiseLinearLoss(_Loss):
         return piecewise_linear(self.alpha, beta, float(np.mean(beta)) if self.beta_total is None else self.beta_total)
 
 
+class PairwiseLinearLoss(_Loss):
+    """`sum(h(x_i)) + alpha * (sum over pairs of h(x_j + x_k))`, where `h(u) = u+ - beta u-`"""
+
+    type: Literal["pairwise_linear"]
+    alpha: Annotated[float, Field(strict=True, ge=0, le=1e6)]
+    """The weight of each pair, beside 1 for each member."""
+    beta: Credit
+    """The credit for a surplus."""
+
+    def build(self, size: int) -> Loss:
+        return pairwise_linear(size, self.alpha, self.beta)
+
+
 class WeightedExponentialLoss(_Loss):
     """`(sum(exp(rates x))^power - d^power) / k`, with `k` such that `loss(1, ..., 1) = d`"""
 
@@ -78,5 +92,6 @@ class WeightedExponentialLoss(_Loss):
 
 
 LossSpec = Annotated[
-    ExponentialLoss | QpcLoss | PiecewiseLinearLoss | WeightedExponentialLoss, Field(discriminator="type")
+    ExponentialLoss | QpcLoss | PiecewiseLinearLoss | PairwiseLinearLoss | WeightedExponentialLoss,
+    Field(discriminator="type"),
 ]

@@ -7,11 +7,13 @@ from pydantic import Field
 
 from msrm.errors import refusal
 from msrm.risk.matrices import correlation_root, covariance_root
-from msrm.risk.models.mean_variance_mixture import Mixture, gaussian, independent_sum
+from msrm.risk.models.mean_variance_mixture import Mixture, gaussian, independent_sum, mixture
+from msrm.risk.models.mixing.gamma import MAX_KAPPA, MIN_KAPPA, Gamma
+from msrm.risk.models.mixing.inverse_gamma import InverseGamma
 from msrm.risk.models.nig import nig
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.models.t_copula import TCopula
-from msrm.risk.types import Note
+from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import (
     Matrix,
     Names,
@@ -45,10 +47,7 @@ class GaussianModel(_Model):
     """Positive semi-definite. Singular is fine."""
 
     def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
-        covariance = square(self.covariance, f"{pointer}/covariance")
-        require_length(len(self.mean), len(covariance), f"{pointer}/mean", "one for each row of the covariance")
-        with pointing_at(pointer):
-            root, notes = covariance_root(covariance, "covariance")
+        root, notes = _root(self, pointer, "covariance", "mean")
         return gaussian(np.array(self.mean), root), notes
 
 
@@ -64,16 +63,53 @@ class NigModel(_Model):
     """Positive semi-definite, of any determinant."""
 
     def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
-        gamma = square(self.gamma, f"{pointer}/gamma")
-        for name, vector in (("beta", self.beta), ("mu", self.mu)):
-            require_length(len(vector), len(gamma), f"{pointer}/{name}", "one for each row of gamma")
+        root, notes = _root(self, pointer, "gamma", "beta", "mu")
         with pointing_at(pointer):
-            root, notes = covariance_root(gamma, "gamma")
             return nig(self.alpha, np.array(self.beta), self.delta, np.array(self.mu), root), notes
 
 
+class VarianceGammaModel(_Model):
+    """`location + W drift + sqrt(W) N(0, covariance)`, with `W` gamma of mean 1 and variance `kappa`."""
+
+    type: Literal["variance_gamma"]
+    location: Vector
+    drift: Vector
+    covariance: Matrix
+    """Positive semi-definite. Singular is fine."""
+    kappa: Annotated[float, Field(strict=True, ge=MIN_KAPPA, le=MAX_KAPPA)]
+    """Without a drift, the excess kurtosis is `3 kappa`."""
+
+    def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
+        root, notes = _root(self, pointer, "covariance", "location", "drift")
+        return mixture(np.array(self.location), np.array(self.drift), root, Gamma(self.kappa)), notes
+
+
+class StudentTModel(_Model):
+    """`location + sqrt(W) N(0, dispersion)`, with `W = dof / chi2(dof)`."""
+
+    type: Literal["student_t"]
+    location: Vector
+    dispersion: Matrix
+    """Positive semi-definite. The covariance is `dof / (dof - 2)` times this."""
+    dof: Degrees
+    """The degrees of freedom. Only moments of a lower order are finite."""
+
+    def build(self, pointer: str) -> tuple[Mixture, list[Note]]:
+        root, notes = _root(self, pointer, "dispersion", "location")
+        return mixture(np.array(self.location), np.zeros(len(root)), root, InverseGamma(self.dof)), notes
+
+
+def _root(model: _Model, pointer: str, matrix: str, *vectors: str) -> tuple[Floats, list[Note]]:
+    """A root of the field `matrix`, once the fields `vectors` are seen to have its size."""
+    entries = square(getattr(model, matrix), f"{pointer}/{matrix}")
+    for name in vectors:
+        require_length(len(getattr(model, name)), len(entries), f"{pointer}/{name}", f"one for each row of `{matrix}`")
+    with pointing_at(pointer):
+        return covariance_root(entries, matrix)
+
+
 class SumPart(Schema):
-    model: Annotated[GaussianModel | NigModel, Field(discriminator="type")]
+    model: Annotated[GaussianModel | NigModel | VarianceGammaModel, Field(discriminator="type")]
     loadings: Matrix | None = None
     """Entries of the sum by entries of this part. Without it the part is added as it is."""
 
@@ -150,4 +186,7 @@ class ScenariosModel(_Model):
         return Scenarios(data[weights > 0], weights[weights > 0] / weights.sum()), []
 
 
-ModelSpec = Annotated[GaussianModel | NigModel | SumModel | TCopulaModel | ScenariosModel, Field(discriminator="type")]
+ModelSpec = Annotated[
+    GaussianModel | NigModel | VarianceGammaModel | StudentTModel | SumModel | TCopulaModel | ScenariosModel,
+    Field(discriminator="type"),
+]

@@ -18,7 +18,7 @@ class TailSensitivities(Reply):
 
 
 class TailDiagnostics(Reply):
-    method: Literal["closed_form", "fourier", "scenarios", "conditional_sampling", "importance_sampling"]
+    method: Literal["closed_form", "fourier", "quadrature", "scenarios", "conditional_sampling", "importance_sampling"]
     converged: bool
     interval: Literal["numerical", "sampling"]
     """What the intervals cover: the error of the computation, or that of having only these scenarios."""

@@ -1,4 +1,4 @@
-"""The seam between Newton's method and the ways of computing the expected loss."""
+"""The seam between the optimiser and the ways of computing the expected loss."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from msrm.risk.allocation.layout import MEMBERS, POOLED, VALUE
 from msrm.risk.allocation.problem import AllocationProblem, Cost
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, Floats, Ints
@@ -14,67 +15,82 @@ from msrm.risk.types import EPSILON, Floats, Ints
 _ROUNDINGS = 16
 # A gradient below this is treated as lost to underflow: its square, in a variance, soon would be.
 _UNDERFLOW = 1e-110
+# An allocation whose exponential terms have a larger log is only ever passed through, so they need only be finite.
+MAX_LOG_TERM = 230.0
 
 
 @dataclass
 class ConstraintEstimate:
-    """Terms of `G`, added up. The last axis is (own gradient of each member, pooled slope, value).
+    """The terms of `G(m) = E loss(X - m) - threshold - risk_tolerance * sum(m)` and of its derivatives, added up.
 
-    `rows` holds one estimate a replication. `mass` is the sum of the terms' absolute values, which bounds rounding.
-    `hessian` has the pooled curvature in its last diagonal entry.
+    `rows` is (replications, members + 2), a residual for each replication. `absolute_sum` (members + 2,) adds up the
+    terms' absolute values, which bounds rounding. `hessian` is that of the own part, members by members.
     """
 
     rows: Floats
-    mass: Floats
+    absolute_sum: Floats
     hessian: Floats
+    pooled_curvature: float = 0.0
 
     @classmethod
     def linear(cls, problem: AllocationProblem, allocation: Floats, replications: int) -> Self:
         """The part of `G` that needs no integral in any method."""
         loss, size = problem.loss, len(allocation)
         excess = problem.model.mean - allocation
-        sums = cls(np.zeros((replications, size + 2)), np.zeros(size + 2), np.zeros((size + 1, size + 1)))
-        constant = loss.constant - problem.threshold
         terms = np.array([(loss.slopes + loss.pooled_slope) * excess, -problem.risk_tolerance * allocation])
-        sums.rows[:, :size], sums.mass[:size] = -loss.slopes, loss.slopes
-        sums.rows[:, size] = -loss.pooled_slope - problem.risk_tolerance
-        sums.rows[:, -1] = constant + terms.sum()
-        sums.mass[size:] = -sums.rows[0, size], abs(loss.constant) + abs(problem.threshold) + np.abs(terms).sum()
-        return sums
+        rows, absolute_sum = np.empty((replications, size + 2)), np.empty(size + 2)
+        rows[:, MEMBERS], absolute_sum[MEMBERS] = -loss.slopes, loss.slopes
+        absolute_sum[POOLED] = loss.pooled_slope + problem.risk_tolerance
+        rows[:, POOLED] = -absolute_sum[POOLED]
+        rows[:, VALUE] = loss.constant - problem.threshold + terms.sum()
+        absolute_sum[VALUE] = abs(loss.constant) + abs(problem.threshold) + np.abs(terms).sum()
+        return cls(rows, absolute_sum, np.zeros((size, size)))
 
-    def add(self, where: int | slice, terms: Floats | float, mass: Floats | float | None = None) -> None:
+    def add(self, where: int | slice, terms: Floats | float, absolute_sum: Floats | float) -> None:
         """`terms` has the replications first, or is the same for all of them."""
         self.rows[:, where] += terms
-        if mass is None:
-            mass = np.abs(terms).max(axis=0) if np.ndim(terms) == self.rows[:, where].ndim else np.abs(terms)
-        self.mass[where] += mass
+        self.absolute_sum[where] += absolute_sum
 
-    def __add__(self, other: "ConstraintEstimate") -> "ConstraintEstimate":
-        return ConstraintEstimate(self.rows + other.rows, np.hypot(self.mass, other.mass), self.hessian + other.hessian)
+    def add_curvature(self, diagonal: Floats) -> None:
+        self.hessian.reshape(-1)[:: len(diagonal) + 1] += diagonal
 
-    def __sub__(self, other: "ConstraintEstimate") -> "ConstraintEstimate":
-        return ConstraintEstimate(self.rows - other.rows, np.hypot(self.mass, other.mass), self.hessian - other.hessian)
+    def plus(self, other: "ConstraintEstimate", sign: float = 1.0) -> "ConstraintEstimate":
+        """The two have independent rounding."""
+        return ConstraintEstimate(
+            self.rows + sign * other.rows,
+            np.hypot(self.absolute_sum, other.absolute_sum),
+            self.hessian + sign * other.hessian,
+            self.pooled_curvature + sign * other.pooled_curvature,
+        )
 
-    def expansion(self, estimate: Floats, log_unit: float) -> QuadraticModel:
-        value, slope, curvature = float(estimate[-1]), float(estimate[-2]), float(self.hessian[-1, -1])
-        return QuadraticModel(value, estimate[:-2], self.hessian[:-1, :-1], slope, curvature, log_unit)
+    def expansion(self, residual: Floats, log_unit: float) -> QuadraticModel:
+        value, slope = float(residual[VALUE]), float(residual[POOLED])
+        return QuadraticModel(value, residual[MEMBERS], self.hessian, slope, self.pooled_curvature, log_unit)
 
     def rounding(self) -> Floats:
-        bound = _ROUNDINGS * EPSILON * self.mass
-        bound[:-2] += _UNDERFLOW
+        """A bound on that of each entry of a residual."""
+        bound = _ROUNDINGS * EPSILON * self.absolute_sum
+        bound[MEMBERS] += _UNDERFLOW
         return bound
 
 
 class Surrogate(ABC):
     """An estimate of `G`, for a problem whose members all have a mean of zero and some risk.
 
-    Every method but `expand` speaks of the allocation that was last expanded.
+    It is the surrogate of Ben Hammouda and Nguyen, Algorithm 1. Every method but `expand` speaks of the allocation that
+    was last expanded.
     """
 
     rounding: Floats
-    """A bound on the rounding in (own gradient of each member, pooled slope, value)."""
+    """A bound on the rounding in each entry of a residual."""
     provisional: bool = False
     """Whether the estimate is still too rough to vouch for its own error."""
+
+    @property
+    def steers_unrefined(self) -> bool:
+        """Whether it is likely to meet the tolerance as it is, so that its error need not be looked at before the
+        end."""
+        return False
 
     @abstractmethod
     def expand(self, allocation: Floats, distance: float) -> QuadraticModel:
@@ -82,20 +98,26 @@ class Surrogate(ABC):
 
     @abstractmethod
     def error(self, influence: Floats) -> Floats:
-        """The half-width, from integration, of each column of `influence` applied to what `rounding` bounds."""
+        """The half-width, from integration, of `residual @ influence`: (members + 2, outputs) to (outputs,)."""
 
     @abstractmethod
     def refine(self, goal: float) -> bool:
         """Aim to bring the errors last asked for below `goal`. False if the budget allows nothing more."""
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether the work limit allows no further expansion."""
+        return False
+
     @abstractmethod
-    def exposure(self) -> Floats:
+    def scale_derivative(self) -> Floats:
         """`E[x_j * d loss / d x_j]` for each member, where `x = X - allocation`."""
 
     @abstractmethod
-    def work(self, iterations: int, total_influence: Floats) -> Cost: ...
+    def cost(self, iterations: int, total_influence: Floats) -> Cost:
+        """The work so far. `total_influence`, (members + 2, 1), gives each level's share of the total's variance."""
 
 
 def scatter(index: Ints, terms: Floats, size: int) -> Floats:
-    """The sum of the terms at each index."""
+    """The sum of the terms at each index: (terms,) to (size,)."""
     return np.asarray(np.bincount(index, terms, size), dtype=np.float64)

@@ -1,7 +1,8 @@
 """The Fourier-RQMC estimators of the expected loss, and how they spend their points.
 
-The single-level estimator integrates afresh at each allocation. The multilevel one integrates once, where Newton's
-method turns local, and then adds the difference that each step makes, on fresh shifts and fewer points.
+The single-level estimator integrates afresh at each allocation: Ben Hammouda and Nguyen, Algorithm 3. The multilevel
+one integrates once, where Newton's method turns local, and then adds the difference that each step makes, on fresh
+shifts and fewer points: their Algorithm 4.
 """
 
 from dataclasses import dataclass, field
@@ -12,113 +13,148 @@ from scipy import special
 
 from msrm.risk.allocation.estimators.base import ConstraintEstimate, Surrogate
 from msrm.risk.allocation.estimators.fourier_terms import FourierTerms, Sides
+from msrm.risk.allocation.estimators.pair_sums import add_pairs, propagate
+from msrm.risk.allocation.estimators.series_pairs import SeriesPairs
+from msrm.risk.allocation.layout import MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, LevelCost
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.fourier.bivariate import PAIR_MASS, integrate_pairs, propagate
+from msrm.risk.fourier.bivariate import COVARIANCES, JJ, KK, VV, integrate_pairs
 from msrm.risk.fourier.point_sets import LATTICE, SOBOL, PointSet, Randomisation
+from msrm.risk.fourier.quadrants import PAIR_MASS
+from msrm.risk.fourier.tuning import HEAVY
 from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.types import Floats, Ints
+from msrm.risk.types import LEAST, Floats, Ints
 
 # Evaluations of an integrand in one solve: half a minute of one core, or a minute with heavy tails.
 MAX_EVALUATIONS = 4_000_000_000
+# With more parts than this, an evaluation costs about in proportion to them, and the limit falls likewise.
+_FREE_PARTS = 8
 # A lattice's error is nearer a sine wave than a normal, and Student's interval alone covers it 94 % of the time.
 _SAFETY = 1.12
 # Stopping at the first interval that is narrow enough favours lucky ones. And width within the tolerance costs little.
 _ADAPTIVE_SAFETY = 1.75
-# Far from the optimum a few shifts steer as well as many.
-_PILOT_SHIFTS = 3
-# An evaluation with this many points in all costs less than the Python around it, so no local one is smaller.
-_FREE_POINTS = 45_000
-# While searching, one term's noise may be this share of a slope, and is cut to that with up to so many points.
-_STEADY, _MAX_STEADYING = 0.1, 2000
-_LINE_POINTS, _MAX_LINE_POINTS = 32, 4096
+# Student's quantile is the normal one from about this many terms of equal weight.
+_MANY_TERMS = 1e4
+# Far from the optimum a few shifts steer as well as many, and so do the smallest lattices that suit the tails.
+_PILOT_SHIFTS, _LIGHT_POINTS, _HEAVY_POINTS = 3, 32, 88
+# The least that a search costs for each term: about eight passes.
+SEARCH_EVALUATIONS = 8 * _PILOT_SHIFTS * _HEAVY_POINTS
+# An evaluation with this many points in all costs less than the Python around it, so no local one is smaller. But no
+# pair needs more than the second number of points at the default tolerance.
+_FREE_POINTS, _MOST_FREE_POINTS = 45_000, 224
+# While searching, one term's noise may be this share of a slope, and is cut to that with up to so many points. Each
+# try has so many times the points of the last.
+_STEADY, _MAX_STEADYING, _STEADYING_GROWTH = 0.1, 2000, 3
+# The points of each integral of one dimension: at first, at most while searching, and at most.
+_UNIVARIATE_POINTS, _MAX_STEADYING_UNIVARIATE, _MAX_UNIVARIATE_POINTS = 32, 512, 4096
+# Two single shifts are taken to be noisy if their squared gap is this many times the variance that is allowed.
+_NOISY_GAP = 8
 # After a longer step, relative to the scale on which the loss bends, a difference is no easier than an integral.
 _LOCAL = 0.1
+# The series may take this share of an error goal, beside RQMC's whole one: the optimiser accepts twice the goal.
+_SERIES_SHARE = 0.5
+# Where a plan is beyond the budget, the next allows each term this many times the variance.
+_RELAXATION = 100
 
 
 @dataclass
 class _Level:
-    """The integrals at `here`, less those at `less`. `sizes` are the pairs' points, and `line_size` the lines'."""
+    """The integrals at `here`, less those at `less`. `sizes` are the pairs' points, and `univariate_size` the
+    rest's."""
 
     here: Sides
     less: Sides | None
     sizes: Ints
-    line_size: int
+    univariate_size: int
     key: int
-    sums: ConstraintEstimate | None = None
+    estimate: ConstraintEstimate | None = None
     evaluations: int = 0
     covariances: Floats = field(init=False)
     accuracy: Floats = field(init=False)
     scores: Floats = field(init=False)
-    line_score: float = 0.0
+    univariate_score: float = 0.0
 
 
-def rule_for(controls: AllocationOptions) -> PointSet:
-    return SOBOL if controls.sequence == "sobol" else LATTICE
+def point_set_for(options: AllocationOptions) -> PointSet:
+    return SOBOL if options.sequence == "sobol" else LATTICE
+
+
+def work_limit(model: Mixture) -> int:
+    """The most evaluations of an integrand that one solve of this model may take."""
+    return MAX_EVALUATIONS * _FREE_PARTS // max(len(model.parts), _FREE_PARTS)
 
 
 class FourierRqmc(Surrogate):
+    """On default settings, Mehler's series settles the pairs of a large book, as far as its bound is enough."""
+
     def __init__(
-        self, problem: AllocationProblem, model: Mixture, controls: AllocationOptions, multilevel: bool = False
+        self, problem: AllocationProblem, model: Mixture, options: AllocationOptions, multilevel: bool = False
     ) -> None:
-        self._terms = terms = FourierTerms(problem, model, integrate_exponentials=controls.points is not None)
-        self._controls, self._multilevel = controls, multilevel
-        self._final = rule_for(controls)
-        self._keys = np.random.default_rng(controls.seed)
-        self._levels: list[_Level] = []
+        self._terms = terms = FourierTerms(problem, model, integrate_exponentials=options.points is not None)
+        self._options, self._multilevel = options, multilevel
+        self._final, self._limit = point_set_for(options), work_limit(model)
+        self._keys = np.random.default_rng(options.seed)
         self._spent, self._log_unit, self._worst = 0, 0.0, 0.0
-        shifts = controls.shifts or self._final.shifts
-        affordable = LATTICE.ladder[LATTICE.ladder * terms.pair_count * shifts <= _FREE_POINTS][:6]
-        self.provisional = not len(affordable) or self._final.digital or controls.points is not None
-        self._rule, self._shifts = LATTICE, _PILOT_SHIFTS if self.provisional else shifts
-        heavy = (terms.book.variances**2 @ terms.book.kappas).max() > 0.2
-        self._first_size = int(LATTICE.ladder[2 if heavy else 0])
+        as_published = multilevel or self._final.digital or options.points is not None
+        plain = as_published or not problem.loss.coupling
+        self._begin(None if plain else SeriesPairs.where_it_pays(model, terms.standardised, options.rtol))
+
+    def _begin(self, series: SeriesPairs | None) -> None:
+        """Start from the smallest rules, on the pairs that the series leaves."""
+        terms, options = self._terms, self._options
+        terms.route_pairs(series)
+        self._levels: list[_Level] = []
+        self._pair_count, shifts = len(terms.pairs or ()), options.shifts or self._final.shifts
+        most = min(_FREE_POINTS // max(self._pair_count * shifts, 1), _MOST_FREE_POINTS)
+        affordable = LATTICE.sizes[LATTICE.sizes <= most]
+        self.provisional = not len(affordable) or self._final.digital or options.points is not None
+        self._point_set, self._shifts = LATTICE, _PILOT_SHIFTS if self.provisional else shifts
         self._local_size = 0 if self.provisional else int(affordable[-1])
 
     def expand(self, allocation: Floats, distance: float) -> QuadraticModel:
         levels, terms = self._levels, self._terms
         here = terms.sides(allocation, levels[-1].here if levels else None)
-        if distance < _LOCAL and self._local_size:
-            levels[0].sizes, levels[0].sums = np.maximum(levels[0].sizes, self._local_size), None
-            self._local_size = 0
         if not levels:
-            levels.append(_Level(here, None, np.full(terms.pair_count, self._first_size), _LINE_POINTS, self._key()))
+            points = _HEAVY_POINTS if terms.standardised.heaviness.max() > HEAVY else _LIGHT_POINTS
+            levels.append(_Level(here, None, np.full(self._pair_count, points), _UNIVARIATE_POINTS, self._key()))
         elif self._multilevel and not self.provisional and distance < _LOCAL:
+            self._take_free_points()
             levels.append(self._difference(here, distance))
         else:
             del levels[1:]
-            levels[0].here, levels[0].sums = here, None
+            levels[0].here, levels[0].estimate = here, None
+        if distance < _LOCAL:
+            self._take_free_points()
         self._log_unit = terms.exponentials.log_unit(levels[0].here.allocation)
-        sums = self._integrated(levels[0])
-        while distance >= _LOCAL and self._steadied(levels[0], sums):
-            sums = self._integrated(levels[0])
+        estimate = self._integrated(levels[0])
+        while distance >= _LOCAL and self._steadied(levels[0], estimate):
+            estimate = self._integrated(levels[0])
         for level in levels[1:]:
-            sums = sums + self._integrated(level)
-        self.rounding = sums.rounding()
-        return sums.expansion(sums.rows.mean(axis=0), self._log_unit)
+            estimate = estimate.plus(self._integrated(level))
+        self.rounding = estimate.rounding()
+        return estimate.expansion(estimate.rows.mean(axis=0), self._log_unit)
 
-    def _steadied(self, level: _Level, sums: ConstraintEstimate) -> bool:
+    def _take_free_points(self) -> None:
+        if self._local_size:
+            first = self._levels[0]
+            first.sizes, first.estimate, self._local_size = np.maximum(first.sizes, self._local_size), None, 0
+
+    def _steadied(self, level: _Level, estimate: ConstraintEstimate) -> bool:
         """Far in a heavy tail, a coarse rule can get even the sign of a slope wrong. Give such terms more points."""
-        if self._controls.points and not self.provisional:
+        if (self._options.points and not self.provisional) or self._spent > self._limit / _STEADYING_GROWTH:
             return False
-        slopes = np.abs(sums.rows[0, :-2])
-        limits = np.square(_STEADY * np.maximum(slopes, _STEADY * slopes.max()))
-        first, second = limits[self._terms.members]
-        noisy = (level.covariances[:, 3] > first) | (level.covariances[:, 5] > second)
-        noisy &= level.sizes < _MAX_STEADYING
-        lines = (
-            level.line_size < _MAX_LINE_POINTS // 8
-            and (np.square(sums.rows[1:, :-2] - sums.rows[0, :-2]) > 8 * limits).any()
+        slopes = estimate.rows[:, MEMBERS]
+        limits = np.square(_STEADY * np.maximum(np.abs(slopes[0]), _STEADY * np.abs(slopes[0]).max()))
+        noisy = level.sizes < _MAX_STEADYING
+        if pairs := self._terms.pairs:
+            noisy &= (limits[pairs.members] < level.covariances[:, [JJ, KK]].T).any(axis=0)
+        univariate = level.univariate_size < _MAX_STEADYING_UNIVARIATE and bool(
+            (np.square(slopes[1:] - slopes[0]) > _NOISY_GAP * limits).any()
         )
-        if not (lines or noisy.any()):
+        if not (univariate or noisy.any()):
             return False
-        ladder = self._rule.ladder
-        grown = ladder[np.minimum(np.searchsorted(ladder, 3 * level.sizes), len(ladder) - 1)]
-        level.sizes, level.line_size, level.sums = (
-            np.where(noisy, grown, level.sizes),
-            level.line_size << int(lines),
-            None,
-        )
+        level.sizes = np.where(noisy, self._point_set.at_least(_STEADYING_GROWTH * level.sizes), level.sizes)
+        level.univariate_size, level.estimate = level.univariate_size << univariate, None
         return True
 
     def _difference(self, here: Sides, distance: float) -> _Level:
@@ -127,109 +163,135 @@ class FourierRqmc(Surrogate):
         less = self._terms.sides(last.here.allocation, here)
         sizes = first.sizes
         if len(sizes):
-            gain = np.full(len(sizes), min(10 * distance, 1.0))
-            sizes = np.minimum(self._rule.resized(first.sizes, first.accuracy, gain), last.sizes)
-        return _Level(here, less, sizes, min(first.line_size, max(last.line_size // 2, 2 * _LINE_POINTS)), self._key())
+            gain = np.full(len(sizes), distance / _LOCAL)
+            sizes = np.minimum(self._point_set.resized(first.sizes, first.accuracy, gain), last.sizes)
+        univariate_size = min(first.univariate_size, max(last.univariate_size // 2, 2 * _UNIVARIATE_POINTS))
+        return _Level(here, less, sizes, univariate_size, self._key())
 
     def _integrated(self, level: _Level) -> ConstraintEstimate:
-        if level.sums is None:
-            terms, draw = self._terms, Randomisation(self._rule, self._shifts, level.key)
-            sums = terms.low_dimensional(level.here, self._log_unit, level.line_size, draw)
+        if level.estimate is None:
+            terms, draw = self._terms, Randomisation(self._point_set, self._shifts, level.key)
+            setting = self._log_unit, level.univariate_size, draw
+            estimate = terms.all_but_rqmc_pairs(level.here, *setting)
             if level.less:
-                sums = sums - terms.low_dimensional(level.less, self._log_unit, level.line_size, draw)
-            level.covariances, level.accuracy = np.empty((0, 6)), np.empty(0)
-            if level.here.pairs:
-                less = level.less.pairs if level.less else None
+                estimate = estimate.plus(terms.all_but_rqmc_pairs(level.less, *setting), -1)
+            level.covariances, level.accuracy = np.empty((0, COVARIANCES)), np.empty(0)
+            if here := level.here.pairs:
                 results, covariances = integrate_pairs(
-                    terms.book, terms.members, level.here.pairs, less, level.sizes, draw
+                    here, level.less.pairs if level.less else None, level.sizes, draw
                 )
-                terms.add_pairs(sums, results)
+                add_pairs(estimate, here.pairs, results, terms.loss.coupling)
                 level.covariances = covariances * terms.loss.coupling**2
-                level.accuracy = np.sqrt(covariances[:, 0] * self._shifts) / np.maximum(results[:, PAIR_MASS], 1e-300)
-            level.sums, level.evaluations = sums, self._cost(level)
+                level.accuracy = np.sqrt(covariances[:, VV] * self._shifts) / np.maximum(results[:, PAIR_MASS], LEAST)
+            level.estimate = estimate
+            level.evaluations = self._evaluations(level.sizes, level.univariate_size) * (2 if level.less else 1)
             self._spent += level.evaluations
-        return level.sums
+        return level.estimate
 
-    def _cost(self, level: _Level) -> int:
-        points = int(level.sizes.sum()) + level.line_size * self._terms.line_count
-        return points * self._shifts * (2 if level.less else 1)
+    def _evaluations(self, sizes: Ints, univariate_size: int) -> int:
+        return self._shifts * (int(sizes.sum()) + univariate_size * self._terms.univariate_count)
 
     def _key(self) -> int:
         return int(self._keys.integers(2**62))
+
+    @property
+    def steers_unrefined(self) -> bool:
+        return self._terms.series is not None and not self._pair_count
+
+    @property
+    def exhausted(self) -> bool:
+        # A fixed budget is checked beforehand, and is spent on each of a few iterations.
+        return self._spent > self._limit * (1 if self._options.points is None else 4)
 
     def _variances(self, level: _Level, influence: Floats) -> Floats:
         """The sum over the level's independent terms of each output's variance, and of its square."""
         rows = self._integrated(level).rows
         variance = ((rows - rows[0]) @ influence).var(axis=0, ddof=1) / len(rows)
         moments = np.array([variance, variance**2])
-        level.line_score, level.scores = float(variance.max()), np.zeros(len(level.sizes))
-        if len(level.sizes):
-            propagate(self._terms.members, level.covariances, influence, moments, level.scores)
+        level.univariate_score, level.scores = float(variance.max()), np.zeros(len(level.sizes))
+        if pairs := self._terms.pairs:
+            propagate(pairs.members, level.covariances, influence, moments, level.scores)
         return moments
 
     def error(self, influence: Floats) -> Floats:
+        """Student's interval over the shifts, with the levels' variances added: Remarks 5.12 and 5.22 of the paper."""
         variance, squares = sum((self._variances(level, influence) for level in self._levels), np.zeros((2, 1)))
         # Welch and Satterthwaite: many terms of equal weight make the variance well known, and one does not.
-        degrees = (self._shifts - 1) * np.clip(variance**2 / np.maximum(squares, 1e-300), 1, 1e4)
-        safety = _SAFETY if self._controls.points else _ADAPTIVE_SAFETY
-        widths = safety * special.stdtrit(degrees, 0.5 + self._controls.confidence / 2) * np.sqrt(variance)
+        degrees = (self._shifts - 1) * np.clip(variance**2 / np.maximum(squares, LEAST), 1, _MANY_TERMS)
+        safety = _SAFETY if self._options.points else _ADAPTIVE_SAFETY
+        # Whole degrees, rounded down, take few distinct values, and the quantile is slow.
+        distinct, index = np.unique(np.floor(degrees), return_inverse=True)
+        widths = safety * special.stdtrit(distinct, 0.5 + self._options.confidence / 2)[index] * np.sqrt(variance)
         self._worst = float(widths.max())
-        self._quantile = self._worst / max(float(np.sqrt(variance[widths.argmax()])), 1e-300)
-        return np.asarray(widths)
+        self._quantile = self._worst / max(float(np.sqrt(variance[widths.argmax()])), LEAST)
+        return np.asarray(widths + self._terms.series.error(influence) if self._terms.series else widths)
 
     def refine(self, goal: float) -> bool:
+        series, tightened = self._terms.series, False
+        if series and series.worst > _SERIES_SHARE * goal:
+            tightened = series.tighten(_SERIES_SHARE * goal)
+            if not tightened:
+                self._begin(series.without_the_worst(_SERIES_SHARE * goal))
+                return True
+        return self._refine_rqmc(goal) or tightened
+
+    def _refine_rqmc(self, goal: float) -> bool:
         was_provisional, pilot_shifts = self.provisional, self._shifts
-        self.provisional, self._shifts = False, self._controls.shifts or self._final.shifts
-        if (points := self._controls.points) is not None:
-            plans = [(np.full(self._terms.pair_count, points), points)] if was_provisional else []
+        self.provisional, self._shifts = False, self._options.shifts or self._final.shifts
+        if (points := self._options.points) is not None:
+            plans = [(np.full(self._pair_count, points), points)] if was_provisional else []
         elif was_provisional and self._final.digital:
-            plans = [(np.full(self._terms.pair_count, SOBOL.ladder[0]), _LINE_POINTS)]
+            plans = [(np.full(self._pair_count, SOBOL.sizes[0]), _UNIVARIATE_POINTS)]
         else:
             plans = self._plans(goal * (self._shifts / pilot_shifts) ** 0.5)
-        self._rule, changed = self._final, False
-        for level, (sizes, line_size) in zip(self._levels, plans, strict=False):
-            if was_provisional or line_size != level.line_size or (sizes != level.sizes).any():
+        self._point_set, changed = self._final, False
+        for level, (sizes, univariate_size) in zip(self._levels, plans, strict=False):
+            if was_provisional or univariate_size != level.univariate_size or (sizes != level.sizes).any():
                 # Fresh shifts, so that the variance which chose these sizes is not the one that is reported.
-                level.sizes, level.line_size, level.key, level.sums, changed = sizes, line_size, self._key(), None, True
+                level.sizes, level.univariate_size = sizes, univariate_size
+                level.key, level.estimate, changed = self._key(), None, True
         return changed
 
     def _plans(self, goal: float) -> list[tuple[Ints, int]]:
-        """More points for the terms that carry the error: all whose score is above one common level."""
-        scores = np.concatenate([np.append(level.scores, level.line_score) for level in self._levels])
+        """More points for the terms that carry the error: all whose score is above one common ceiling."""
+        scores = np.concatenate([np.append(level.scores, level.univariate_score) for level in self._levels])
         ceiling = np.inf
         if self._worst > goal:
-            ceiling = min(_water_level(scores, (goal / self._worst) ** 2), (goal / self._quantile) ** 2 / 2) + 1e-300
+            ceiling = min(_water_level(scores, (goal / self._worst) ** 2), (goal / self._quantile) ** 2 / 2) + LEAST
         while True:
             # A later level never has more points than an earlier one, whose difference is the larger.
             backwards = accumulate((self._plan(level, ceiling) for level in reversed(self._levels)), _larger)
             plans = list(backwards)[::-1]
-            cost = 2 * self._shifts * sum(int(sizes.sum()) + line * self._terms.line_count for sizes, line in plans)
-            if self._spent + cost <= MAX_EVALUATIONS or ceiling > scores.max():
+            if (
+                self._spent + 2 * sum(self._evaluations(*plan) for plan in plans) <= self._limit
+                or ceiling > scores.max()
+            ):
                 return plans
-            ceiling *= 100
+            ceiling *= _RELAXATION
 
     def _plan(self, level: _Level, ceiling: float) -> tuple[Ints, int]:
         sizes = level.sizes
         if len(sizes):
-            grown = self._rule.resized(sizes, level.accuracy, np.sqrt(level.scores / ceiling))
+            grown = self._point_set.resized(sizes, level.accuracy, np.sqrt(level.scores / ceiling))
             sizes = np.where(level.scores > ceiling, np.maximum(grown, sizes), sizes)
-        return sizes, min(level.line_size * (2 if level.line_score > ceiling else 1), _MAX_LINE_POINTS)
+        return sizes, min(level.univariate_size << int(level.univariate_score > ceiling), _MAX_UNIVARIATE_POINTS)
 
-    def exposure(self) -> Floats:
+    def scale_derivative(self) -> Floats:
         first = self._levels[0]
-        draw = Randomisation(self._rule, self._shifts, first.key)
-        return self._terms.exposure(self._levels[-1].here, first.line_size, first.sizes, draw)
+        draw = Randomisation(self._point_set, self._shifts, first.key)
+        return self._terms.scale_derivative(self._levels[-1].here, first.univariate_size, first.sizes, draw)
 
-    def work(self, iterations: int, total_influence: Floats) -> Cost:
+    def cost(self, iterations: int, total_influence: Floats) -> Cost:
         levels = tuple(
             LevelCost(self._points(level), level.evaluations, float(self._variances(level, total_influence)[0, 0]))
             for level in (self._levels if self._multilevel else [])
         )
-        points = max(map(self._points, self._levels))
-        return Cost(iterations, points, self._shifts if points else 0, self._spent, levels or None)
+        points, series = max(map(self._points, self._levels)), self._terms.series
+        pairs = series.count if series else 0, self._pair_count
+        return Cost(iterations, points, self._shifts if points else 0, self._spent, levels or None, pairs)
 
     def _points(self, level: _Level) -> int:
-        return max(int(level.sizes.max(initial=0)), level.line_size if self._terms.line_count else 0)
+        return max(int(level.sizes.max(initial=0)), level.univariate_size if self._terms.univariate_count else 0)
 
 
 def _larger(one: tuple[Ints, int], other: tuple[Ints, int]) -> tuple[Ints, int]:

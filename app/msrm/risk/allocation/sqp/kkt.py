@@ -1,17 +1,23 @@
-"""Linear algebra of the optimality conditions.
+"""Linear algebra of the optimality conditions: Ben Hammouda and Nguyen, Theorem 2.8 and (2.7).
 
-At the optimum every free member's own gradient equals minus one common price, and `G = 0`. Eliminating the total
-leaves a positive definite system for the split, which stays accurate where the bordered KKT matrix would not.
+At the optimum `G = 0`, and every free member's own gradient is minus one common number. That is the shadow `price` of
+capital: the own loss that one more unit saves, so that `1 / multiplier = unit * price - pooled_slope`. Eliminating the
+total leaves a positive definite system for the split, which stays accurate where the bordered KKT matrix would not.
 """
 
 import numpy as np
 from scipy.linalg import lapack
 
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.types import EPSILON, Floats, Mask
+from msrm.risk.allocation.layout import MARGINAL, MEMBERS, POOLED, TOTAL, VALUE
+from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
+from msrm.risk.compiled import compiled
+from msrm.risk.types import EPSILON, TINY, Floats, Ints, Mask
 
 # Stiffness added to a flat direction, in roundings: enough to factor, too little to hide the flatness.
 _STIFFNESS = 8.0
+# A matrix that does not factor is stiffened tenfold, up to so many times. It counts as convex if one such try was
+# enough. From the fourth try its diagonal is raised too, starting from 1e-9 of itself.
+_TRIES, _CONVEX_TRIES, _RELATIVE_FROM, _RELATIVE_DIGITS = 40, 2, 3, 12
 
 
 class ReducedKkt:
@@ -19,16 +25,17 @@ class ReducedKkt:
 
     The flattest free member, the pivot, takes up whatever the others leave of the total. Members that are all flat
     share a move in proportion to `length`. That would hide a flat direction between a tiny member and a large one, so a
-    split that is to measure errors gives `bare`, and is stiffened by that multiple of each entry's own rounding.
+    split that is to measure errors gives `regularisation`, and is stiffened by that multiple of each entry's own
+    rounding.
     """
 
-    def __init__(self, expansion: QuadraticModel, free: Mask, length: Floats, bare: float = 0) -> None:
+    def __init__(self, expansion: QuadraticModel, free: Mask, length: Floats, regularisation: float = 0) -> None:
         members = free.nonzero()[0]
         hessian, gradient = expansion.hessian, expansion.gradient
         diagonal = np.abs(hessian.diagonal()[members])
-        slope = max(np.abs(gradient[members]).max(), 1e-100)
-        if bare:
-            stiffness = bare * np.maximum(diagonal, slope / length.max())
+        slope = max(np.abs(gradient[members]).max(), LEAST_SLOPE)
+        if regularisation:
+            stiffness = regularisation * np.maximum(diagonal, slope / length.max())
         else:
             stiffness = max((diagonal * length[members]).max(), slope) / length[members]
         stiffness = stiffness * (_STIFFNESS * EPSILON * len(members) ** 0.5)
@@ -38,8 +45,8 @@ class ReducedKkt:
         self.expansion = expansion
         column = hessian[self.others, self.pivot]
         corner = hessian[self.pivot, self.pivot]
-        reduced = hessian[self.others[:, None], self.others] - column[:, None] - column + (corner + stiffness[pivot])
-        self.convex, self._factor = _cholesky(reduced, stiffness[rest], diagonal[rest])
+        reduction = np.ascontiguousarray(hessian), self.others, column, float(corner + stiffness[pivot])
+        self.convex, self._factor = _cholesky(reduction, stiffness[rest], diagonal[rest])
         self.direction = -self._lift(self._solve(column - corner - stiffness[pivot]))
         self.direction[self.pivot] += 1
         self.curvature = max(float(hessian[self.pivot] @ self.direction), 0.0)
@@ -54,19 +61,19 @@ class ReducedKkt:
     def influence(self, price: float) -> Floats:
         """How errors move the solution, to first order.
 
-        Rows are errors in (own gradient of each member, pooled slope, value). Columns are the changes that they cause
-        in (each allocation, total, marginal loss). The marginal loss is `1 / multiplier`.
+        It is minus the inverse of the KKT matrix (2.9), of shape (members + 2, members + 2). Rows are errors in a
+        residual, and columns the changes that they cause in an outcome.
         """
         size, expansion = self.size, self.expansion
         marginal = expansion.unit * price - expansion.pooled_slope
         matrix = np.zeros((size + 2, size + 2))
-        inverse = self._lift(self._solve(np.eye(len(self.others)))).T
-        matrix[self.others, :size] = -inverse
-        matrix[self.pivot, :size] = inverse.sum(axis=0)
-        matrix[:size, size + 1] = -expansion.unit * self.direction
-        matrix[size, size + 1] = -1
-        bend = expansion.unit * self.curvature + expansion.pooled_curvature
-        matrix[size + 1] = np.concatenate([self.direction, [1, -bend]]) / max(marginal, 1e-150)
+        if len(self.others):
+            _lift_inverse(lapack.dpotri(self._factor, lower=1)[0].T, self.others, self.pivot, matrix)
+        matrix[MEMBERS, MARGINAL] = -expansion.unit * self.direction
+        matrix[POOLED, MARGINAL] = -1
+        bend, marginal = expansion.unit * self.curvature + expansion.pooled_curvature, max(marginal, TINY)
+        matrix[VALUE, MEMBERS], matrix[VALUE, TOTAL] = self.direction / marginal, 1 / marginal
+        matrix[VALUE, MARGINAL] = -bend / marginal
         return matrix
 
     def _solve(self, right: Floats) -> Floats:
@@ -79,47 +86,43 @@ class ReducedKkt:
         return lifted
 
 
-def _cholesky(matrix: Floats, stiffness: Floats, diagonal: Floats) -> tuple[bool, Floats]:
-    """Whether the matrix was convex as it stood, and a factor of it, stiffened as far as its noise requires."""
-    if not len(matrix):
-        return True, matrix
-    for attempt in range(40):
-        shifted = matrix.copy()
-        shifted.flat[:: len(matrix) + 1] += stiffness * 10.0**attempt + (attempt > 2) * diagonal * 10.0 ** (
-            attempt - 12
-        )
-        factor, failed = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1, clean=0)
+def _cholesky(
+    reduction: tuple[Floats, Ints, Floats, float], stiffness: Floats, diagonal: Floats
+) -> tuple[bool, Floats]:
+    """Whether the reduced Hessian was convex as it stood, and a factor of it, stiffened as far as its noise
+    requires."""
+    if not len(stiffness):
+        return True, np.empty((0, 0))
+    for attempt in range(_TRIES):
+        relative = 10.0 ** (attempt - _RELATIVE_DIGITS) if attempt >= _RELATIVE_FROM else 0.0
+        reduced = _reduced(*reduction, stiffness * 10.0**attempt + relative * diagonal)
+        factor, failed = lapack.dpotrf(reduced.T, lower=1, overwrite_a=1, clean=0)
         if not failed:
-            return attempt < 2, factor
+            return attempt < _CONVEX_TRIES, factor
     raise FloatingPointError("the Hessian is not finite")
 
 
-def kkt_residual(expansion: QuadraticModel, multiplier: float, free: Mask, size: float) -> float:
-    """The largest violation of `multiplier * -dG/dm_j = 1` by a free member, or of `G = 0` as capital over `size`."""
-    if multiplier == 0:
-        return 0.0
-    shortfall = multiplier * expansion.value / size if size else expansion.value
-    return float(np.abs(np.append(multiplier * expansion.full_gradient[free] + 1, shortfall)).max())
+@compiled
+def _reduced(hessian: Floats, others: Ints, column: Floats, corner: float, stiffness: Floats) -> Floats:
+    """The upper triangle of `Z' H Z` plus the stiffness, where column `i` of `Z` moves `others[i]` against the
+    pivot."""
+    reduced = np.empty((len(others), len(others)))
+    for i in range(len(others)):
+        for k in range(i, len(others)):
+            reduced[i, k] = hessian[others[i], others[k]] - column[i] - column[k] + corner
+        reduced[i, i] += stiffness[i]
+    return reduced
 
 
-def condition_numbers(expansion: QuadraticModel, multiplier: float, free: Mask) -> tuple[float, float]:
-    """The spectral condition number of the KKT matrix, as it is and equilibrated. Infinite where it is singular."""
-    if not free.any() or not np.isfinite(multiplier):
-        return np.inf, np.inf
-    hessian = multiplier * expansion.full_hessian[np.ix_(free, free)]
-    gradient = expansion.full_gradient[free]
-    diagonal = hessian.diagonal()
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, max(diagonal.max(), 1.0)))
-    border = gradient * scale
-    scaled = _condition(hessian * scale * scale[:, None], border / max(float(np.linalg.norm(border)), 1e-300))
-    return _condition(hessian, gradient), scaled
-
-
-def _condition(hessian: Floats, border: Floats) -> float:
-    matrix = np.zeros((len(border) + 1,) * 2)
-    matrix[:-1, :-1] = -hessian
-    matrix[-1, :-1] = matrix[:-1, -1] = border
-    if not np.isfinite(matrix).all():
-        return np.inf
-    values = np.abs(np.linalg.eigvalsh(matrix))
-    return float(values.max() / values.min()) if values.min() > 4 * EPSILON * values.max() else np.inf
+@compiled
+def _lift_inverse(inverse: Floats, others: Ints, pivot: int, matrix: Floats) -> None:
+    """Put `-Z inverse Z'` into `matrix`, from the upper triangle of `inverse`."""
+    sums = np.zeros(len(others))
+    for i in range(len(others)):
+        for k in range(i, len(others)):
+            matrix[others[i], others[k]] = matrix[others[k], others[i]] = -inverse[i, k]
+            sums[i] += inverse[i, k]
+            sums[k] += inverse[i, k] * (k > i)
+    for i in range(len(others)):
+        matrix[others[i], pivot] = matrix[pivot, others[i]] = sums[i]
+    matrix[pivot, pivot] = -sums.sum()

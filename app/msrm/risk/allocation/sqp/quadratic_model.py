@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from msrm.risk.types import Floats
+
+# Two units further apart than this, in logs, belong to allocations that have nothing to tell each other.
+_MAX_LOG_RATIO = 50
+# A smaller own gradient is too near to underflow to steer by.
+LEAST_SLOPE = 1e-100
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,9 @@ class QuadraticModel:
 
     `gradient` and `hessian` are those of the loss's own part, divided by `exp(log_unit)` so that they cannot underflow.
     `pooled_slope` and `pooled_curvature` are the derivatives of the rest, risk tolerance included, in `sum(m)`.
+
+    At a given total the constraint is on `sum(m)` instead, `G` is the objective, and `unplaced` is the total less
+    `sum(m)`.
     """
 
     value: float
@@ -22,6 +28,7 @@ class QuadraticModel:
     pooled_slope: float = 0.0
     pooled_curvature: float = 0.0
     log_unit: float = 0.0
+    unplaced: float | None = None
 
     @property
     def unit(self) -> float:
@@ -37,9 +44,10 @@ class QuadraticModel:
 
     def unit_in(self, other: "QuadraticModel") -> float:
         """What turns this one's own derivatives into the other's unit. It is capped, so that it cannot overflow."""
-        return float(np.exp(np.clip(self.log_unit - other.log_unit, -50, 50)))
+        return math.exp(max(min(self.log_unit - other.log_unit, _MAX_LOG_RATIO), -_MAX_LOG_RATIO))
 
     def value_after(self, move: Floats) -> float:
+        """`G + g . move + move' H move / 2`, with the full gradient and Hessian."""
         total = move.sum()
         own = (self.gradient + self.hessian @ move / 2) @ move
         return float(self.value + self.unit * own + (self.pooled_slope + self.pooled_curvature * total / 2) * total)

@@ -1,4 +1,7 @@
-"""One SQP step: how far to move the total, and the best split of that move inside a box."""
+"""One SQP step: how far to move the total, and the best split of that move inside a box.
+
+It is the quadratic subproblem of Ben Hammouda and Nguyen, Algorithm 1, with the exact Hessian.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +10,25 @@ import numpy as np
 
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.types import Floats, Mask
+from msrm.risk.types import LEAST, TINY, Floats, Mask
 
 # Limits the exponential extrapolation of the total to 1.85 Newton steps; the root of a parabola is at 2.
 _MAX_BEND = 0.75
 # Exchanges of whole blocks may cycle. After this many without progress, one member is exchanged at a time.
 _PATIENCE = 3
-_RESIZINGS = 4
+# The total is sized again up to this many times, while that would cut it to less than the share below.
+_RESIZINGS, _WORTH_RESIZING = 4, 0.7
+# Block pivoting ends in a few exchanges. These, and three a member, are its limit.
+_EXCHANGES = 20
+# A gap of gradients below this share of their rounding bound is no reason to move.
+_NO_GAP = 0.25
+# A few roundings of a sum of moves.
+_HAIR = 1e-15
 
 
 @dataclass(frozen=True)
 class Step:
-    """`price` is minus the free members' own gradient after the move. `solved` is false for a clipped guess."""
+    """`price` is the shadow price after the move, as `kkt.py` defines it. `solved` is false for a clipped guess."""
 
     move: Floats
     price: float
@@ -28,7 +38,10 @@ class Step:
 
 
 def sqp_step(expansion: QuadraticModel, low: Floats, high: Floats, length: Floats, rounding: Floats) -> Step:
-    """The move is within `low <= 0 <= high`, where `low < high` for at least one member."""
+    """The move is within `low <= 0 <= high`, where `low < high` for at least one member.
+
+    Every array has one entry a member. `length` is each one's natural step, and `rounding` bounds that of its gradient.
+    """
     gradient = expansion.gradient
     free = _first_guess(expansion, low, high, length)
     for _ in range(2):
@@ -47,7 +60,7 @@ def sqp_step(expansion: QuadraticModel, low: Floats, high: Floats, length: Float
         direction = step.move / total
         curvature = float(direction @ expansion.hessian @ direction)
         smaller = _total_move(expansion, -float(gradient @ direction), curvature)
-        if not 0 < smaller / total < 0.7:
+        if not 0 < smaller / total < _WORTH_RESIZING:
             break
         total = smaller
         step = _box_split(split, side, total, low, high, length, rounding)
@@ -59,7 +72,8 @@ def _first_guess(expansion: QuadraticModel, low: Floats, high: Floats, length: F
     if inside.any():
         return np.asarray(inside)
     # Everyone is at a bound: free the member to whom the next unit of capital matters most, or the last one least.
-    rising = (expansion.value > 0 and (high > 0).any()) or not (low < 0).any()
+    wanted = expansion.value if expansion.unplaced is None else expansion.unplaced
+    rising = (wanted > 0 and (high > 0).any()) or not (low < 0).any()
     merit = (
         np.where(high > 0, -expansion.gradient, -np.inf) if rising else np.where(low < 0, expansion.gradient, -np.inf)
     )
@@ -68,12 +82,14 @@ def _first_guess(expansion: QuadraticModel, low: Floats, high: Floats, length: F
 
 def _total_move(expansion: QuadraticModel, price: float, curvature: float) -> float:
     """The root of the exponential that has the value, slope and curvature of `G` along the best split."""
+    if expansion.unplaced is not None:
+        return expansion.unplaced
     marginal = expansion.unit * price - expansion.pooled_slope
-    if not marginal > 1e-150 * abs(expansion.value) or marginal <= 0:
+    if not marginal > TINY * abs(expansion.value) or marginal <= 0:
         return math.inf if expansion.value > 0 else -math.inf
     newton = expansion.value / marginal
     bend = newton * ((expansion.unit * curvature + expansion.pooled_curvature) / marginal)
-    bend = max(min(bend, _MAX_BEND), -1e300)
+    bend = max(min(bend, _MAX_BEND), -1 / LEAST)
     return newton * (-math.log1p(-bend) / bend if bend else 1.0)
 
 
@@ -83,17 +99,17 @@ def _box_split(
     """Block principal pivoting. `side` is -1 for a member held at `low`, 1 at `high` and 0 for a free one."""
     expansion, movable = split.expansion, low < high
     fewest, patience = len(side) + 1, _PATIENCE
-    for _ in range(20 + 3 * len(side)):
+    for _ in range(_EXCHANGES + 3 * len(side)):
         free = side == 0
         held = np.where(free, 0, np.where(side < 0, low, high))
         move = held + (total - held.sum()) * split.direction
-        move += split.rebalance(expansion.gradient + expansion.hessian @ held, rounding / 4)
+        move += split.rebalance(expansion.gradient + expansion.hessian @ held, _NO_GAP * rounding)
         after = expansion.gradient + expansion.hessian @ move
         price = -float(after[split.pivot])
         slack = rounding + rounding[split.pivot]
         inside = np.minimum(np.maximum(move, low), high)
         # A lone free member takes what is left of the total, which rounding may put a hair outside its box.
-        lone = len(split.others) == 0 and abs(inside - move).max() <= 1e-15 * np.abs(move).sum()
+        lone = len(split.others) == 0 and abs(inside - move).max() <= _HAIR * np.abs(move).sum()
         escaped = (inside != move) & (not lone)
         wrong = escaped | (movable & (side * (after + price) > slack))
         if not wrong.any():

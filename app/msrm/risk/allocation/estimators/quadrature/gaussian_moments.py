@@ -1,7 +1,6 @@
-"""The expectation of a loss's kinked terms under a Gaussian, in closed form.
+"""The expectation of a loss's squares and coupled pairs under a Gaussian, in closed form.
 
-Arrays have one row for each Gaussian. The entries are the members and then their total, and `x = sd * (Z - h)` with `Z`
-standard normal.
+Arrays have one row for each Gaussian, and `x = sd * (Z - h)` with `Z` standard normal.
 """
 
 from dataclasses import dataclass
@@ -10,44 +9,55 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.losses.base import Loss
-from msrm.risk.types import Floats
+from msrm.risk.types import TINY, Floats
 
-_NO_SD, _FAR = 1e-150, 1e100
+NO_SD = TINY
+# A moneyness whose square is still finite. Its reciprocal stands in for 0 where a formula divides by the moneyness.
+_FAR = 1e100
 
 
 @dataclass
-class Moments:
-    """The value and its derivatives in `x`. A mass is the sum of the absolute values of what was added."""
+class GaussianMoments:
+    """The value (rows,), its slope in `x` (rows, members), their terms' absolute sums, and the Hessians."""
 
     value: Floats
-    value_mass: Floats
+    absolute_value: Floats
     slope: Floats
-    slope_mass: Floats
+    absolute_slope: Floats
     hessian: Floats
 
 
-def kinked_moments(loss: Loss, mean: Floats, covariance: Floats) -> Moments:
-    sd = np.maximum(np.sqrt(covariance.diagonal(axis1=1, axis2=2)), _NO_SD)
+def normal_tail(mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For a normal `x`, entry by entry: `sd`, `h = -mean / sd`, `P(x > 0) = N(-h)` and `phi(h)`."""
+    sd = np.maximum(np.sqrt(variance), NO_SD)
     h = np.clip(-mean / sd, -_FAR, _FAR)
-    tail, density = special.ndtr(-h), _density(h)
-    first, first_mass = mean * tail + sd * density, np.abs(mean) * tail + sd * density
-    second, second_mass = (mean * first + sd * sd * tail) / 2, (np.abs(mean) * first_mass + sd * sd * tail) / 2
-    hinges, squares = np.append(loss.member_hinges, loss.pooled_hinge), np.append(np.full(loss.size, loss.square), 0)
-    # A total with no variance has a kink, which is no curvature to steer by.
-    curve = np.where(sd > _NO_SD, density / sd, 0) * hinges + tail * squares
-    moments = Moments(
-        value=first @ hinges + second @ squares,
-        value_mass=first_mass @ hinges + second_mass @ squares,
-        slope=tail * hinges + first * squares,
-        slope_mass=tail * hinges + first_mass * squares,
-        hessian=curve[:, :, None] * np.eye(loss.size + 1),
+    return sd, h, special.ndtr(-h), _density(h)
+
+
+def quadratic_moments(loss: Loss, mean: Floats, covariance: Floats) -> GaussianMoments:
+    """Of `square / 2 * sum(x+^2) + coupling * sum over j < k of x_j+ x_k+`.
+
+    `mean` is (rows, members) and `covariance` (rows, members, members). `E x+ = mean N(-h) + sd phi(h)`, and the rest
+    follows from Stein's identity, with the probability of a quadrant by Owen's T function.
+    """
+    sd, h, tail, density = normal_tail(mean, covariance.diagonal(axis1=1, axis2=2))
+    first, absolute_first = mean * tail + sd * density, np.abs(mean) * tail + sd * density
+    second, absolute_second = (mean * first + sd * sd * tail) / 2, (np.abs(mean) * absolute_first + sd * sd * tail) / 2
+    moments = GaussianMoments(
+        value=loss.square * second.sum(axis=1),
+        absolute_value=loss.square * absolute_second.sum(axis=1),
+        slope=loss.square * first,
+        absolute_slope=loss.square * absolute_first,
+        hessian=loss.square * tail[:, :, None] * np.eye(loss.size),
     )
     if loss.coupling and loss.size > 1:
-        _add_pairs(moments, loss.coupling, mean[:, :-1], covariance[:, :-1, :-1], sd[:, :-1], h[:, :-1])
+        _add_pairs(moments, loss.coupling, mean, covariance, sd, h)
     return moments
 
 
-def _add_pairs(moments: Moments, coupling: float, mean: Floats, covariance: Floats, sd: Floats, h: Floats) -> None:
+def _add_pairs(
+    moments: GaussianMoments, coupling: float, mean: Floats, covariance: Floats, sd: Floats, h: Floats
+) -> None:
     """Entry `[a, b]` of each matrix belongs to the derivative in `a` of `x_a+ x_b+`."""
     size = mean.shape[1]
     j, k = np.triu_indices(size, 1)
@@ -67,14 +77,14 @@ def _add_pairs(moments: Moments, coupling: float, mean: Floats, covariance: Floa
     # Stein's identity gives the value from the derivatives. Each pair is in the sum twice.
     value = mean[:, :, None] * slope + covariance * both + sd[:, :, None] * shortfall
     moments.value += coupling / 2 * value.sum(axis=(1, 2))
-    moments.value_mass += coupling / 2 * ((np.abs(mean) + sd)[:, :, None] * mass).sum(axis=(1, 2))
-    moments.slope[:, :-1] += coupling * slope.sum(axis=2)
-    moments.slope_mass[:, :-1] += coupling * mass.sum(axis=2)
-    moments.hessian[:, :-1, :-1] += coupling * (both + (shortfall.sum(axis=2) / sd)[:, :, None] * np.eye(size))
+    moments.absolute_value += coupling / 2 * ((np.abs(mean) + sd)[:, :, None] * mass).sum(axis=(1, 2))
+    moments.slope += coupling * slope.sum(axis=2)
+    moments.absolute_slope += coupling * mass.sum(axis=2)
+    moments.hessian += coupling * (both + (shortfall.sum(axis=2) / sd)[:, :, None] * np.eye(size))
 
 
 def _spread(rho: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.maximum((1 - rho) * (1 + rho), 1e-200)))
+    return np.asarray(np.sqrt(np.maximum((1 - rho) * (1 + rho), _FAR**-2)))
 
 
 def _density(z: Floats) -> Floats:
@@ -90,7 +100,7 @@ def _residual(k: Floats, h: Floats, rho: Floats) -> Floats:
 def _bivariate(h: Floats, k: Floats, rho: Floats) -> Floats:
     """`P(Z1 > h, Z2 > k)` by Owen's T function."""
     # The formula divides by both, and the nudge changes nothing that a double can see.
-    h, k = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k)
+    h, k = np.where(h == 0, 1 / _FAR, h), np.where(k == 0, 1 / _FAR, k)
     spread = _spread(rho)
     with np.errstate(over="ignore"):
         wedges = special.owens_t(h, _residual(k, h, rho) / h / spread) + special.owens_t(
