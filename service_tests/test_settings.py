@@ -29,6 +29,7 @@ def refusal_of(*flags, **variables):
         (["--host", "0.0.0.0"], {}, "Set MSRM_API_KEYS, or pass --allow-anonymous"),
         ([], {"MSRM_HOST": "::", "MSRM_API_KEYS": ""}, "there are no keys"),
         ([], {"MSRM_API_KEYS": " , "}, "MSRM_API_KEYS: it is set but lists nothing"),
+        ([], {"MSRM_ROOT_PATH": "//elsewhere.example"}, "MSRM_ROOT_PATH: give a path such as /risk"),
         (["--workers", "0"], {}, "--workers: Input should be greater than or equal to 1"),
         ([], {"MSRM_DATABASE_URL": "mysql://user:hunter2@localhost/jobs"}, "MSRM_DATABASE_URL: give sqlite:///PATH"),
         ([], {"MSRM_DATABASE_URL": "postgresql://user:hunter2@localhost:port/jobs"}, "MSRM_DATABASE_URL: give"),

@@ -59,12 +59,11 @@ def busy(http, lane):
     return metric(http, f'msrm_workers_busy{{lane="{lane}"}}')
 
 
-def unanswered(port, path, document):
+def unanswered(port, path, document, key=""):
     """Send a request, and return its open connection."""
     body = json.dumps(document).encode()
     connection = socket.create_connection(("127.0.0.1", port), timeout=60)
-    connection.sendall(
-        b"POST %b HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % (path.encode(), len(body))
-    )
+    head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {key}\r\nContent-Length: {len(body)}"
+    connection.sendall(f"{head}\r\n\r\n".encode())
     connection.sendall(body)
     return connection

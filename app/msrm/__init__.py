@@ -4,6 +4,7 @@ __version__ = "0.1.0"
 
 # Each is imported at its first use, so `import msrm` and `msrm --help` stay instant. Type checkers read __init__.pyi.
 _PUBLIC = {
+    "api.asgi": "create_app",
     "client.errors": "JobCancelledError JobTimeoutError UnreachableError",
     "client.local": "allocate tail_risk loss_probability fit import_positions import_matrix import_scenarios",
     "client.remote": "Client",

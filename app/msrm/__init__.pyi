@@ -1,3 +1,4 @@
+from msrm.api.asgi import create_app as create_app
 from msrm.client.errors import JobCancelledError as JobCancelledError
 from msrm.client.errors import JobTimeoutError as JobTimeoutError
 from msrm.client.errors import UnreachableError as UnreachableError

@@ -56,9 +56,11 @@ class Unrepeated(logging.Filter):
         return True
 
 
-def configure(level: str) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_JsonFormatter())
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.captureWarnings(True)
+def configure(level: str, *, replace: bool = True) -> None:
+    """Without `replace`, the records go to the handlers of the program that hosts the service."""
     _logger.setLevel(level.upper())
+    if replace:
+        handler = logging.StreamHandler()
+        handler.setFormatter(_JsonFormatter())
+        logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+        logging.captureWarnings(True)

@@ -2,7 +2,7 @@
 
 import json
 
-from msrm.api.application import create_app
+from msrm.api.application import assemble
 from msrm.settings import Settings
 from msrm.workers.backend import Backend
 from service_tests.processes import ROOT
@@ -10,5 +10,5 @@ from service_tests.processes import ROOT
 COMMITTED = ROOT / "openapi" / "openapi.json"
 
 if __name__ == "__main__":
-    document = create_app(Backend(Settings(), serves_requests=True)).openapi()
+    document = assemble(Backend(Settings(), serves_requests=True)).openapi()
     COMMITTED.write_text(json.dumps(document, indent=1) + "\n")

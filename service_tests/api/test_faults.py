@@ -3,9 +3,10 @@
 import select
 import signal
 import socket
+import sqlite3
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import httpx
 import psutil
@@ -145,6 +146,8 @@ def test_sigterm_finishes_what_it_can_and_hands_back_the_rest(tmp_path):
         assert first.process.wait(30) == 0
         wait_for(lambda: not any(map(running, children)), seconds=15)
         assert {entry["level"] for entry in first.entries()} == {"info"}
+    with closing(sqlite3.connect(tmp_path / "msrm.sqlite")) as database:
+        assert database.execute("SELECT status FROM msrm_jobs").fetchall() == [("queued",)]
     # The lease is longer than this test waits, so only a job that was handed back can run again.
     with Service(tmp_path, workers=1, worker_lease=3600) as second:
         wait_for(lambda: busy(second.ready().http, "jobs"))

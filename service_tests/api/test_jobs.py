@@ -82,6 +82,13 @@ def test_long_jobs_report_progress_leave_requests_alone_and_stop_when_told(http)
     assert code(http.get(second)) == code(http.delete(second)) == (404, "job_not_found")
 
 
+def test_head_gives_the_headers_of_get(http):
+    job_when(http, location := submit(http, quick_job()))
+    for path in (location, f"{location}/items", "/v1/jobs?kind=fit&status=cancelled", f"/v1/jobs/{'0' * 32}"):
+        got, head = http.get(path), http.head(path)
+        assert (head.status_code, head.headers["content-length"]) == (got.status_code, str(len(got.content)))
+
+
 def test_cancelling_a_job_that_has_ended_keeps_its_result(http):
     location = submit(http, quick_job())
     assert job_when(http, location) == http.post(f"{location}/cancel").json()

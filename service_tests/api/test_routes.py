@@ -44,7 +44,7 @@ def test_every_refusal_is_a_problem(http, method, path, options, expected):
 
 def test_a_wrong_route_or_method_names_the_right_one(http):
     assert "Did you mean /v1/allocations?" in http.post("/v1/allocation").json()["detail"]
-    assert http.put("/v1/jobs").headers["allow"] == "GET, POST"
+    assert http.put("/v1/jobs").headers["allow"] == "GET, HEAD, POST"
 
 
 def test_curl_needs_no_content_type_and_our_own_page_may_call(http, server):

@@ -1,13 +1,19 @@
 import json
+import select
+import socket
+import threading
 import time
 from email.utils import formatdate
+from typing import get_args
 
 import httpx
 import pytest
 
 import msrm
-from service_tests.processes import EXAMPLES, free_port
-from service_tests.traffic import SLOW
+from msrm.client.remote import Kind
+from msrm.schemas.jobs.request import JobKind
+from service_tests.processes import EXAMPLES, free_port, wait_for
+from service_tests.traffic import SLOW, SLOW_JOB, quick_job
 
 DESKS = json.loads((EXAMPLES / "allocation-desks.json").read_text())
 BAD = DESKS | {"loss": {"type": "qpc", "alpha": 2}}
@@ -105,6 +111,57 @@ def test_a_batch_holds_reply_models(client):
     good, bad = client.wait(client.submit("batch", {"items": items})).items
     assert isinstance(good.result, msrm.AllocationReply)
     assert bad.error.errors[0].pointer.endswith("/loss/alpha")
+
+
+def test_a_cancelled_batch_keeps_its_finished_items(client):
+    batch = client.submit("batch", {"items": [quick_job(), SLOW_JOB]})
+    wait_for(lambda: client.job(batch).progress.completed)
+    assert client.cancel(batch).result is None
+    done, stopped = client.items(batch)
+    assert (done.index, done.status, type(done.result)) == (0, "succeeded", msrm.AllocationReply)
+    assert (stopped.index, stopped.status, stopped.result) == (1, "cancelled", None)
+    assert list(client.items(batch, status="failed")) == []
+
+
+def test_the_typed_kinds_are_those_of_the_service():
+    assert set(get_args(Kind)) == set(get_args(JobKind))
+
+
+def test_a_submission_whose_reply_is_lost_gives_its_one_job(client, service):
+    def relay(listener):
+        for lose in (True, False):
+            with listener.accept()[0] as near, socket.create_connection(("127.0.0.1", service.port)) as far:
+                while near in select.select([near, far], [], [], 60)[0]:
+                    far.sendall(near.recv(2**16))
+                reply = far.recv(2**16)
+                while not reply.endswith(b"}"):
+                    reply += far.recv(2**16)
+                near.sendall(b"" if lose else reply)
+
+    before = {each.id for each in client.jobs()}
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=relay, args=(listener,), daemon=True).start()
+        with msrm.Client(f"http://127.0.0.1:{listener.getsockname()[1]}") as behind_it:
+            made = behind_it.submit("allocation", DESKS)
+    assert {each.id for each in client.jobs()} - before == {made.id}
+
+
+def test_a_submission_is_sent_again_only_if_it_may_have_arrived(scripted):
+    client, asked, _ = scripted(httpx.Response(504), httpx.ConnectError("restarting"), job("queued"))
+    assert client.submit("allocation", DESKS).status == "queued"
+    assert len({request.headers["idempotency-key"] for request in asked}) == 1
+    with pytest.raises(msrm.UnreachableError, match="idempotency_key='mine'"):
+        scripted(httpx.ReadTimeout(""), httpx.ReadError(""), retry_for=0)[0].submit("fit", {}, idempotency_key="mine")
+    with pytest.raises(msrm.UnreachableError):
+        scripted(httpx.ConnectError("wrong port"), job("queued"))[0].submit("allocation", DESKS)
+
+
+def test_a_request_that_kills_its_solver_is_sent_only_twice(scripted):
+    died = PROBLEM | {"errors": [{"pointer": "", "code": "worker_died", "message": ""}]}
+    client, asked, _ = scripted(*(httpx.Response(503, json=died) for _ in range(6)))
+    with pytest.raises(msrm.ProblemError):
+        client.allocate(DESKS)
+    assert len(asked) == 2
 
 
 def test_a_wait_ends_on_time_or_on_cancelling(client):

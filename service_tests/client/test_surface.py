@@ -17,6 +17,7 @@ JOBS = {
     "wait": "(job, *, timeout=None, on_progress=None)",
     "job": "(job)",
     "jobs": "(*, status=None, kind=None)",
+    "items": "(job, *, status=None)",
     "cancel": "(job)",
     "delete": "(job)",
     "close": "()",
@@ -32,7 +33,7 @@ def signature(function):
 
 
 def test_the_names():
-    assert set(msrm.__all__) == {"Client", *CALLS, *ERRORS, *REPLIES, *PARTS}
+    assert set(msrm.__all__) == {"Client", "create_app", *CALLS, *ERRORS, *REPLIES, *PARTS}
     assert all(getattr(msrm, name).__name__ == name for name in msrm.__all__)
     assert all(issubclass(getattr(msrm, name), msrm.MsrmError) for name in ERRORS)
 

@@ -1,4 +1,4 @@
-"""These fail if Numba changes the private parts of its cache that `risk/compiled.py` replaces."""
+"""These fail if Numba or llvmlite change the private parts that we use: the cache, and attributes of functions."""
 
 import os
 import shutil
@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 
 import grimp
+import numba
 
 import msrm
 from msrm.risk.compiled import sources
+from msrm.risk.numerics.elementary import prefer_wide_vectors
 
 PACKAGE = Path(msrm.__file__).parent
 MODULES = {
@@ -52,3 +54,12 @@ def test_the_key_sees_every_import_that_a_parser_sees():
     assert with_kernels
     for module in with_kernels:
         assert sources(file_of(module)) == set(map(file_of, {module, *graph.find_upstream_modules(module)}))
+
+
+def test_the_hint_for_wide_vectors_reaches_llvm():
+    @numba.njit
+    def hinted():
+        prefer_wide_vectors()
+
+    hinted()
+    assert '"prefer-vector-width"="512"' in hinted.inspect_llvm(())

@@ -1,11 +1,14 @@
 """Tasks for solver processes that show what the pool does, apart from any mathematics."""
 
 import os
+import resource
 import signal
 import time
 
 from msrm.errors import refusal
 from msrm.risk.runtime import cores, report
+
+_kept = []
 
 
 def identify(body):
@@ -23,6 +26,23 @@ def hold(body):
 
 def die(body):
     os.kill(os.getpid(), signal.SIGKILL)
+
+
+def fill(body, mebibytes):
+    held = b"x" * (mebibytes * 2**20)
+    time.sleep(0.2)
+    return len(held)
+
+
+def keep(body, mebibytes):
+    _kept.append(b"x" * (mebibytes * 2**20))
+    time.sleep(0.2)
+    return os.getpid()
+
+
+def abort(body):
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    os.abort()
 
 
 def refuse(body):

@@ -1,5 +1,7 @@
 import asyncio
+import itertools
 import os
+import resource
 import signal
 
 import psutil
@@ -7,6 +9,7 @@ import pytest
 
 from msrm.errors import ProblemError
 from msrm.settings import Settings
+from msrm.workers import memory
 from msrm.workers.pool import Pool
 from service_tests.processes import running, wait_for
 from service_tests.workers import chores
@@ -103,3 +106,27 @@ async def test_a_task_is_lent_the_idle_cores_and_a_job_keeps_no_request_waiting(
     assert process.nice() > os.nice(0)
     assert (await pool.requests.run(chores.identify, b""))[2] == 1
     job.cancel()
+
+
+async def test_keys_take_turns(pool):
+    task, _ = await holding(pool.requests)
+    names = [b"a1", b"a2", b"a3", b"b1", b"b2", b"c1"]
+    waiting = [asyncio.create_task(pool.requests.run(chores.echo, name, key=chr(name[0]))) for name in names]
+    await asyncio.sleep(0)
+    task.cancel()
+    assert [await next_done for next_done in asyncio.as_completed(waiting)] == b"a1 b1 c1 a2 b2 a3".split()
+
+
+@pytest.mark.parametrize("limits", [{"solver_memory_bytes": 64 * 2**20}])
+async def test_a_task_is_held_to_its_memory_and_does_not_pay_for_the_one_before(pool):
+    assert await code_of(pool.requests.run(chores.fill, b"", 100)) == (422, "out_of_memory")
+    assert await code_of(pool.requests.run(chores.fill, b"", 2**40)) == (422, "out_of_memory")
+    assert await pool.requests.run(chores.keep, b"", 40) != await pool.requests.run(chores.keep, b"", 40)
+
+
+async def test_a_death_by_the_systems_own_limits_is_not_to_be_retried(pool, monkeypatch):
+    monkeypatch.setattr(memory, "kernel_kills", itertools.count().__next__)
+    assert await code_of(pool.requests.run(chores.die, b"")) == (422, "out_of_memory")
+    assert await code_of(pool.requests.run(chores.abort, b"")) == (503, "worker_died")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (2**32, 2**32))
+    assert await code_of(pool.requests.run(chores.abort, b"")) == (422, "out_of_memory")

@@ -44,7 +44,7 @@ class Access:
                 if self._keys:
                     scope["auth"] = self._key(headers)
                 else:
-                    self._check_browser(headers)
+                    self._check_local(scope, headers)
             except ProblemError as error:
                 app = problem_response(error)
         await app(scope, receive, send)
@@ -59,11 +59,14 @@ class Access:
             return matches[0]
         raise refusal("", "unauthorized", "This key is not one of the server's. Check it, or ask for one.", 401)
 
-    def _check_browser(self, headers: Headers) -> None:
+    def _check_local(self, scope: Scope, headers: Headers) -> None:
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin", "").lower()
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        # Someone else's server may listen on any address. A Unix socket has no port.
+        address, port = scope.get("server") or ("", None)
+        on_loopback = port is None or _is_loopback(address.removeprefix("::ffff:"))
         # Another site can point its own name at 127.0.0.1, which makes its pages same-origin.
-        if not self._settings.allow_anonymous and not _is_loopback(name):
+        if not self._settings.allow_anonymous and not (on_loopback and _is_loopback(name)):
             message = "A server without keys answers only as localhost. Set MSRM_API_KEYS, or MSRM_ALLOW_ANONYMOUS=1."
             raise refusal("", "forbidden_host", message, 403)
         own = origin.partition("://")[2] == host or headers.get("sec-fetch-site") == "same-origin"
@@ -76,7 +79,7 @@ class Cors(CORSMiddleware):
         super().__init__(
             app,
             allow_origins=origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["*"],
             allow_private_network=True,
             expose_headers=["Location", "Retry-After", "X-Request-ID"],

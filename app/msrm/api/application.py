@@ -9,6 +9,7 @@ from msrm.api.access import Access, Cors
 from msrm.api.intake import Intake
 from msrm.api.metrics import Metrics
 from msrm.api.observer import Observer
+from msrm.api.prefix import Prefix
 from msrm.api.problems import handle_refusals
 from msrm.api.routes import health, jobs, pages, solves
 from msrm.api.specification import Specification
@@ -20,12 +21,14 @@ _DESCRIPTION = (
 )
 
 
-def create_app(backend: Backend) -> FastAPI:
-    """It answers only while `backend` runs."""
+def assemble(backend: Backend) -> FastAPI:
+    """It answers only while `backend` runs, which its lifespan sees to if the server has not."""
     app = FastAPI(
         title="msrm",
         version=__version__,
         description=_DESCRIPTION,
+        lifespan=lambda _: backend.running(),
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -44,4 +47,5 @@ def create_app(backend: Backend) -> FastAPI:
     if settings.cors_origins:
         app.add_middleware(Cors, settings.cors_origins)
     app.add_middleware(Observer, metrics)
+    app.add_middleware(Prefix, settings.root_path, app.router)
     return app

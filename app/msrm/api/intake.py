@@ -1,7 +1,7 @@
 """From a request's body to a solver process: within limits, and only for as long as the client waits."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
@@ -20,13 +20,13 @@ _STALL_SECONDS = 20
 
 
 class Intake:
-    """Bounds the number of requests that wait for each lane, and the bytes of all their bodies."""
+    """Bounds the number of requests that wait for each lane, and the bytes of all their bodies, by key."""
 
     def __init__(self, settings: Settings) -> None:
-        self._queue_size = settings.queue_size
+        self._settings = settings
         self._limit = settings.max_body_bytes
-        self._admitted = Counter[Lane]()
-        self._bytes = 0
+        self._admitted = defaultdict[Lane, Counter[str | None]](Counter)
+        self._bytes = Counter[str | None]()
 
     @asynccontextmanager
     async def run(self, request: Request, lane: Lane, task: Callable[..., T], *arguments: Any) -> AsyncIterator[T]:
@@ -34,20 +34,20 @@ class Intake:
         _check_encoding(request)
         if int(request.headers.get("content-length", 0)) > self._limit:
             raise self._too_large()
-        self._check_room(lane)
-        body = bytearray()
+        key, body = request.scope.get("auth"), bytearray()
+        self._check_room(lane, key)
         try:
-            await self._read(request, body)
-            self._check_room(lane)  # A place is taken only now, so slow senders cannot hold them all.
-            self._admitted[lane] += 1
+            await self._read(request, body, key)
+            self._check_room(lane, key)  # A place is taken only now, so slow senders cannot hold them all.
+            self._admitted[lane][key] += 1
             try:
-                yield await _while_connected(request, lane.run(task, body, *arguments))
+                yield await _while_connected(request, lane.run(task, body, *arguments, key=key))
             finally:
-                self._admitted[lane] -= 1
+                self._admitted[lane][key] -= 1
         finally:
-            self._bytes -= len(body)
+            self._bytes[key] -= len(body)
 
-    async def _read(self, request: Request, body: bytearray) -> None:
+    async def _read(self, request: Request, body: bytearray, key: str | None) -> None:
         more = True
         while more:
             try:
@@ -61,15 +61,19 @@ class Intake:
             chunk, more = message.get("body", b""), message.get("more_body", False)
             if len(body) + len(chunk) > self._limit:
                 raise self._too_large()
-            if self._bytes + len(chunk) > _LARGEST_BODIES_HELD * self._limit:
+            if not self._fits(self._bytes, key, len(chunk), _LARGEST_BODIES_HELD * self._limit):
                 raise refusal("", "busy", "The server holds all the request data that it may. Try again shortly.", 503)
             body += chunk
-            self._bytes += len(chunk)
+            self._bytes[key] += len(chunk)
 
-    def _check_room(self, lane: Lane) -> None:
-        if self._admitted[lane] >= lane.size + self._queue_size:
-            message = f"Every worker is busy, and the queue is at its limit of {self._queue_size}. Try again shortly."
+    def _check_room(self, lane: Lane, key: str | None) -> None:
+        admitted, queue_size = self._admitted[lane], self._settings.queue_size
+        if admitted.total() >= lane.size and not self._fits(admitted, key, 1, lane.size + queue_size):
+            message = f"Every worker is busy, and the queue of {queue_size} has no room for you. Try again shortly."
             raise refusal("", "busy", message, 503)
+
+    def _fits(self, held: Counter[str | None], key: str | None, more: int, limit: int) -> bool:
+        return held[key] + more <= self._settings.room_for_key(limit, held.total() - held[key])
 
     def _too_large(self) -> ProblemError:
         message = (

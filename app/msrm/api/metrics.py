@@ -16,7 +16,8 @@ _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 
 class Metrics(Collector):
     def __init__(self, pool: Pool) -> None:
         self._lanes = pool.lanes
-        self._jobs: Mapping[str, int] | None = None
+        self._counts: tuple[Mapping[str, int], int] | None = None
+        self._can_store = False
         self._registry = registry = CollectorRegistry()
         self._requests = Counter("msrm_requests", "HTTP requests.", ["method", "route", "status"], registry=registry)
         self._seconds = Histogram(
@@ -29,9 +30,9 @@ class Metrics(Collector):
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(route).observe(seconds)
 
-    def render(self, jobs: Mapping[str, int] | None) -> bytes:
-        """`jobs` are the counts by status, or None if the database did not answer."""
-        self._jobs = jobs
+    def render(self, counts: tuple[Mapping[str, int], int] | None, can_store: bool) -> bytes:
+        """`counts` are the jobs by status and the unfinished items, or None if the database did not answer."""
+        self._counts, self._can_store = counts, can_store and counts is not None
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
@@ -45,9 +46,11 @@ class Metrics(Collector):
             for label, lane in self._lanes.items():
                 metric.add_metric([label], getattr(lane, attribute))
             yield metric
-        yield GaugeMetricFamily("msrm_database_up", "Whether the database answers.", int(self._jobs is not None))
-        if self._jobs is not None:
+        yield GaugeMetricFamily("msrm_database_up", "Whether jobs can be stored.", int(self._can_store))
+        if self._counts is not None:
+            by_status, waiting = self._counts
+            yield GaugeMetricFamily("msrm_items_waiting", "Single jobs and batch items that have yet to end.", waiting)
             stored = GaugeMetricFamily("msrm_jobs", "Jobs in the database, of all keys.", labels=["status"])
             for status in STATUSES:
-                stored.add_metric([status], self._jobs.get(status, 0))
+                stored.add_metric([status], by_status.get(status, 0))
             yield stored

@@ -1,4 +1,4 @@
-"""The outermost layer: a request id, a log line and metrics for every request, and an answer whatever goes wrong."""
+"""Around every route: a request id, a log line and metrics for every request, and an answer whatever goes wrong."""
 
 import asyncio
 import logging
@@ -15,6 +15,7 @@ from msrm import logs
 from msrm.api.metrics import Metrics
 from msrm.api.problems import problem_response
 from msrm.errors import refusal
+from msrm.workers.memory import out_of_memory
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
@@ -68,6 +69,9 @@ class Observer:
             pass
         except asyncio.CancelledError:
             failure = refusal("", "shutting_down", "The server stopped before this was done. Send it again.", 503)
+        except MemoryError:
+            logs.log(logging.WARNING, "The server was refused the memory for a request")
+            failure = out_of_memory("The server has too little memory to hold this request or its reply.")
         except Exception as error:
             logs.log(logging.ERROR, "A route raised an unexpected exception", **logs.trace(error))
             failure = refusal("", "internal_error", "The server failed on this request. Its log says where.", 500)

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 import uvicorn
 
 from msrm import logs
-from msrm.api.application import create_app
+from msrm.api.application import assemble
 from msrm.settings import Settings
 from msrm.workers.backend import Backend
 
@@ -25,7 +25,7 @@ class _Server(uvicorn.Server):
 def serve(settings: Settings, listener: socket.socket) -> None:
     backend = Backend(settings, serves_requests=True)
     config = uvicorn.Config(
-        create_app(backend),
+        assemble(backend),
         lifespan="off",
         ws="none",
         log_config=None,

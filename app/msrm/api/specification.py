@@ -120,18 +120,20 @@ def _by_kind(name: str, base: type[BaseModel], field: str, types: dict[str, Any]
     return Annotated[reduce(operator.or_, variants), Field(discriminator="kind")]
 
 
-def job_models() -> tuple[type[BaseModel], type[BaseModel]]:
-    """A job as it is submitted and as it is reported, typed by kind."""
+def job_models() -> tuple[type[BaseModel], type[BaseModel], type[BaseModel]]:
+    """A job as it is submitted and as it is reported, and a page of its items, typed by kind."""
     requests = {kind: operation.request for kind, operation in OPERATIONS.items()}
     results = {kind: operation.reply | None for kind, operation in OPERATIONS.items()}
     item, outcome = (
         _by_kind("Item", Schema, "request", requests),
         _by_kind("Outcome", jobs.BatchItem, "result", results),
     )
+    listed = _by_kind("JobItem", jobs.JobItem, "result", results)
     sized = Field(min_length=1, max_length=MAX_BATCH_ITEMS, description="Each succeeds or fails alone.")
     requests[BATCH] = create_model("BatchRequest", __base__=Schema, items=(list[item], sized))  # type: ignore[valid-type]
     results[BATCH] = create_model("BatchReply", __base__=jobs.BatchReply, items=(list[outcome], ...)) | None  # type: ignore[valid-type]
     return (
         create_model("JobRequest", __base__=RootModel, root=(_by_kind("JobRequest", Schema, "request", requests), ...)),
         create_model("Job", __base__=RootModel, root=(_by_kind("Job", jobs.Job, "result", results), ...)),
+        create_model("JobItemPage", __base__=jobs.JobItemPage, items=(list[listed], ...)),  # type: ignore[valid-type]
     )

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from msrm.client.calls import Calls
+from msrm.resources import usable_cores
 from msrm.risk.runtime import Host, Progress, hosted_by
 from msrm.schemas.common.base import Reply
-from msrm.settings import usable_cores
 from msrm.workers import tasks
 
 

@@ -22,11 +22,12 @@ from msrm.client.frames import encoded
 from msrm.errors import Fault, ProblemError, refusal
 from msrm.schemas.common.base import Reply
 from msrm.schemas.imports import IMPORTS
-from msrm.schemas.jobs.reply import BatchReply, Job, JobPage, JobProgress, JobSummary, Status
+from msrm.schemas.jobs.reply import BatchReply, Job, JobItem, JobItemPage, JobPage, JobProgress, JobSummary, Status
 from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire.problem_details import Problem
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
+# A type checker needs these spelled out. A test holds them to OPERATIONS.
 Kind = Literal["allocation", "tail_risk", "loss_probability", "fit", "batch"]
 
 _CONNECT_SECONDS = 10
@@ -34,6 +35,8 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = (0.02, 1.0)
 # Between tries where the service names no time: it is restarting, or a proxy spoke for it.
 _RETRY_SECONDS = 0.5
+# A gateway answers with these when it has lost the service, or its reply.
+_GATEWAY_FAILURES = (502, 504)
 _JSON = {"Content-Type": "application/json"}
 
 
@@ -74,7 +77,10 @@ class Client(Calls):
         self._http.close()
 
     def submit(self, kind: Kind, request: Request, *, idempotency_key: str | None = None) -> Job:
-        """Start a job. With the same `idempotency_key` and request, a second call returns the first job."""
+        """Start a job. With the same `idempotency_key` and request, a second call returns the first job.
+
+        If the reply is lost, the request is sent again under the same key, for up to `retry_for`.
+        """
         return self._submit(kind, encoded(kind, request), idempotency_key)
 
     def wait(
@@ -116,6 +122,18 @@ class Client(Calls):
                 return
             query["cursor"] = page.next_cursor
 
+    def items(
+        self, job: JobSummary | str, *, status: Literal["succeeded", "failed"] | None = None
+    ) -> Iterator[JobItem]:
+        """The items of a batch in order, fetched a page at a time, even while it runs or once it is cancelled."""
+        query: dict[str, str] = {"status": status} if status else {}
+        while True:
+            page = self._reply(JobItemPage, self._send("GET", f"{_path(job)}/items", params=query))
+            yield from (item.model_copy(update={"result": _typed(item.kind, item.result)}) for item in page.items)
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
     def cancel(self, job: JobSummary | str) -> Job:
         """Stop the job. One that has ended stays as it is."""
         return self._job("POST", f"{_path(job)}/cancel")
@@ -137,9 +155,19 @@ class Client(Calls):
 
     def _submit(self, kind: str, request: bytes, idempotency_key: str | None = None) -> Job:
         body = b'{"kind":%b,"request":%b}' % (json.dumps(kind).encode(), request)
-        key = quote(idempotency_key or uuid.uuid4().hex, safe=" !\"#$&'()*+,/:;<=>?@[]^{|}")
+        chosen = idempotency_key or uuid.uuid4().hex
+        headers = _JSON | {"Idempotency-Key": quote(chosen, safe=" !\"#$&'()*+,/:;<=>?@[]^{|}").strip()}
         try:
-            return self._job("POST", "/v1/jobs", content=body, headers=_JSON | {"Idempotency-Key": key.strip()})
+            try:
+                return self._job("POST", "/v1/jobs", content=body, headers=headers)
+            except (UnreachableError, ProblemError) as error:
+                if not _may_have_arrived(error):
+                    raise
+            try:
+                return self._job("POST", "/v1/jobs", patient=True, content=body, headers=headers)
+            except UnreachableError as error:
+                hint = f"The job may exist: submitting it again with idempotency_key={chosen!r} will not double it."
+                raise UnreachableError(f"{error} {hint}") from error
         except ProblemError as error:
             raise _within_request(error) from None
 
@@ -157,6 +185,7 @@ class Client(Calls):
         """If `patient`, a service that is down is tried again, as a busy one always is."""
         deadline = time.monotonic() + self._retry_for
         failure: Exception
+        deaths = 0
         while True:
             try:
                 response = self._http.request(method, path, **sending)
@@ -167,8 +196,11 @@ class Client(Calls):
             else:
                 if response.is_success:
                     return response
-                again = response.status_code in ((429, 502, 503, 504) if patient else (429, 503))
-                failure, pause = self._problem(response), _retry_after(response) if again else None
+                failure = self._problem(response)
+                again = response.status_code in (429, 503) or (patient and _from_gateway(failure))
+                # One death may be bad luck. A request that kills every solver that takes it must not go on doing so.
+                deaths += any(fault.code == "worker_died" for fault in failure.faults)
+                pause = _retry_after(response) if again and deaths < 2 else None
             if pause is None or time.monotonic() + pause > deadline:
                 raise failure
             time.sleep(pause * random.uniform(1, 1.25))  # So that clients turned away together do not return together.
@@ -194,6 +226,18 @@ def _path(job: JobSummary | str) -> str:
     if not re.fullmatch(r"[\w-]+", name):
         raise refusal("", "not_found", f"{name!r} is not the id of a job.", 404)
     return f"/v1/jobs/{name}"
+
+
+def _from_gateway(error: ProblemError) -> bool:
+    return error.status in _GATEWAY_FAILURES and all(fault.code == "http_error" for fault in error.faults)
+
+
+def _may_have_arrived(error: UnreachableError | ProblemError) -> bool:
+    """Whether the service may have acted on a request whose reply did not come."""
+    if isinstance(error, ProblemError):
+        return _from_gateway(error)
+    never_sent = (httpx.ConnectError, httpx.ConnectTimeout)
+    return isinstance(error.__cause__, httpx.HTTPError) and not isinstance(error.__cause__, never_sent)
 
 
 def _retry_after(response: httpx.Response) -> float:

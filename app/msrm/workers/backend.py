@@ -5,7 +5,8 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 
 from msrm import logs
 from msrm.settings import Settings
@@ -24,8 +25,14 @@ class Backend:
         self.draining = asyncio.Event()
         self.hurried = asyncio.Event()
 
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """At its end, running jobs get the drain timeout to finish."""
+        async with self.pool.running(), self.jobs.running():
+            yield
+
     def run(self, foreground: Callable[[], Awaitable[object]]) -> None:
-        """Run until `foreground` returns, which it should do soon after `draining` is set."""
+        """Own the process and its signals until `foreground` returns, which it should do once `draining` is set."""
         with asyncio.Runner(loop_factory=_new_loop) as runner:
             runner.run(self._run(foreground))
         logs.log(logging.INFO, "Stopped")
@@ -37,7 +44,7 @@ class Backend:
         loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(self._stop))
-        async with self.pool.running(), self.jobs.running():
+        async with self.running():
             await foreground()
 
     def _stop(self) -> None:

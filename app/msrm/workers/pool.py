@@ -11,8 +11,9 @@ from multiprocessing.sharedctypes import RawValue
 from typing import Any, TypeVar
 
 from msrm import logs
-from msrm.errors import refusal
+from msrm.errors import ProblemError, refusal
 from msrm.settings import Settings
+from msrm.workers import memory
 from msrm.workers.process import Body, DiedError, Listener, SolverProcess
 
 T = TypeVar("T")
@@ -22,6 +23,18 @@ JOB_NICENESS = 10
 # Checking a large job can take seconds. It gives way to requests, and goes ahead of jobs.
 SUBMISSION_NICENESS = 2
 _RESTART_PAUSE_SECONDS = 1.0
+
+
+class SolverDiedError(ProblemError):
+    """A task's process died. One that the system ended for memory is no 503, or clients would send it again."""
+
+    def __init__(self, for_memory: bool) -> None:
+        self.for_memory = for_memory
+        if for_memory:
+            problem = memory.out_of_memory("The system ran out of memory, and ended this solve.")
+        else:
+            problem = refusal("", "worker_died", "The solver process died. Try again.", 503)
+        super().__init__(problem.faults, problem.status)
 
 
 class Cores:
@@ -37,16 +50,19 @@ class Cores:
 
 
 class Lane:
-    """Processes of one priority, and the tasks that wait for them in order of arrival."""
+    """Processes of one priority, and the tasks that wait for them. Keys take turns, and each key's go in order."""
 
-    def __init__(self, size: int, cores: Cores, niceness: int, timeout: float, remedy: str) -> None:
+    def __init__(
+        self, size: int, cores: Cores, niceness: int, memory_limit: int | None, timeout: float, remedy: str
+    ) -> None:
+        self.memory_limit = memory_limit
         self.size = size
         self.busy = 0
         self.replaced = 0
         self.warm = asyncio.Event()
         self._cores, self._niceness, self._timeout, self._remedy = cores, niceness, timeout, remedy
         self._idle: list[SolverProcess] = []
-        self._waiting: deque[asyncio.Future[SolverProcess]] = deque()
+        self._waiting: dict[str | None, deque[asyncio.Future[SolverProcess]]] = {}
 
     @property
     def available(self) -> bool:
@@ -54,12 +70,19 @@ class Lane:
 
     @property
     def waiting(self) -> int:
-        return len(self._waiting)
+        return sum(map(len, self._waiting.values()))
 
-    async def run(self, task: Callable[..., T], body: Body, *arguments: Any, listen: Listener | None = None) -> T:
+    async def run(
+        self,
+        task: Callable[..., T],
+        body: Body,
+        *arguments: Any,
+        listen: Listener | None = None,
+        key: str | None = None,
+    ) -> T:
         """Run `task(body, *arguments)` in a solver process. Cancelling this frees the core at once."""
         while True:
-            process = await self._borrow()
+            process = await self._borrow(key)
             self._occupy(1)
             try:
                 async with asyncio.timeout(self._timeout):
@@ -70,11 +93,8 @@ class Lane:
                 raise refusal("", "deadline_exceeded", message, 504) from None
             except DiedError as death:
                 if death.taken:
-                    logs.log(logging.WARNING, "A solver process died while solving")
-                    message = (
-                        "The solver process died, perhaps for lack of memory. Try again, or send a smaller request."
-                    )
-                    raise refusal("", "worker_died", message, 503) from None
+                    logs.log(logging.WARNING, "A solver process died while solving", for_memory=death.for_memory)
+                    raise SolverDiedError(death.for_memory) from None
             finally:
                 self._occupy(-1)
                 self._offer(process)
@@ -82,7 +102,7 @@ class Lane:
     async def keep_one_process(self) -> None:
         while True:
             try:
-                process = await SolverProcess.start(self._cores.each, self._niceness)
+                process = await SolverProcess.start(self._cores.each, self._niceness, self.memory_limit)
             except (OSError, EOFError, DiedError) as error:
                 logs.log(logging.ERROR, "A solver process failed to start", **logs.trace(error))
                 await asyncio.sleep(_RESTART_PAUSE_SECONDS)
@@ -100,16 +120,16 @@ class Lane:
         self.busy += change
         self._cores.occupy(change)
 
-    async def _borrow(self) -> SolverProcess:
+    async def _borrow(self, key: str | None) -> SolverProcess:
         await self.warm.wait()  # Compilation does not count against anyone's deadline.
         while True:
-            process = self._idle.pop() if self._idle else await self._wait_in_line()
+            process = self._idle.pop() if self._idle else await self._wait_in_line(key)
             if process.alive:
                 return process
 
-    async def _wait_in_line(self) -> SolverProcess:
+    async def _wait_in_line(self, key: str | None) -> SolverProcess:
         turn: asyncio.Future[SolverProcess] = asyncio.get_running_loop().create_future()
-        self._waiting.append(turn)
+        self._waiting.setdefault(key, deque()).append(turn)
         try:
             await asyncio.wait([turn], timeout=self._timeout)
         except asyncio.CancelledError:
@@ -118,14 +138,19 @@ class Lane:
             raise
         finally:
             if not turn.done():
-                self._waiting.remove(turn)
+                self._waiting[key].remove(turn)
+                if not self._waiting[key]:
+                    del self._waiting[key]
         if not turn.done():
             raise refusal("", "busy", f"No worker came free in {self._timeout:g} s. Try again shortly.", 503)
         return turn.result()
 
     def _offer(self, process: SolverProcess) -> None:
         if process.alive and self._waiting:
-            self._waiting.popleft().set_result(process)
+            line = self._waiting.pop(key := next(iter(self._waiting)))
+            line.popleft().set_result(process)
+            if line:
+                self._waiting[key] = line  # Behind the other keys.
         elif process.alive:
             self._idle.append(process)
 
@@ -135,13 +160,14 @@ class Pool:
 
     def __init__(self, settings: Settings, *, serves_requests: bool) -> None:
         workers = settings.workers if serves_requests else 0
-        cores, timeout = Cores(max(workers, settings.job_slots)), settings.timeout
-        self.requests = Lane(workers, cores, 0, timeout, "Loosen the tolerance, or submit it as a job.")
-        self.submissions = Lane(min(workers, 1), cores, SUBMISSION_NICENESS, timeout, "Submit less at a time.")
+        cores, limit, timeout = Cores(max(workers, settings.job_slots)), settings.solver_memory_bytes, settings.timeout
+        self.requests = Lane(workers, cores, 0, limit, timeout, "Loosen the tolerance, or submit it as a job.")
+        self.submissions = Lane(min(workers, 1), cores, SUBMISSION_NICENESS, limit, timeout, "Submit less at a time.")
         self.jobs = Lane(
             settings.job_slots,
             cores,
             JOB_NICENESS if serves_requests else 0,
+            limit,
             settings.job_timeout,
             "Loosen the tolerance, or raise MSRM_JOB_TIMEOUT.",
         )

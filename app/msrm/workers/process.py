@@ -22,6 +22,8 @@ from typing import Any, Self
 from msrm import logs
 from msrm.errors import refusal
 from msrm.risk.runtime import Progress
+from msrm.settings import MEBIBYTE
+from msrm.workers import memory
 from msrm.workers.solver import LENGTH, TEMPLATE, Message, main
 from msrm.workers.threads import in_daemon_thread
 
@@ -31,13 +33,18 @@ Listener = Callable[[Progress], None]
 # A fork of a warm process is ready in milliseconds, so killing a solve is cheap. It is safe only on Linux.
 _FORKS = sys.platform == "linux"
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+# A process fills at most some tens of megabytes in this time, and most solves end before the first look.
+_MEMORY_CHECK_SECONDS = 0.02
+# A process that keeps this much after a task, or a quarter of its limit, is replaced.
+_MOST_KEPT_BYTES = 256 * MEBIBYTE
+_EXIT_SECONDS = 1.0
 
 
 class DiedError(Exception):
     """The process ended. `taken` says whether it had begun the task."""
 
-    def __init__(self, taken: bool) -> None:
-        self.taken = taken
+    def __init__(self, taken: bool, for_memory: bool) -> None:
+        self.taken, self.for_memory = taken, for_memory
 
 
 def begin_warm_up() -> None:
@@ -47,9 +54,9 @@ def begin_warm_up() -> None:
         forkserver.ensure_running()
 
 
-def _launch(channel: socket.socket, cores: c_int, niceness: int) -> BaseProcess:
+def _launch(channel: socket.socket, cores: c_int, niceness: int, memory_limit: int | None) -> BaseProcess:
     def start(context: Any) -> BaseProcess:
-        process: BaseProcess = context.Process(target=main, args=(channel, cores, niceness), daemon=True)
+        process: BaseProcess = context.Process(target=main, args=(channel, cores, niceness, memory_limit), daemon=True)
         process.start()
         return process
 
@@ -65,25 +72,29 @@ class SolverProcess(asyncio.Protocol):
     _process: BaseProcess
     _transport: asyncio.Transport
 
-    def __init__(self) -> None:
+    def __init__(self, memory_limit: int | None) -> None:
         self.ended = asyncio.Event()
         self._received = bytearray()
         self._answers: asyncio.Queue[tuple[Message, Any] | None] = asyncio.Queue()
         self._taken = False
         self._listen: Listener | None = None
+        self._memory_limit = memory_limit
+        self._held_at_start = 0
+        self._kernel_kills = 0
 
     @classmethod
-    async def start(cls, cores: c_int, niceness: int) -> Self:
+    async def start(cls, cores: c_int, niceness: int, memory_limit: int | None) -> Self:
         """Return once the process is warm."""
-        self = cls()
+        self = cls(memory_limit)
         ours, theirs = socket.socketpair()
         try:
-            self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness))
+            self._process = await in_daemon_thread(lambda: _launch(theirs, cores, niceness, memory_limit))
             self._transport, _ = await asyncio.get_running_loop().create_connection(lambda: self, sock=ours)
         except BaseException:
             ours.close()
             raise
         await self._answered()
+        self._held_at_start = self._held_bytes()  # Shared with the template, and so not counted.
         return self
 
     @property
@@ -94,16 +105,51 @@ class SolverProcess(asyncio.Protocol):
         self, task: Callable[..., Any], body: Body, arguments: tuple[Any, ...], listen: Listener | None
     ) -> Any:
         """Run `task(body, *arguments)` there. Cancelling this kills the process."""
-        self._taken, self._listen = False, listen
+        self._taken, self._listen, self._kernel_kills = False, listen, memory.kernel_kills()
         call = pickle.dumps((task, arguments))
         self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
-        message, content = await self._answered()
+        message, content = await self._answered_within_memory()
+        if message is Message.OUT_OF_MEMORY:
+            self.kill()
+            logs.log(logging.WARNING, "A solve was refused the memory that it asked for")
+            raise memory.out_of_memory("The system refused this solve the memory that it needs.")
         if message is Message.CRASHED:
             logs.log(logging.ERROR, "A solve raised an unexpected exception", **content)
             raise refusal("", "internal_error", "The solver failed on this request. The server's log says where.", 500)
         if message is Message.REFUSED:
             raise content
         return content
+
+    async def _answered_within_memory(self) -> tuple[Message, Any]:
+        if not (limit := self._memory_limit):
+            return await self._answered()
+        loop, most = asyncio.get_running_loop(), 0
+        timer: asyncio.TimerHandle
+
+        def look() -> None:
+            nonlocal timer, most
+            most = max(most, self._held_bytes())
+            if most > limit:
+                self.kill()
+            else:
+                timer = loop.call_later(_MEMORY_CHECK_SECONDS, look)
+
+        timer = loop.call_later(_MEMORY_CHECK_SECONDS, look)
+        try:
+            answer = await self._answered()
+        except DiedError:
+            if most <= limit:
+                raise
+            logs.log(logging.WARNING, "A solve was stopped at its limit of memory", limit=limit)
+            raise memory.out_of_memory(f"This solve was stopped at its limit of {limit / MEBIBYTE:.0f} MiB.") from None
+        finally:
+            timer.cancel()
+        if most and self._held_bytes() > min(limit // 4, _MOST_KEPT_BYTES):
+            self.kill()  # What it has not given back would count against the next task.
+        return answer
+
+    def _held_bytes(self) -> int:
+        return memory.held_bytes(self._process.pid or 0) - self._held_at_start
 
     async def _answered(self) -> tuple[Message, Any]:
         try:
@@ -112,7 +158,8 @@ class SolverProcess(asyncio.Protocol):
             self.kill()
             raise
         if answer is None:
-            raise DiedError(self._taken)
+            await in_daemon_thread(lambda: self._process.join(_EXIT_SECONDS))
+            raise DiedError(self._taken, memory.died_for_memory(self._process.exitcode, self._kernel_kills))
         return answer
 
     def kill(self) -> None:

@@ -16,6 +16,7 @@ from typing import BinaryIO
 from msrm import logs
 from msrm.errors import ProblemError
 from msrm.risk.runtime import Host, Progress, hosted_by
+from msrm.workers import memory
 
 TEMPLATE = "msrm.workers.template"
 LENGTH = struct.Struct("!Q")
@@ -31,6 +32,7 @@ class Message(Enum):
     PROGRESS = auto()
     RESULT = auto()
     REFUSED = auto()
+    OUT_OF_MEMORY = auto()
     CRASHED = auto()
 
 
@@ -45,7 +47,11 @@ class _Solver:
         self._send(Message.READY, None)
         with self._channel.makefile("rb") as incoming:
             while True:
-                self._send(*self._run(_read(incoming), _read(incoming)))
+                try:
+                    self._send(*self._run(_read(incoming), _read(incoming)))
+                except MemoryError:
+                    break
+        self._send(Message.OUT_OF_MEMORY, None)
 
     def _run(self, call: bytes, body: bytes) -> tuple[Message, object]:
         self._send(Message.TAKEN, None)
@@ -56,6 +62,8 @@ class _Solver:
                 return Message.RESULT, task(body, *arguments)
         except ProblemError as problem:
             return Message.REFUSED, ProblemError(problem.faults, problem.status)
+        except MemoryError:
+            raise
         except Exception as error:
             return Message.CRASHED, logs.trace(error)
 
@@ -84,10 +92,11 @@ def _exit_with_server() -> None:
         os._exit(1)
 
 
-def main(channel: socket.socket, cores: c_int, niceness: int) -> None:
+def main(channel: socket.socket, cores: c_int, niceness: int, memory_limit: int | None) -> None:
     """`cores` is shared with the server, which keeps in it how many threads a running task may use."""
     threading.Thread(target=_exit_with_server, daemon=True).start()
     import_module(TEMPLATE)  # Already done, unless this process was spawned afresh.
+    memory.become_solver(memory_limit)
     gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     if hasattr(os, "nice"):
         os.nice(niceness)

@@ -4,12 +4,21 @@ from typing import cast
 
 from msrm.schemas.common.base import Reply
 from msrm.schemas.imports import IMPORTS
+from msrm.schemas.jobs.request import Submission, read_submission, refuse_job_from_sizes
 from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire.parsing import parse, parse_query
+from msrm.schemas.wire.sizes import outline, refuse_from_sizes
+from msrm.workers.memory import require_room_to_parse
 
 
 def solve(body: bytes, kind: str) -> bytes:
     return _encoded(solved(body, kind))
+
+
+def check_job(body: bytes) -> Submission:
+    refuse_job_from_sizes(body)
+    require_room_to_parse(body)
+    return read_submission(body)
 
 
 def read_file(body: bytes, kind: str, query: list[tuple[str, str]]) -> bytes:
@@ -18,6 +27,8 @@ def read_file(body: bytes, kind: str, query: list[tuple[str, str]]) -> bytes:
 
 def solved(body: bytes, kind: str) -> Reply:
     operation = OPERATIONS[kind]
+    refuse_from_sizes(operation.request, outline(body))
+    require_room_to_parse(body)
     return cast(Reply, operation.prepare(parse(operation.request, body))())
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -7,11 +8,11 @@ import pytest
 import sqlalchemy as sa
 
 from msrm.errors import ProblemError, refusal
-from msrm.schemas.jobs.request import JobQuery, Submission
-from msrm.workers.jobs import database, queue
+from msrm.schemas.jobs.request import ItemQuery, JobQuery, Submission
+from msrm.settings import Settings
+from msrm.workers.jobs import database, replies, space
 from msrm.workers.jobs.liveness import Stillness
 from msrm.workers.jobs.queue import Item
-from msrm.workers.jobs.replies import job_json
 from msrm.workers.jobs.store import BATCH_WINDOW, Store
 
 SINGLE = Submission("allocation", [("allocation", b"{}")], "single")
@@ -22,23 +23,22 @@ def batch(size):
 
 
 @pytest.fixture
-def engine(database_url):
-    url = database.address(database_url)
-    database.create_file(url)
-    queue.migrate(url)
-    engine = database.connect(url)
-    database.create_tables(engine)
-    yield engine
-    engine.dispose()
-
-
-@pytest.fixture
 def store(engine):
-    return Store(engine, max_waiting=BATCH_WINDOW + 10)
+    return Store(engine, Settings(max_waiting_jobs=BATCH_WINDOW + 10))
+
+
+def parsed(stored):
+    body = b"".join(stored)
+    assert len(body) == stored.size
+    return json.loads(body)
 
 
 def reply(store, job):
-    return json.loads(job_json(*store.get("me", job)))
+    return parsed(replies.job_reply(store, "me", job))
+
+
+def listed(store, job, **query):
+    return parsed(replies.items_reply(store, "me", job, ItemQuery(**query)))
 
 
 def queued(engine):
@@ -57,12 +57,12 @@ def test_racing_submissions_make_one_job_and_racing_solves_leave_one_result(stor
     assert queued(engine) == [Item(job, 0), Item(job, 1)]
     assert store.submit("another", batch(2), "key") != job
     stored = at_once(lambda number: store.finish(Item(job, 0), b"%d" % number))
-    assert stored.count(True) == 1
+    (winner,) = filter(None, stored)
     assert store.begin(Item(job, 0)) is None
     assert reply(store, job)["progress"]["completed"] == 1
     store.finish(Item(job, 1), refusal("/loss", "bad", "Bad."))
     first, second = reply(store, job)["result"]["items"]
-    assert first["result"] == stored.index(True)
+    assert first["result"] == int(winner)
     assert second["error"]["errors"][0]["pointer"] == "/request/items/1/request/loss"
 
 
@@ -79,6 +79,79 @@ def test_a_long_batch_enters_the_queue_as_items_end_and_leaves_it_when_cancelled
     assert not store.finish(Item(job, 1), b"1")
     assert not store.still_wanted(Item(job, 1), None)
     assert (reply(store, job)["status"], reply(store, job)["result"]) == ("cancelled", None)
+    kept = [(item["status"], item["result"]) for item in listed(store, job, limit=2)["items"]]
+    assert kept == [("succeeded", 1), ("cancelled", None)]
+    assert [item["index"] for item in listed(store, job, status="succeeded")["items"]] == [0, 5, 9]
+    with engine.connect() as connection:
+        assert connection.scalar(sa.select(sa.func.count(database.items.c.request))) == 0
+
+
+def test_racing_submissions_stay_within_a_keys_share_and_always_leave_room(engine):
+    store = Store(engine, Settings(max_waiting_jobs=16, api_keys=["a", "b"]))
+
+    def accepted(owner):
+        try:
+            return bool(store.submit(owner, batch(2), None))
+        except ProblemError as error:
+            return error.status != 503
+
+    assert [sum(at_once(lambda _, owner=owner: accepted(owner))) for owner in "abc"] == [4, 2, 1]
+    assert store.counts() == ({"queued": 7}, 14)
+
+
+def test_outcomes_of_any_size_come_back_whole_in_bounded_chunks_and_pages(store, monkeypatch):
+    monkeypatch.setattr(replies, "CHUNK_BYTES", 400)
+    monkeypatch.setattr(replies, "PAGE_BYTES", 1000)
+    results = ["é" * length for length in (0, 199, 200, 1500, 3, 399, 1)]
+    job = store.submit("me", batch(len(results)), None)
+    for position, result in enumerate(results):
+        store.finish(Item(job, position), json.dumps(result, ensure_ascii=False).encode())
+    assert [item["result"] for item in reply(store, job)["result"]["items"]] == results
+    assert max(map(len, replies.job_reply(store, "me", job))) < 800
+    first = listed(store, job)
+    last = listed(store, job, cursor=first["next_cursor"])
+    assert [item["result"] for item in first["items"] + last["items"]] == results
+    assert (len(first["items"]), last["next_cursor"]) == (4, None)
+    begun = replies.job_reply(store, "me", job)
+    store.delete("me", job)
+    with pytest.raises(ProblemError, match="no such job"):
+        list(begun)
+
+
+def test_a_job_stores_no_more_than_its_limit_even_if_the_first_release_began_it(engine):
+    store = Store(engine, Settings(max_result_bytes=2500))
+    job, thousand = store.submit("me", batch(4), None), b'"%b"' % (b"x" * 998)
+    store.finish(Item(job, 0), thousand)
+    with engine.begin() as connection:
+        connection.execute(database.jobs.update().values(progress=None))
+    for position, result in ((1, thousand), (2, thousand), (3, b"1")):
+        store.finish(Item(job, position), result)
+    items = reply(store, job)["result"]["items"]
+    assert [item["status"] for item in items] == ["succeeded", "succeeded", "failed", "succeeded"]
+    assert items[2]["error"]["errors"][0]["code"] == "result_too_large"
+
+
+@pytest.mark.parametrize("from_first_release", [False, True])
+def test_the_space_of_a_deleted_job_is_given_back(store, engine, from_first_release):
+    def size():
+        if engine.name == "sqlite":
+            return sum(file.stat().st_size for file in Path(engine.url.database).parent.iterdir())
+        with engine.connect() as connection:
+            return connection.scalar(sa.text("SELECT pg_total_relation_size('msrm_items')"))
+
+    if from_first_release and engine.name == "sqlite":
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.exec_driver_sql("PRAGMA auto_vacuum=NONE")
+            connection.exec_driver_sql("VACUUM")
+    kept, job = (store.submit("me", SINGLE, None) for _ in range(2))
+    store.finish(Item(kept, 0), b"1")
+    store.finish(Item(job, 0), os.urandom(5_000_000))
+    assert size() > 5_000_000
+    store.delete("me", job)
+    assert store.freed_bytes == 5_000_000
+    space.reclaim(engine)
+    assert size() < 1_000_000
+    assert reply(store, kept)["result"] == 1
 
 
 def test_only_jobs_that_have_ended_expire_and_they_leave_nothing(store, engine, monkeypatch):

@@ -33,7 +33,7 @@ def add_to(app: FastAPI, specification: Specification, backend: Backend, metrics
         if not backend.pool.ready:
             faults.append(Fault("", "warming_up", "The solver processes are starting. Requests wait for them."))
         try:
-            await backend.jobs.call(Store.ping, PING_SECONDS)
+            await backend.jobs.check()
         except ProblemError as error:
             faults += error.faults
         if faults:
@@ -44,13 +44,13 @@ def add_to(app: FastAPI, specification: Specification, backend: Backend, metrics
         counts = None
         with suppress(ProblemError):
             counts = await backend.jobs.call(Store.counts, PING_SECONDS)
-        return Response(metrics.render(counts), media_type=CONTENT_TYPE_LATEST)
+        return Response(metrics.render(counts, backend.jobs.can_store), media_type=CONTENT_TYPE_LATEST)
 
     ok = {"200": specification.reply(Health, "It is.")}
     text = {"200": {"description": "The metrics.", "content": {"text/plain": {"schema": {"type": "string"}}}}}
     for path, endpoint, summary, replies in (
         ("/healthz", health, "Whether the server is alive", ok),
-        ("/readyz", readiness, "Whether the solver is warm and the database answers", ok | refusals(503)),
+        ("/readyz", readiness, "Whether the solver is warm and jobs can be stored", ok | refusals(503)),
         ("/metrics", measurements, "Metrics for Prometheus", text),
     ):
         about = described(responses=replies)

@@ -1,11 +1,14 @@
-"""The web page and the API reference: files, which load nothing from anywhere else."""
+"""The web page, the API reference and its specification, which load nothing from anywhere else."""
 
 from importlib.resources import files
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
+from starlette.responses import JSONResponse
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from msrm.api.prefix import prefix_of
 
 _API = Path(__file__).parent.parent
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -33,6 +36,11 @@ def add_to(app: FastAPI) -> None:
     # Swagger UI writes style attributes.
     reference = _Folder(_API / "reference", swagger, policy=f"{_POLICY}; style-src 'self' 'unsafe-inline'")
     _add_site(app, "/docs", "/docs", reference)
+
+    @app.api_route("/openapi.json", methods=["GET", "HEAD"], include_in_schema=False)
+    async def specification(request: Request) -> Response:
+        prefix = prefix_of(request.scope)
+        return JSONResponse(app.openapi() | ({"servers": [{"url": prefix}]} if prefix else {}))
 
 
 def _add_site(app: FastAPI, path: str, prefix: str, folder: _Folder) -> None:

@@ -108,9 +108,14 @@ def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:
     if members > MAX_MEMBERS:
         message = f"The model has {members} members, and the limit is {MAX_MEMBERS}. Group them with positions."
         raise refusal(f"{pointer}/model", "too_large", message)
-    if isinstance(spec, ScenariosModel) and len(spec.data) * members > MAX_SCENARIO_CELLS:
+    if isinstance(spec, ScenariosModel):
+        check_scenario_cells(len(spec.data), members, pointer)
+
+
+def check_scenario_cells(scenarios: int, members: int, pointer: str) -> None:
+    if scenarios * members > MAX_SCENARIO_CELLS:
         message = (
-            f"{len(spec.data)} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
+            f"{scenarios} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
             "Send fewer scenarios, or group members."
         )
         raise refusal(f"{pointer}/model/data", "too_large", message)

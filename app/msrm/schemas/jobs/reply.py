@@ -59,3 +59,19 @@ class BatchReply(Reply):
     """In the order of the request."""
     succeeded: int
     failed: int
+
+
+class JobItem(Reply):
+    index: int
+    """Its place in the batch, from 0."""
+    kind: str
+    status: Status
+    result: Any
+    error: Problem | None
+
+
+class JobItemPage(Reply):
+    items: list[JobItem]
+    """In the order of the request."""
+    next_cursor: str | None
+    """Send it as `cursor` to get the next page. It is null on the last page."""

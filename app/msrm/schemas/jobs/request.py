@@ -12,10 +12,12 @@ from msrm.schemas.common.base import Schema
 from msrm.schemas.jobs.reply import Status
 from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire.parsing import parse, validate
+from msrm.schemas.wire.sizes import outline, refuse_from_sizes
 
 BATCH = "batch"
 MAX_BATCH_ITEMS = 10_000
-JOB_ID = r"^[0-9a-f]{32}$"
+JOB_ID_LENGTH = 32
+JOB_ID = f"^[0-9a-f]{{{JOB_ID_LENGTH}}}$"
 
 if TYPE_CHECKING:
     SolveKind = str
@@ -47,6 +49,15 @@ class JobQuery(Schema):
     kind: JobKind | None = None
 
 
+class ItemQuery(Schema):
+    limit: int = Field(100, ge=1, le=1_000)
+    """The most items on a page. A page of large results has fewer."""
+    cursor: Annotated[str, Field(pattern=r"^[0-9]{1,9}$")] | None = None
+    """The `next_cursor` of the page before."""
+    status: Literal["succeeded", "failed"] | None = None
+    """Only the items that have ended so."""
+
+
 @dataclass(frozen=True)
 class Submission:
     """`items` are the kind and JSON of each solve. `fingerprint` ignores spacing and the order of fields."""
@@ -54,6 +65,12 @@ class Submission:
     kind: str
     items: list[tuple[str, bytes]]
     fingerprint: str
+
+
+def refuse_job_from_sizes(body: bytes) -> None:
+    match outline(body):
+        case {"kind": str(kind), "request": sizes} if kind in OPERATIONS:
+            refuse_from_sizes(OPERATIONS[kind].request, sizes, "/request")
 
 
 def read_submission(body: bytes) -> Submission:

@@ -24,9 +24,11 @@ _CHECK_SECONDS = 0.02
 
 
 class Executor:
-    def __init__(self, url: sa.URL, store: Store, lane: Lane, loop: asyncio.AbstractEventLoop, lease: float) -> None:
+    def __init__(
+        self, engine: sa.Engine, store: Store, lane: Lane, loop: asyncio.AbstractEventLoop, lease: float
+    ) -> None:
         self._id = f"{socket.gethostname()}-{secrets.token_hex(6)}"
-        self._url, self._store, self._lane = url, store, lane
+        self._engine, self._store, self._lane = engine, store, lane
         self._runner = Runner(store, lane, loop)
         self._silent = Stillness[str](lease)
         self._unstarted = Stillness[Item](lease)
@@ -47,12 +49,13 @@ class Executor:
 
     def _round(self) -> None:
         self._store.beat(self._id)
+        self._store.queue.adopt()
         if self._consumer:
             self._rescue(self._consumer)
             if time.monotonic() - self._last_item > _IDLE_SECONDS:
                 self._consumer.pace(math.inf)
         elif self._lane.warm.is_set() and not self._draining:
-            self._consumer = Consumer(self._url, self._id, self._lane.size, self._solve)
+            self._consumer = Consumer(self._engine, self._id, self._lane.size, self._solve)
             logs.log(logging.INFO, "Taking jobs", executor=self._id, workers=self._lane.size)
 
     def _solve(self, item: Item) -> None:
@@ -70,6 +73,8 @@ class Executor:
             self._store.retire(executor)
         if dead := sorted(set(claims.values()) - (beats.keys() - silent) - {self._id}):
             logs.log(logging.WARNING, "Recovering the jobs of processes that have gone", executors=dead)
+            for item in (item for item, holder in claims.items() if holder in dead):
+                self._store.hand_back(item, blameless=False)
             consumer.recover(dead)
         # A claim can commit and its reply be lost with the connection. It is then ours, and nobody runs it.
         idle = {item: None for item, holder in claims.items() if holder == self._id and item not in self._runner.active}

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -9,7 +10,8 @@ from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, Q
 from dbos import error as dbos_error
 
 from msrm import logs
-from msrm.workers.jobs.database import FORMAT
+from msrm.schemas.jobs.request import JOB_ID_LENGTH
+from msrm.workers.jobs.database import FORMAT, jobs
 
 _APPLICATION = "msrm"
 _QUEUE = "msrm_items"
@@ -20,6 +22,8 @@ _VERSION = f"format-{FORMAT}"
 IDLE_POLL_SECONDS = 0.1
 _FASTEST_POLL_SECONDS = 0.005
 _POLLS_PER_SOLVE = 10
+# An owner is empty on a server without keys, and a partition's name may not be.
+_PARTITION_PREFIX = "key-"
 _SWEEP_SIZE = 2_000
 _REPEAT_WARNING_SECONDS = 30
 
@@ -45,14 +49,29 @@ class Item(NamedTuple):
         return cls(job, int(position))
 
 
+_migrating = ContextVar("migrating", default=False)
+
+
+@sa.event.listens_for(sa.Engine, "do_connect")
+def _prepare_nothing(dialect: sa.Dialect, _record: object, _arguments: object, options: dict[str, Any]) -> None:
+    """DBOS migrates on an engine of its own. Like ours, it must not prepare statements behind a pooler."""
+    if _migrating.get() and dialect.driver == "psycopg":
+        options["prepare_threshold"] = None
+
+
 def migrate(url: sa.URL) -> None:
-    DBOS.migrate(url.render_as_string(hide_password=False))
+    token = _migrating.set(True)
+    try:
+        DBOS.migrate(url.render_as_string(hide_password=False))
+    finally:
+        _migrating.reset(token)
 
 
 class Producer:
     """The queue as any process sees it, whether or not it solves jobs."""
 
     def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
         self._client = DBOSClient(
             system_database_engine=engine,
             application_name=_APPLICATION,
@@ -61,17 +80,33 @@ class Producer:
             retry_connection_errors=False,
         )
 
-    def put(self, transaction: sa.Connection, item: Item, *, in_batch: bool) -> None:
-        """Single jobs go ahead of the items of batches."""
+    def put(self, transaction: sa.Connection, item: Item, owner: str, rank: int) -> None:
+        """Each owner has a partition, and a free worker draws one at random. Within it the lowest `rank` goes first."""
         options: EnqueueOptions = {
             "queue_name": _QUEUE,
             "workflow_name": _WORKFLOW,
             "workflow_id": item.workflow,
             "app_version": _VERSION,
-            "priority": 2 if in_batch else 1,
+            "queue_partition_key": _PARTITION_PREFIX + owner,
+            "priority": 1 + rank,
             "serialization_type": WorkflowSerializationFormat.PORTABLE,
         }
         self._client.enqueue_in_transaction(transaction, options, *item)
+
+    def adopt(self) -> None:
+        """Give a partition to what the first release has queued without one, which no worker would take.
+
+        DBOS's own call for this would also restart an item that has just been taken, so its table is written directly.
+        """
+        names = "workflow_uuid", "queue_name", "status", "queue_partition_key"
+        columns = (sa.column(name, sa.Text) for name in names)
+        workflows = sa.table("workflow_status", *columns, schema=None if self._engine.name == "sqlite" else "dbos")
+        without = workflows.c.queue_partition_key.is_(None), workflows.c.status == "ENQUEUED"
+        job = sa.func.substr(workflows.c.workflow_uuid, 1, JOB_ID_LENGTH)
+        owner = sa.func.coalesce(sa.select(jobs.c.owner).where(jobs.c.id == job).scalar_subquery(), "")
+        adopted = workflows.update().where(workflows.c.queue_name == _QUEUE, *without)
+        with self._engine.begin() as transaction:
+            transaction.execute(adopted.values(queue_partition_key=_PARTITION_PREFIX + owner))
 
     def withdraw(self, job: str) -> None:
         self._forget(self._list("ENQUEUED", workflow_id_prefix=job))
@@ -102,20 +137,25 @@ class Producer:
 
 
 class Consumer:
-    """Calls `solve` in a thread for each item that this process takes, with at most `slots` at once."""
+    """Calls `solve` in a thread for each item that this process takes, with at most `slots` at once.
 
-    def __init__(self, url: sa.URL, executor: str, slots: int, solve: Callable[[Item], None]) -> None:
+    A public DBOS queue keeps its concurrency and its pace in the database, as one value for every process. Workers
+    differ in size, and each drains alone. With a queue for each size, an item would be bound to a size when it is
+    submitted, and wait while workers of another are idle. So this uses the private kind of queue, which keeps both in
+    the process. The version of DBOS is pinned for that, and test_queue.py tries each private name.
+    """
+
+    def __init__(self, engine: sa.Engine, executor: str, slots: int, solve: Callable[[Item], None]) -> None:
         DBOS.destroy(destroy_registry=True)  # What is left of a launch that failed.
         dbos = DBOS(
             config={
                 "name": _APPLICATION,
-                "system_database_url": url.render_as_string(hide_password=False),
+                "system_database_engine": engine,
                 "application_version": _VERSION,
                 "executor_id": executor,
                 "serializer": DBOSPortableJSONSerializer(),
                 "run_migrations": False,
                 "use_listen_notify": False,
-                "sys_db_pool_size": 5,
                 "log_level": "WARNING",
             }
         )
@@ -124,11 +164,11 @@ class Consumer:
         def solve_item(job: str, position: int) -> None:
             DBOS.run_step({"name": "solve"}, solve, Item(job, position))
 
-        # A public queue keeps one worker_concurrency in the database for all machines, whatever their size. This kind
-        # keeps it in the process. It is private to DBOS, like the two fields set below, hence the exact pin.
         self._queue: Queue = dbos._registry._register_internal_queue(
-            _QUEUE, worker_concurrency=slots, polling_interval_sec=IDLE_POLL_SECONDS
+            _QUEUE, worker_concurrency=slots, partition_worker_concurrency=slots, polling_interval_sec=IDLE_POLL_SECONDS
         )
+        # We use no delays, timeouts or schedules, and the thread that serves them keeps a transaction open for ever.
+        dbos._background_jobs_stop_event.set()
         DBOS.listen_queues([])
         DBOS.launch()
 

@@ -8,24 +8,22 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from typing import TypeVar
 
-from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
-
 from msrm import logs
 from msrm.errors import ProblemError, refusal
 from msrm.risk.runtime import Progress
 from msrm.schemas.jobs.progress import ProgressMeter
 from msrm.workers import tasks
+from msrm.workers.jobs.database import OUTAGES
 from msrm.workers.jobs.queue import Item
-from msrm.workers.jobs.store import Store, Work
-from msrm.workers.pool import Lane
+from msrm.workers.jobs.store import Attempt, Store
+from msrm.workers.pool import Lane, SolverDiedError
 
 T = TypeVar("T")
 
-# PostgreSQL calls a session that timed out, and a write to a standby after a failover, internal errors.
-OUTAGES = (OperationalError, InterfaceError, InternalError, PoolTimeoutError)
 # Enough that bad luck does not fail a job, and few enough that one which exhausts memory soon stops doing so.
 MAX_TRIES = 4
+# When the kernel is short of memory, the solves beside this one may be to blame. It gets one more chance.
+_TRIES_SHORT_OF_MEMORY = 2
 # How often progress is stored and cancellation noticed.
 _WATCH_SECONDS = 0.25
 _RETRY_SECONDS = 0.5
@@ -54,17 +52,17 @@ class Runner:
         logs.request_id.set(item.job)
         self.active.add(item)
         try:
-            while work := self._patiently(lambda: self._store.begin(item)):
-                if self._attempt(item, work):
+            while attempt := self._patiently(lambda: self._store.begin(item)):
+                if self._settle(item, attempt):
                     return
         finally:
             self.active.discard(item)
 
-    def _attempt(self, item: Item, work: Work) -> bool:
+    def _settle(self, item: Item, attempt: Attempt) -> bool:
         """False if the solver process died, so that the item is to be tried again."""
         tracker, start = _Tracker(), time.monotonic()
         outcome: bytes | ProblemError | None
-        if work.tries > MAX_TRIES:
+        if attempt.tries > MAX_TRIES:
             message = (
                 f"The process that solved this died {MAX_TRIES} times, most likely for lack of memory. "
                 "Send a smaller request, or give the workers more memory."
@@ -72,26 +70,29 @@ class Runner:
             outcome = refusal("", "worker_died", message, 500)
         else:
             try:
-                outcome = self._solve(item, work, tracker)
-            except ProblemError as error:
-                if error.faults[0].code == "worker_died":
+                outcome = self._solve(item, attempt, tracker)
+            except SolverDiedError as death:
+                if not death.for_memory or attempt.tries < _TRIES_SHORT_OF_MEMORY:
                     return False
+                outcome = death
+            except ProblemError as error:
                 outcome = error
-        if outcome is not None and self._patiently(lambda: self._store.finish(item, outcome, tracker.json)):
-            code = outcome.faults[0].code if isinstance(outcome, ProblemError) else None
-            fields = {"kind": work.kind, "error": code, "seconds": round(time.monotonic() - start, 4)}
+        if outcome is not None and (stored := self._patiently(lambda: self._store.finish(item, outcome, tracker.json))):
+            code = stored.faults[0].code if isinstance(stored, ProblemError) else None
+            fields = {"kind": attempt.kind, "error": code, "seconds": round(time.monotonic() - start, 4)}
             logs.log(logging.INFO, "Item finished", job=item.job, item=item.position, **fields)
         return True
 
-    def _solve(self, item: Item, work: Work, tracker: _Tracker) -> bytes | None:
+    def _solve(self, item: Item, attempt: Attempt, tracker: _Tracker) -> bytes | None:
         """None if the job was cancelled."""
-        solve = self._lane.run(tasks.solve, work.request, work.kind, listen=None if work.in_batch else tracker.listen)
+        listen = None if attempt.in_batch else tracker.listen
+        solve = self._lane.run(tasks.solve, attempt.request, attempt.kind, listen=listen)
         solving, stored = asyncio.run_coroutine_threadsafe(solve, self._loop), None
         try:
             while not wait([solving], _WATCH_SECONDS).done:
                 if self.stopping.is_set():
                     solving.cancel()
-                    self._patiently(lambda: self._store.hand_back(item))
+                    self._patiently(lambda: self._store.hand_back(item, blameless=True))
                     raise _HandedBack
                 latest = tracker.json
                 try:

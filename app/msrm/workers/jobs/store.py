@@ -3,42 +3,42 @@
 import hashlib
 import secrets
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
 from msrm.errors import ProblemError, refusal
-from msrm.schemas.jobs.request import BATCH, JobQuery, Submission, below
+from msrm.schemas.jobs.request import BATCH, Submission, below
 from msrm.schemas.wire.problem_details import Problem
-from msrm.workers.jobs.database import executors, items, jobs
+from msrm.settings import Settings
+from msrm.workers.jobs.database import about, executors, items, jobs
 from msrm.workers.jobs.queue import Item, Producer
-
-Row = sa.Row[*tuple[Any, ...]]
+from msrm.workers.jobs.reading import UNFINISHED, WAITING_BY_OWNER, Reader, Row, no_such_job
 
 # So many items of a batch are in the queue at once, and each that ends adds the next. A large batch is then accepted
 # quickly, and takes turns with other batches.
 BATCH_WINDOW = 256
 _EXPIRED_AT_ONCE = 200
-_UNFINISHED = jobs.c.status.in_(["queued", "running"])
 
 
 @dataclass(frozen=True)
-class Work:
+class Attempt:
+    """One try at solving an item. `tries` counts this one."""
+
     kind: str
     request: bytes
     tries: int
     in_batch: bool
 
 
-class Store:
-    def __init__(self, engine: sa.Engine, max_waiting: int) -> None:
-        self.queue = Producer(engine)
-        self._engine, self._max_waiting = engine, max_waiting
+class Store(Reader):
+    """`freed_bytes` counts the requests and outcomes that this process has deleted."""
 
-    def ping(self) -> None:
-        self._rows(sa.select(jobs.c.id).limit(1))
+    def __init__(self, engine: sa.Engine, settings: Settings) -> None:
+        super().__init__(engine)
+        self.queue = Producer(engine)
+        self.freed_bytes = 0
+        self._settings = settings
 
     def submit(self, owner: str, submission: Submission, idempotency_key: str | None) -> str:
         """Return the job's id."""
@@ -57,12 +57,8 @@ class Store:
 
     def _insert(self, owner: str, submission: Submission, key: str | None) -> str:
         total, now = len(submission.items), time.time()
-        waiting = self._rows(sa.select(sa.func.sum(jobs.c.total - jobs.c.completed)).where(_UNFINISHED))[0][0] or 0
-        if waiting + total > self._max_waiting:
-            message = (
-                f"{waiting} solves are waiting, this adds {total}, and the limit is {self._max_waiting}. Try later."
-            )
-            raise refusal("", "busy", message, 503)
+        with self._engine.connect() as connection:
+            self._check_room(connection, owner, total, stored=False)
         job = f"{int(now * 1e6):014x}{secrets.token_hex(9)}"
         new = jobs.insert().values(id=job, owner=owner, idempotency_key=key, fingerprint=submission.fingerprint)
         new = new.values(kind=submission.kind, status="queued", total=total, created_at=now)
@@ -74,40 +70,36 @@ class Store:
             transaction.execute(new)
             transaction.execute(items.insert(), solves)
             for position in range(min(total, BATCH_WINDOW)):
-                self.queue.put(transaction, Item(job, position), in_batch=submission.kind == BATCH)
+                self.queue.put(transaction, Item(job, position), owner, _rank(submission.kind, position))
+            # Submissions that race are counted one at a time, once the slow part is done.
+            transaction.execute(sa.select(about.c.id).with_for_update())
+            self._check_room(transaction, owner, total, stored=True)
         return job
 
-    def get(self, owner: str, job: str) -> tuple[Row, Sequence[Row]]:
-        """The job, and the outcomes of its items if it ran to its end."""
-        if not (found := self._rows(jobs.select().where(jobs.c.id == job, jobs.c.owner == owner))):
-            raise no_such_job()
-        if found[0].status not in ("succeeded", "failed"):
-            return found[0], []
-        query = sa.select(items.c.kind, items.c.succeeded, items.c.outcome).where(items.c.job == job)
-        if not (outcomes := self._rows(query.order_by(items.c.position))):
-            raise no_such_job()
-        return found[0], outcomes
+    def _check_room(self, connection: sa.Connection, owner: str, total: int, *, stored: bool) -> None:
+        limit = self._settings.max_waiting_jobs
+        if total > (most := self._settings.room_for_key(limit, 0)):
+            message = f"This batch has {total} items, and at most {most} of yours may wait at once. Split it."
+            raise refusal("/request/items", "too_large", message)
+        waiting = {row[0]: row[1] for row in connection.execute(WAITING_BY_OWNER)}
+        own = waiting.pop(owner, 0) - total * stored
+        if own + total > (room := self._settings.room_for_key(limit, sum(waiting.values()))):
+            message = (
+                f"{own} of your solves are waiting, this adds {total}, and the limit is {max(room, 0)}. Try later."
+            )
+            raise refusal("", "busy", message, 503)
 
-    def page(self, owner: str, query: JobQuery) -> Sequence[Row]:
-        """Up to one more than the limit, which shows that there is a next page."""
-        wanted = query.model_dump(include={"status", "kind"}, exclude_none=True)
-        chosen = jobs.select().filter_by(owner=owner, **wanted)
-        if query.cursor:
-            chosen = chosen.where(jobs.c.id < query.cursor)
-        return self._rows(chosen.order_by(jobs.c.id.desc()).limit(query.limit + 1))
-
-    def counts(self) -> dict[str, int]:
-        return {row[0]: row[1] for row in self._rows(sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status))}
-
-    def cancel(self, owner: str, job: str) -> tuple[Row, Sequence[Row]]:
-        """A job that has ended stays as it is."""
-        cancel = jobs.update().where(jobs.c.id == job, jobs.c.owner == owner, _UNFINISHED)
+    def cancel(self, owner: str, job: str) -> None:
+        """The items that have ended keep their outcomes, and a job that has ended stays as it is."""
+        cancel = jobs.update().where(jobs.c.id == job, jobs.c.owner == owner, UNFINISHED)
+        unsolved = items.c.job == job, items.c.succeeded.is_(None)
         with self._engine.begin() as transaction:
-            if cancelled := transaction.execute(cancel.values(status="cancelled", finished_at=time.time())).rowcount:
-                transaction.execute(items.delete().where(items.c.job == job))
-        if cancelled:
-            self.queue.withdraw(job)
-        return self.get(owner, job)
+            if not transaction.execute(cancel.values(status="cancelled", finished_at=time.time())).rowcount:
+                return
+            freed = _stored_bytes(transaction, items.c.request, *unsolved)
+            transaction.execute(items.update().where(*unsolved).values(request=None))
+        self.freed_bytes += freed
+        self.queue.withdraw(job)
 
     def delete(self, owner: str, job: str) -> None:
         if not self._delete(jobs.c.id == job, jobs.c.owner == owner):
@@ -122,10 +114,13 @@ class Store:
     def _delete(self, *conditions: sa.ColumnElement[bool]) -> bool:
         with self._engine.begin() as transaction:
             gone = transaction.scalars(jobs.delete().where(*conditions).returning(jobs.c.id)).all()
-            transaction.execute(items.delete().where(items.c.job.in_(gone)))
+            theirs = items.c.job.in_(gone)
+            freed = sum(_stored_bytes(transaction, column, theirs) for column in (items.c.request, items.c.outcome))
+            transaction.execute(items.delete().where(theirs))
+        self.freed_bytes += freed
         return bool(gone)
 
-    def begin(self, item: Item) -> Work | None:
+    def begin(self, item: Item) -> Attempt | None:
         """Count a try. None if the item has its outcome, or is no longer wanted."""
         started = {"status": "running", "started_at": sa.func.coalesce(jobs.c.started_at, time.time())}
         with self._engine.begin() as transaction:
@@ -133,40 +128,54 @@ class Store:
                 return None
             tried = _if_open(item).values(tries=items.c.tries + 1)
             row = transaction.execute(tried.returning(items.c.kind, items.c.request, items.c.tries)).first()
-        return Work(row.kind, row.request, row.tries, job.kind == BATCH) if row else None
+        return Attempt(row.kind, row.request, row.tries, job.kind == BATCH) if row else None
 
-    def hand_back(self, item: Item) -> None:
-        """Take back a try that ended through no fault of the item."""
+    def hand_back(self, item: Item, *, blameless: bool) -> None:
+        """Show the job as queued again. A try that ended through no fault of the item is not counted."""
         with self._engine.begin() as transaction:
-            transaction.execute(_if_open(item).values(tries=items.c.tries - 1))
+            transaction.execute(_if_unfinished(item).values(status="queued"))
+            if blameless:
+                transaction.execute(_if_open(item).values(tries=items.c.tries - 1))
 
     def still_wanted(self, item: Item, progress: str | None) -> bool:
+        """Called while the item is solved. Its job is running, even if another of its items has been handed back."""
         if progress is None:
-            return bool(self._rows(sa.select(jobs.c.id).where(jobs.c.id == item.job, _UNFINISHED)))
+            found = self._rows(sa.select(jobs.c.status).where(jobs.c.id == item.job, UNFINISHED))
+            if not found or found[0].status == "running":
+                return bool(found)
+        running = _if_unfinished(item).values(status="running", progress=progress or jobs.c.progress)
         with self._engine.begin() as transaction:
-            return bool(transaction.execute(_if_unfinished(item).values(progress=progress)).rowcount)
+            return bool(transaction.execute(running).rowcount)
 
-    def finish(self, item: Item, outcome: bytes | ProblemError, progress: str | None = None) -> bool:
-        """Store the outcome unless the item has one. However often it was solved, exactly one result stands."""
-        succeeded = not isinstance(outcome, ProblemError)
-        counted = _if_unfinished(item).values(completed=jobs.c.completed + 1, progress=progress).returning(jobs)
+    def finish(
+        self, item: Item, outcome: bytes | ProblemError, progress: str | None = None
+    ) -> bytes | ProblemError | None:
+        """Return what was stored, or None if the item has its outcome: however often it is solved, one stands."""
+        counted = _if_unfinished(item).values(completed=jobs.c.completed + 1).returning(jobs)
         with self._engine.connect() as transaction:
             if not (job := transaction.execute(counted).first()):
-                return False
-            if isinstance(outcome, ProblemError):
-                pointer = f"/request/items/{item.position}/request" if job.kind == BATCH else "/request"
-                outcome = Problem.of(below(pointer, outcome)).model_dump_json().encode()
-            if not transaction.execute(
-                _if_open(item).values(succeeded=succeeded, outcome=outcome, request=None)
-            ).rowcount:
-                return False
+                return None
+            used = _outcome_bytes(transaction, job)
+            if used + len(encoded := _encoded(outcome, job, item)) > (limit := self._settings.max_result_bytes):
+                message = (
+                    f"This outcome has {len(encoded)} bytes, the job has stored {used}, and the limit is {limit}. "
+                    "Split the work over more jobs, or raise MSRM_MAX_RESULT_BYTES."
+                )
+                outcome = refusal("", "result_too_large", message)
+                encoded = _encoded(outcome, job, item)
+            succeeded = not isinstance(outcome, ProblemError)
+            stored = _if_open(item).values(succeeded=succeeded, outcome=encoded, request=None)
+            if not transaction.execute(stored).rowcount:
+                return None
+            noted = _if_unfinished(item).values(progress=str(used + len(encoded)) if job.kind == BATCH else progress)
             if job.completed == job.total:
                 status = "succeeded" if succeeded or job.kind == BATCH else "failed"
-                transaction.execute(_if_unfinished(item).values(status=status, finished_at=time.time()))
+                noted = noted.values(status=status, finished_at=time.time())
             elif (following := BATCH_WINDOW + job.completed - 1) < job.total:
-                self.queue.put(transaction, Item(item.job, following), in_batch=True)
+                self.queue.put(transaction, Item(item.job, following), job.owner, _rank(BATCH, following))
+            transaction.execute(noted)
             transaction.commit()
-        return True
+        return outcome
 
     def beat(self, executor: str) -> None:
         beat = executors.update().where(executors.c.id == executor).values(beats=executors.c.beats + 1)
@@ -181,17 +190,31 @@ class Store:
         with self._engine.begin() as transaction:
             transaction.execute(executors.delete().where(executors.c.id == executor))
 
-    def _rows(self, query: sa.Executable) -> Sequence[Row]:
-        with self._engine.connect() as connection:
-            return connection.execute(query).all()
+
+def _rank(kind: str, position: int) -> int:
+    """Single jobs go first. Then the early items of a batch go ahead of later ones, so a short batch ends soon."""
+    return 1 + min(position, BATCH_WINDOW) if kind == BATCH else 0
 
 
-def no_such_job() -> ProblemError:
-    return refusal("", "job_not_found", "There is no such job. It may have expired, or belong to another key.", 404)
+def _encoded(outcome: bytes | ProblemError, job: Row, item: Item) -> bytes:
+    if not isinstance(outcome, ProblemError):
+        return outcome
+    pointer = f"/request/items/{item.position}/request" if job.kind == BATCH else "/request"
+    return Problem.of(below(pointer, outcome)).model_dump_json().encode()
+
+
+def _outcome_bytes(connection: sa.Connection, job: Row) -> int:
+    if job.kind != BATCH:
+        return 0
+    return int(job.progress or _stored_bytes(connection, items.c.outcome, items.c.job == job.id))
+
+
+def _stored_bytes(connection: sa.Connection, column: sa.ColumnElement[bytes], *which: sa.ColumnElement[bool]) -> int:
+    return connection.scalar(sa.select(sa.func.sum(sa.func.length(column))).where(*which)) or 0
 
 
 def _if_unfinished(item: Item) -> sa.Update:
-    return jobs.update().where(jobs.c.id == item.job, _UNFINISHED)
+    return jobs.update().where(jobs.c.id == item.job, UNFINISHED)
 
 
 def _if_open(item: Item) -> sa.Update:
