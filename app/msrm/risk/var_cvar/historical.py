@@ -29,8 +29,8 @@ class _Ranked:
     noise: Floats
 
     def rank(self, tail: float) -> int:
-        """Of the lower quantile. The slack lets a level of 0.95 meet five weights of 0.01, as it does on paper."""
-        slack = 4 * EPSILON * (1 + tail * np.sqrt(len(self.losses)))
+        """Of the lower quantile."""
+        slack = _slack(tail, len(self.losses))
         return min(int(np.searchsorted(self.above, tail + slack, side="right")), len(self.losses) - 1)
 
     def shares(self, tail: float) -> Floats:
@@ -39,6 +39,31 @@ class _Ranked:
         tied = np.abs(self.losses - self.losses[rank]) <= self.noise + self.noise[rank]
         worse = (self.losses > self.losses[rank]) & ~tied
         return np.asarray(worse + tied * np.clip((tail - self.weights @ worse) / (self.weights @ tied), 0, 1))
+
+
+def var_cvar(losses: Floats, weights: Floats, level: float) -> tuple[Floats, Floats]:
+    """Each column's VaR and CVaR with no intervals: (scenarios, columns) to two of (columns,).
+
+    VaR is the least loss `v` with `P(L <= v) >= level`, and CVaR is `v + E (L - v)+ / (1 - level)`.
+    The weights sum to 1.
+    """
+    depth = 1 - level + _slack(1 - level, len(losses))
+    if weights.min() == weights.max():
+        rank = max(len(losses) - 1 - int(depth * len(losses)), 0)
+        var = np.partition(losses, rank, axis=0)[rank]
+    else:
+        order = np.argsort(-losses, axis=0)
+        ranks = np.minimum(
+            (np.cumsum(weights[order], axis=0, dtype=np.longdouble) <= depth).sum(axis=0), len(losses) - 1
+        )
+        columns = np.arange(losses.shape[1])
+        var = losses[order[ranks, columns], columns]
+    return var, var + weights @ np.maximum(losses - var, 0) / (1 - level)
+
+
+def _slack(tail: float, count: int) -> float:
+    """The rounding of a sum of weights. It lets a level of 0.95 meet five weights of 0.01, as it does on paper."""
+    return float(4 * EPSILON * (1 + tail * np.sqrt(count)))
 
 
 def scenario_tail(model: Scenarios, goal: TailOptions) -> TailRisk:

@@ -1,17 +1,20 @@
 """Problems for the sampling methods, and general solvers that share nothing with them."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize, sparse
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.piecewise_linear import piecewise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.models.scenarios import Scenarios
 
 DEFAULT = AllocationOptions(1e-2, "sobol")
-LOSSES = ("piecewise_linear", "qpc", "exponential", "weighted_exponential")
+LOSSES = ("piecewise_linear", "pairwise_linear", "qpc", "exponential", "weighted_exponential")
 
 
 def posed(model, loss, threshold=0.0, risk_tolerance=0.0, lower=-np.inf, upper=np.inf):
@@ -38,6 +41,8 @@ def random_loss(rng, kind, size):
     alpha = rng.choice([0, 1, rng.uniform()])
     if kind == "piecewise_linear":
         return linear(size, alpha, rng.uniform(0, 0.9, size) if rng.random() < 0.4 else rng.choice([0, 0.5]))
+    if kind == "pairwise_linear":
+        return pairwise_linear(size, rng.choice([1, rng.uniform()]), rng.choice([0, 0.5, rng.uniform(0, 0.9)]))
     if kind == "qpc":
         return qpc(size, alpha)
     if kind == "exponential":
@@ -73,41 +78,64 @@ def constraint(problem, allocation):
     return expected - problem.threshold - problem.risk_tolerance * allocation.sum()
 
 
+def objective(problem, solution):
+    """What the problem minimises."""
+    return solution.total if problem.total is None else solution.expected_loss
+
+
+def with_total(rng, problem):
+    """The same book with a total: in the body, in the tail, beyond every scenario, or at the sum of some bounds."""
+    model = problem.model
+    total = model.mean.sum() + rng.choice([-1, 0, 0.5, 1, 2, 6]) * rng.uniform(0.5, 1) * (model.sd.sum() or 1)
+    total = float(np.clip(total, problem.lower.sum(), problem.upper.sum()))
+    return replace(problem, threshold=0.0, risk_tolerance=0.0, total=total)
+
+
 def by_highs(problem):
-    """Wang and Xu's linear program, in (capital, shortfall of each total, of each member). None if infeasible."""
-    loss, (count, size), weights = problem.loss, problem.model.data.shape, problem.model.weights
-    slopes, data = loss.slopes + loss.pooled_slope, problem.model.data
-    first = np.concatenate(
-        [-slopes - problem.risk_tolerance, loss.pooled_hinge * weights, np.kron(weights, loss.member_hinges)]
-    )
-    capital = sparse.vstack([np.ones((count, size)), sparse.kron(np.ones((count, 1)), sparse.eye(size))])
-    rows = sparse.vstack([first[None], -sparse.hstack([capital, sparse.eye(count * (size + 1))])])
-    limits = np.concatenate([[problem.threshold - slopes @ problem.model.mean], -data.sum(axis=1), -data.ravel()])
-    bounds = [*zip(problem.lower, problem.upper, strict=True), *[(0, np.inf)] * (count * (size + 1))]
-    found = optimize.linprog(np.arange(len(first)) < size, rows.tocsr(), limits, bounds=bounds, method="highs")
+    """The minimum of the linear program in (capital, each scenario's shortfall in each hinge). None if infeasible."""
+    loss, (count, size), data = problem.loss, problem.model.data.shape, problem.model.data
+    directions = loss.hinges.directions if loss.hinges else sparse.csr_array((0, size))
+    slopes, cells = loss.slopes + loss.pooled_slope, count * directions.shape[0]
+    costs = np.kron(problem.model.weights, loss.hinges.weights) if cells else []
+    expected, constant = np.append(-slopes - problem.risk_tolerance, costs), loss.constant + slopes @ problem.model.mean
+    total = (np.arange(size + cells) < size).astype(float)
+    rows = -sparse.hstack([sparse.kron(np.ones((count, 1)), directions), sparse.eye(cells)])
+    limits = -(directions @ data.T).T.ravel()
+    bounds = [*zip(problem.lower, problem.upper, strict=True), *[(0, np.inf)] * cells]
+    if problem.total is None:
+        rows, limits = sparse.vstack([expected[None], rows]), np.append(problem.threshold - constant, limits)
+        found = optimize.linprog(total, rows, limits, bounds=bounds)
+    else:
+        found = optimize.linprog(expected, rows, limits, total[None], [problem.total], bounds)
     assert found.status in (0, 2), found.message
-    return found.fun
+    return found.fun if problem.total is None else found.fun + constant
 
 
 def by_slsqp(problem):
-    """The total of a smooth loss, or of the quadratic one with a variable for each shortfall. None if it fails."""
+    """The minimum for a smooth loss, or for the quadratic one with a variable for each shortfall. None if it fails."""
     loss, data, weights = problem.loss, problem.model.data, problem.model.weights
     size, cells = loss.size, data.size if loss.square else 0
 
-    def slack(z):
+    def excess(z):
         if not cells:
-            return np.array([-constraint(problem, z)])
+            return constraint(problem, z)
         capital, short = z[:size], z[size:].reshape(data.shape)
-        own = (1 - loss.coupling) * np.square(short).sum(axis=1) + loss.coupling * short.sum(axis=1) ** 2
-        expected = weights @ (own / 2 + data.sum(axis=1)) - capital.sum() - 1
-        return np.append(short - data + capital, problem.threshold + problem.risk_tolerance * capital.sum() - expected)
+        own = (loss.square - loss.coupling) * np.square(short).sum(axis=1) + loss.coupling * short.sum(axis=1) ** 2
+        expected = weights @ own / 2 + loss.pooled_slope * (problem.model.mean - capital).sum() + loss.constant
+        return expected - problem.threshold - problem.risk_tolerance * capital.sum()
 
-    cost = (np.arange(size + cells) < size).astype(float)
+    def total(z):
+        return z[:size].sum()
+
+    def slack(z):
+        shortfalls = (z[size:].reshape(data.shape) - data + z[:size]).ravel() if cells else []
+        return np.append(shortfalls, -excess(z) if problem.total is None else problem.total - total(z))
+
     found = optimize.minimize(
-        lambda z: cost @ z,
+        total if problem.total is None else excess,
         np.append(np.clip(data.max(axis=0), problem.lower, problem.upper), np.ones(cells)),
-        jac=lambda _: cost,
         method="SLSQP",
+        jac="3-point",
         bounds=[*zip(problem.lower, problem.upper, strict=True), *[(0, np.inf)] * cells],
         constraints={"type": "ineq", "fun": slack},
         options={"ftol": 1e-12, "maxiter": 500},

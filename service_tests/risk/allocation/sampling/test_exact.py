@@ -43,10 +43,10 @@ def test_the_total_is_that_of_a_general_solver(kind):
     compared = 0
     for seed in range(60):
         rng = np.random.default_rng(seed)
-        counts = [1, 2, 7, 60] if kind == "piecewise_linear" else [1, 2, 7]
+        counts = [1, 2, 7, 60] if "linear" in kind else [1, 2, 7]
         problem = awkward_problem(rng, kind, rng.choice(counts), int(rng.integers(1, 5)))
         with np.errstate(all="ignore"):
-            total = by_highs(problem) if kind == "piecewise_linear" else by_slsqp(problem)
+            total = by_highs(problem) if "linear" in kind else by_slsqp(problem)
         solution = solved(problem)
         assert (solution is None) == (total is None), seed
         if solution:

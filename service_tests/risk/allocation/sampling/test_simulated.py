@@ -74,7 +74,7 @@ def test_the_seed_decides_the_result(method):
 
 @both
 def test_a_tolerance_beyond_the_budget_ends_unconverged_with_intervals(method, monkeypatch):
-    monkeypatch.setattr(draws, "_BUDGET", 3e8)
+    monkeypatch.setattr(draws, "BUDGET", 3e8)
     heard = []
     with hosted_by(Host(heard.append)):
         solution = simulated(method, rtol=1e-9)(BOOKS["exponential"], 0)
@@ -89,7 +89,7 @@ def test_a_fixed_budget_that_is_too_large_is_refused(method):
     check_budget(BOOKS["collinear"], replace(DEFAULT, points=2**16), method)
     with pytest.raises(IllPosedError, match="limit is") as caught:
         check_budget(BOOKS["collinear"], replace(DEFAULT, points=2**26), method)
-    assert caught.value.subject == "solver/points"
+    assert caught.value.subject == "<<points>>"
 
 
 @both

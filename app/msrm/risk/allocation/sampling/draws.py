@@ -8,6 +8,7 @@ from scipy.stats import qmc
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
 from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import Floats, IllPosedError
 
@@ -16,26 +17,25 @@ REPLICATIONS = 32
 # A Sobol mean's error comes from its most extreme draw, so it stays skewed however many points there are, and the
 # replications that would show this are the ones that are missing. At least this skewness is assumed.
 _SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 0.75, 2.5
-# What a solve may spend, in nanoseconds of a reference core. It is counted, never timed, so results do not vary.
-_BUDGET = 25e9
-# Measured costs in those units: of a uniform turned into a factor, of a member's residual, and of one product.
+# Measured costs in the units of `BUDGET`: of a uniform turned into a factor, of a member's residual, of a product.
 _PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
 # Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
 _PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
 # More steps of smaller batches would scatter the iterates more, and their scatter biases the average.
 _STEPS = 32
-# The steps of this many rounds must fit in the budget.
-_MOST_ROUNDS = 8
+# The steps of this many stages must fit in the budget.
+_MOST_STAGES = 8
+# A budget that leaves a replication fewer points than this is refused.
 _LEAST_POINTS = 8
 
 
-class Draws:
+class Replication:
     """One replication. Those that differ in `key` are independent."""
 
-    def __init__(self, model: Simulated, controls: AllocationOptions, *key: int) -> None:
+    def __init__(self, model: Simulated, options: AllocationOptions, *key: int) -> None:
         self._model, self._rows = model, block_rows(max(model.size, model.dimension))
         self._stream = Stream(
-            model.dimension, "random" if controls.sequence == "random" else "sobol", controls.seed, *key
+            model.dimension, "random" if options.sequence == "random" else "sobol", options.seed, *key
         )
 
     def take(self, count: int) -> Iterator[Floats]:
@@ -46,20 +46,20 @@ class Draws:
             count -= rows
 
 
-def replications(controls: AllocationOptions) -> int:
-    return controls.shifts or REPLICATIONS
+def replications(options: AllocationOptions) -> int:
+    return options.shifts or REPLICATIONS
 
 
-def assumed_skewness(problem: AllocationProblem, controls: AllocationOptions) -> float:
+def assumed_skewness(problem: AllocationProblem, options: AllocationOptions) -> float:
     """Of one replication's error."""
-    if controls.sequence == "random":
+    if options.sequence == "random":
         return 0.0
     return _SKEW_OF_EXPONENTIALS if problem.loss.exponentials else _SKEW_OF_KINKS
 
 
-def most_steps(problem: AllocationProblem, controls: AllocationOptions) -> int:
+def most_steps(problem: AllocationProblem, options: AllocationOptions) -> int:
     """Of one run of stochastic approximation."""
-    return int(np.clip(_BUDGET / _MOST_ROUNDS / (replications(controls) * _step_cost(problem)), 2, _STEPS))
+    return int(np.clip(BUDGET / _MOST_STAGES / (replications(options) * _step_cost(problem)), 2, _STEPS))
 
 
 def _step_cost(problem: AllocationProblem) -> float:
@@ -68,51 +68,51 @@ def _step_cost(problem: AllocationProblem) -> float:
     return float(_PER_STEP + _PER_ENTRY * size**2 + bounded * _PER_PRODUCT * size**3)
 
 
-class Budget:
-    """What is left to spend, where a round has `steps` steps a replication."""
+class SamplingBudget:
+    """What is left to spend, where a stage has `steps` steps a replication."""
 
-    def __init__(self, problem: AllocationProblem, model: Simulated, controls: AllocationOptions, steps: int) -> None:
+    def __init__(self, problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
         size, dimension, loss = model.size, model.dimension, problem.loss
         coupled = loss.coupling > 0 or (loss.exponentials is not None and loss.exponentials.power == 2)
         products = dimension * (dimension + size) + coupled * size * size / 2
-        shifts, scrambling = replications(controls), _PER_SCRAMBLE * dimension * (controls.sequence == "sobol")
+        shifts, scrambling = replications(options), _PER_SCRAMBLE * dimension * (options.sequence == "sobol")
         self._per_point = shifts * (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)
-        self._per_round = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
-        self._left = _BUDGET
+        self._per_stage = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
+        self._left = BUDGET
 
     @property
     def points(self) -> int:
-        """The most that each replication of one more round can have."""
-        return max(int((self._left - self._per_round) / self._per_point), 0)
+        """The most that each replication of one more stage can have."""
+        return max(int((self._left - self._per_stage) / self._per_point), 0)
 
     def spend(self, points: int) -> None:
-        self._left -= self._per_round + points * self._per_point
+        self._left -= self._per_stage + points * self._per_point
 
 
-def check_draws(problem: AllocationProblem, model: Simulated, controls: AllocationOptions, steps: int) -> None:
+def check_draws(problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
     """Refuse a sequence or a fixed budget that cannot be run."""
-    if controls.sequence == "sobol" and model.dimension > qmc.Sobol.MAXDIM:
+    if options.sequence == "sobol" and model.dimension > qmc.Sobol.MAXDIM:
         raise IllPosedError(
-            "solver/sequence",
+            "<<sequence>>",
             "too_large",
             f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {qmc.Sobol.MAXDIM:,}. "
-            "Set solver.sequence to random.",
+            "Set <<sequence>> to random.",
         )
-    shifts, points = replications(controls), controls.points or _LEAST_POINTS
-    if points > (limit := Budget(problem, model, controls, steps).points):
+    shifts, points = replications(options), options.points or _LEAST_POINTS
+    if points > (limit := SamplingBudget(problem, model, options, steps).points):
         raise IllPosedError(
-            "solver/points" if controls.points and limit else "solver/shifts",
+            "<<points>>" if options.points and limit else "<<shifts>>",
             "too_large",
             f"With {shifts:,} shifts, this problem's limit is {limit:,} points a shift, and {points:,} are needed. "
-            + (
-                "Lower solver.points or solver.shifts." if limit else "Lower solver.shifts, or use the random sequence."
-            ),
+            + ("Lower <<points>> or <<shifts>>." if limit else "Lower <<shifts>>, or use the random sequence."),
         )
 
 
-def stacked(model: Simulated, controls: AllocationOptions, points: int, key: int) -> Floats:
+def stacked(model: Simulated, options: AllocationOptions, points: int, key: int) -> Floats:
     """`points` draws of each replication, one replication after another."""
     parts = [
-        block for shift in range(replications(controls)) for block in Draws(model, controls, key, shift).take(points)
+        block
+        for shift in range(replications(options))
+        for block in Replication(model, options, key, shift).take(points)
     ]
     return np.concatenate(parts)

@@ -11,13 +11,19 @@ import numpy as np
 
 from msrm.risk.allocation.feasibility import infeasible
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
-from msrm.risk.allocation.sampling.draws import Draws, assumed_skewness, replications, stacked
+from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, replications, stacked
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
-from msrm.risk.allocation.sampling.exact.optimum import Optimum, landed
-from msrm.risk.allocation.sampling.inference.intervals import Verdict, judge
-from msrm.risk.allocation.sampling.inference.kink_density import Windows
-from msrm.risk.allocation.sampling.inference.sample_moments import Tally
-from msrm.risk.allocation.sampling.inference.sandwich import Linearised, Scatter, sampling_errors, value_error
+from msrm.risk.allocation.sampling.exact.optimum import (
+    SampleOptimum,
+    SampleProblem,
+    at_total,
+    clip_to_box,
+    forced_allocation,
+)
+from msrm.risk.allocation.sampling.inference.intervals import SampleEstimate, confidence_intervals
+from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths, kink_bandwidths
+from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR, SampleMoments
+from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors, value_error
 from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
@@ -28,90 +34,107 @@ from msrm.risk.types import EPSILON, Floats
 # The share of a Newton step that an estimated Hessian may get wrong.
 _HESSIAN_ERROR = 0.05
 # No step moves a member by more than this share of its size.
-_TRUST = 0.5
+_TRUST_RADIUS = 0.5
 # A step is final when what it may have missed is below this share of the sampling error.
 _SETTLED = 0.3
 # Infeasibility is declared only this many half-widths beyond doubt.
 _INFEASIBLE = 2.0
+# An error below this share of a member's length is rounding.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Round:
-    """The result of `points` draws a replication, and what the next round starts from."""
+class Stage:
+    """The result of `points` draws a replication, and what the next stage starts from."""
 
-    verdict: Verdict
-    optimum: Optimum
-    windows: Windows
-    local: Linearised
+    estimate: SampleEstimate
+    optimum: SampleOptimum
+    bandwidths: KinkBandwidths
+    kkt: LinearisedKkt
     points: int
     settled: bool = True
 
-    def tally(self, problem: AllocationProblem, points: int) -> Tally:
-        """An empty one for a round of this size. The windows narrow as the interval does."""
-        return Tally(problem, self.optimum, self.windows.narrowed(math.sqrt(min(self.points / points, 1))))
+    def moments(self, problem: AllocationProblem, points: int) -> SampleMoments:
+        """An empty one for a stage of this size. The bandwidths narrow as the interval does."""
+        return SampleMoments(problem, self.optimum, self.bandwidths.narrowed(math.sqrt(min(self.points / points, 1))))
 
     def box(self, problem: AllocationProblem) -> tuple[Floats, Floats]:
         """Where the members may go. Those on an atom stay, and so do all but one whose share is open."""
-        point, reach = self.optimum.allocation, _TRUST * self.local.length
-        still = self.verdict.solution.undetermined.copy()
-        still[np.argmax(np.where(still & self.local.free, reach, 0))] = False
-        if self.windows.members:
-            still |= self.windows.members.atoms
-        reach = reach if (still | ~self.local.free).all() else np.where(still, 0, reach)
+        point, reach = self.optimum.allocation, _TRUST_RADIUS * self.kkt.length
+        if forced_allocation(problem) is not None:
+            return point, point
+        still = self.estimate.solution.undetermined.copy()
+        still[np.argmax(np.where(still & self.kkt.free, reach, 0))] = False
+        if self.bandwidths.members:
+            still |= self.bandwidths.members.atoms
+        reach = reach if (still | ~self.kkt.free).all() else np.where(still, 0, reach)
         return np.maximum(problem.lower, point - reach), np.minimum(problem.upper, point + reach)
 
 
-def solve_stored(
-    problem: AllocationProblem, model: Simulated, controls: AllocationOptions, points: int, key: int
-) -> Round:
-    data = stacked(model, controls, points, key)
-    optimum, windows = solve_sample(problem, Scenarios(data, np.full(len(data), 1 / len(data))))
-    tally, weights = Tally(problem, optimum, windows), np.full(points, 1 / points)
+def stored_stage(
+    problem: AllocationProblem, model: Simulated, options: AllocationOptions, points: int, key: int
+) -> Stage:
+    """The exact optimum of `points` draws from each replication. Stages that differ in `key` are independent."""
+    data = stacked(model, options, points, key)
+    posed = SampleProblem(problem, Scenarios(data, np.full(len(data), 1 / len(data))))
+    optimum = solve_sample(posed)
+    bandwidths = kink_bandwidths(posed, optimum)
+    moments, weights = SampleMoments(problem, optimum, bandwidths), np.full(points, 1 / points)
     means = [
-        sum(tally.add(*block, optimum.allocation) for block in blocks(part, weights))
-        for part in np.split(data, replications(controls))
+        sum(moments.add(*block, optimum.allocation) for block in blocks(part, weights))
+        for part in np.split(data, replications(options))
     ]
-    expansion = tally.expansion()
-    local = Linearised(problem, optimum.allocation, expansion)
-    errors = _errors(problem, optimum, local, tally, np.array(means), controls)
-    return Round(judge(problem, optimum, tally, expansion, local, errors), optimum, windows, local, points)
+    expansion = moments.expansion()
+    kkt = LinearisedKkt(problem, optimum.allocation, expansion)
+    errors = _errors(problem, optimum, kkt, moments, np.array(means), options)
+    return Stage(
+        confidence_intervals(problem, optimum, moments, expansion, kkt, errors), optimum, bandwidths, kkt, points
+    )
 
 
-def solve_streamed(
-    problem: AllocationProblem, model: Simulated, controls: AllocationOptions, points: int, key: int, last: Round
-) -> Round:
-    tally, start = last.tally(problem, points), last.optimum.allocation
+def streamed_stage(
+    problem: AllocationProblem, model: Simulated, options: AllocationOptions, points: int, key: int, last: Stage
+) -> Stage:
+    """One Newton step from the last stage's answer, on draws that are seen once and never stored."""
+    moments, start = last.moments(problem, points), last.optimum.allocation
     means = [
-        residual(tally, Draws(model, controls, key, shift), points, start) for shift in range(replications(controls))
+        residual(moments, Replication(model, options, key, shift), points, start)
+        for shift in range(replications(options))
     ]
-    before = tally.expansion()
+    before = moments.expansion()
     point, expansion, excess = _newton(problem, last, before)
     optimum = replace(last.optimum, allocation=point, excess=excess, iterations=1)
-    local = Linearised(problem, point, expansion)
-    errors = _errors(problem, optimum, local, tally, np.array(means), controls)
-    missed = _remainder(local, point - start, before, tally.bending(before, local.price))
-    verdict = judge(problem, optimum, tally, expansion, local, errors + missed)
-    settled = bool((missed <= _SETTLED * errors + 1e-12 * np.append(local.length, [np.inf, np.inf])).all())
-    return Round(verdict, optimum, tally.windows, local, points, settled)
+    kkt = LinearisedKkt(problem, point, expansion)
+    errors = _errors(problem, optimum, kkt, moments, np.array(means), options)
+    missed = _remainder(problem, kkt, point - start, before, moments.curvature_change(before, kkt.reduced_multiplier))
+    estimate = confidence_intervals(problem, optimum, moments, expansion, kkt, errors + missed)
+    settled = bool((missed <= _SETTLED * errors + ROUNDING * np.append(kkt.length, [np.inf, np.inf])).all())
+    return Stage(estimate, optimum, moments.bandwidths, kkt, points, settled)
 
 
-def residual(tally: Tally, draws: Draws, count: int, allocation: Floats) -> Floats:
-    """The mean over the next `count` draws, which the tally counts with a total weight of 1."""
-    return np.asarray(sum(tally.add(data, np.full(len(data), 1 / count), allocation) for data in draws.take(count)))
+def residual(moments: SampleMoments, draws: Replication, count: int, allocation: Floats) -> Floats:
+    """The mean over the next `count` draws, which `moments` counts with a total weight of 1."""
+    return np.asarray(sum(moments.add(data, np.full(len(data), 1 / count), allocation) for data in draws.take(count)))
 
 
-def boxed_step(expansion: QuadraticModel, point: Floats, low: Floats, high: Floats, length: Floats) -> Floats:
+def boxed_step(
+    problem: AllocationProblem, expansion: QuadraticModel, point: Floats, low: Floats, high: Floats, length: Floats
+) -> Floats:
     """The point after one SQP step inside a box."""
     if (low == high).all():
         return point
+    if problem.total is not None:
+        expansion = at_total(expansion, problem.total - point.sum())
     move = sqp_step(expansion, low - point, high - point, length, 64 * EPSILON * np.abs(expansion.gradient)).move
-    return landed(point, move, low, high)
+    return clip_to_box(point, move, low, high)
 
 
-def levelled(expansion: QuadraticModel, problem: AllocationProblem, point: Floats, last: Round) -> QuadraticModel:
-    """A member on an atom has any price between its two sides, so it is given the common one."""
+def equalise_subgradients(
+    expansion: QuadraticModel, problem: AllocationProblem, point: Floats, last: Stage
+) -> QuadraticModel:
+    """A member on an atom has any marginal loss between its two sides, so it is given the common one."""
     free = (point > problem.lower) & (point < problem.upper)
-    atoms = free & (last.windows.members.atoms if last.windows.members else False)
+    atoms = free & (last.bandwidths.members.atoms if last.bandwidths.members else False)
     if not atoms.any() or not (free & ~atoms).any():
         return expansion
     return replace(
@@ -119,11 +142,11 @@ def levelled(expansion: QuadraticModel, problem: AllocationProblem, point: Float
     )
 
 
-def _newton(problem: AllocationProblem, last: Round, before: QuadraticModel) -> tuple[Floats, QuadraticModel, float]:
+def _newton(problem: AllocationProblem, last: Stage, before: QuadraticModel) -> tuple[Floats, QuadraticModel, float]:
     """The new point, the expansion there, and the excess if the bounds hold every member."""
-    start, before = last.optimum.allocation, levelled(before, problem, last.optimum.allocation, last)
-    stiff = Linearised(problem, start, before).expansion
-    point = boxed_step(stiff, start, *last.box(problem), last.local.length)
+    start, before = last.optimum.allocation, equalise_subgradients(before, problem, last.optimum.allocation, last)
+    stiff = LinearisedKkt(problem, start, before).expansion
+    point = boxed_step(problem, stiff, start, *last.box(problem), last.kkt.length)
     move = point - start
     value = before.value_after(move)
     after = replace(
@@ -132,32 +155,40 @@ def _newton(problem: AllocationProblem, last: Round, before: QuadraticModel) -> 
         gradient=np.minimum(before.gradient + before.hessian @ move, 0),
         pooled_slope=min(before.pooled_slope + before.pooled_curvature * float(move.sum()), 0),
     )
-    held = (point == (problem.upper if value > 0 else problem.lower)).all()
-    return point, levelled(after, problem, point, last), value if held else 0.0
+    held = problem.total is None and (point == (problem.upper if value > 0 else problem.lower)).all()
+    return point, equalise_subgradients(after, problem, point, last), value if held else 0.0
 
 
-def _remainder(local: Linearised, move: Floats, before: QuadraticModel, bending: Floats) -> Floats:
-    """What one Newton step may have missed, in (each member, total, marginal loss)."""
-    pooled = abs(before.pooled_curvature * move.sum()) / max(local.marginal, 1e-300)
-    share = np.minimum(_HESSIAN_ERROR + bending * np.abs(move) + pooled, 1)
+def _remainder(
+    problem: AllocationProblem, kkt: LinearisedKkt, move: Floats, before: QuadraticModel, curvature_change: Floats
+) -> Floats:
+    """What one Newton step may have missed, laid out as an outcome.
+
+    It is a share of the step: the Hessian's own error, plus its relative change over the step.
+    """
+    pooled = abs(before.pooled_curvature * move.sum()) / max(kkt.marginal, LEAST_DIVISOR)
+    share = np.minimum(_HESSIAN_ERROR + curvature_change * np.abs(move) + pooled, 1)
     levelling = np.abs(move) * share
-    change = abs(local.marginal + before.pooled_slope + before.unit * (local.split.direction @ before.gradient))
-    unmet = abs(before.value_after(move)) + share.max() * (move @ before.full_hessian @ move) / 2
-    return np.asarray(np.append(levelling, [0, change * share.max()]) + local.shift(unmet * move.any()))
+    change = abs(kkt.marginal + before.pooled_slope + before.unit * (kkt.split.direction @ before.gradient))
+    unmet = abs(before.value_after(move)) if problem.total is None else 0.0
+    unmet += share.max() * (move @ before.full_hessian @ move) / 2
+    return np.asarray(np.append(levelling, [0, change * share.max()]) + kkt.shift(unmet * move.any()))
 
 
 def _errors(
     problem: AllocationProblem,
-    optimum: Optimum,
-    local: Linearised,
-    tally: Tally,
+    optimum: SampleOptimum,
+    kkt: LinearisedKkt,
+    moments: SampleMoments,
     means: Floats,
-    controls: AllocationOptions,
+    options: AllocationOptions,
 ) -> Floats:
-    deviations, skewness = (means - tally.mean) / len(means), assumed_skewness(problem, controls)
-    scatter = Scatter(lambda: [deviations], len(means), tally.neighbours / 2, controls.confidence, skewness)
+    deviations, skewness = (means - moments.mean) / len(means), assumed_skewness(problem, options)
+    residuals = ResidualSample(
+        lambda: [deviations], len(means), moments.density_count / 2, options.confidence, skewness
+    )
     if optimum.excess > 0 and (
-        optimum.excess > _INFEASIBLE * value_error(scatter) or optimum.log_unit > tally.log_unit
+        optimum.excess > _INFEASIBLE * value_error(residuals) or optimum.log_unit > moments.log_unit
     ):
         raise infeasible(problem, optimum.excess)
-    return sampling_errors(problem, optimum, local, scatter)
+    return sampling_errors(problem, optimum, kkt, residuals)

@@ -4,50 +4,74 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from msrm.risk.allocation.feasibility import infeasible
-from msrm.risk.allocation.problem import AllocationProblem, Cost, Solution
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Solution
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
-from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, judge
-from msrm.risk.allocation.sampling.inference.sample_moments import Tally
-from msrm.risk.allocation.sampling.inference.sandwich import Linearised, Scatter, sampling_errors
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem
+from msrm.risk.allocation.sampling.inference.intervals import (
+    FEW_DRAWS,
+    NO_INTERVAL,
+    confidence_intervals,
+    nearer_the_body,
+)
+from msrm.risk.allocation.sampling.inference.kink_density import kink_bandwidths
+from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
+from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors
+from msrm.risk.allocation.sampling.inference.skew_adjusted import LEAST_COUNT
 from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Note
 
 
-def solve_scenarios(problem: AllocationProblem, sample: Scenarios, confidence: float) -> Solution:
-    optimum, windows = solve_sample(problem, sample)
+def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
+    optimum = solve_sample(posed)
     if optimum.excess > 0:
-        raise infeasible(problem, optimum.excess)
-    tally, point = Tally(problem, optimum, windows), optimum.allocation
+        raise infeasible(posed.problem, optimum.excess)
+    return optimum
+
+
+def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: AllocationOptions) -> Solution:
+    posed = SampleProblem(problem, sample, options.start)
+    optimum = feasible_optimum(posed)
+    moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum), sample.overlap)
+    point = optimum.allocation
     for data, weights in blocks(sample.data, sample.weights):
-        tally.add(data, weights, point)
+        moments.add(data, weights, point)
 
     def deviations() -> Iterator[Floats]:
         for data, weights in blocks(sample.data, sample.weights):
-            yield weights[:, None] * (tally.residuals(data, point) - tally.mean)
+            yield weights[:, None] * (moments.residuals(data, point) - moments.mean)
 
-    expansion = tally.expansion()
-    local = Linearised(problem, point, expansion)
+    expansion = moments.expansion()
+    kkt = LinearisedKkt(problem, point, expansion)
     errors = sampling_errors(
-        problem, optimum, local, Scatter(deviations, tally.count, tally.neighbours / 2, confidence)
+        problem,
+        optimum,
+        kkt,
+        ResidualSample(
+            deviations, moments.count, moments.density_count / 2, options.confidence, overlap=sample.overlap
+        ),
     )
-    verdict, count = judge(problem, optimum, tally, expansion, local, errors), len(sample.data)
+    estimate, count = confidence_intervals(problem, optimum, moments, expansion, kkt, errors), len(sample.data)
     return replace(
-        verdict.solution,
+        estimate.solution,
         work=Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2)),
         interval="sampling",
-        notes=_few_scenarios(tally.count, verdict.support),
+        notes=_few_scenarios(problem, moments.count, estimate.effective_tail_count),
     )
 
 
-def _few_scenarios(count: float, support: float) -> tuple[Note, ...]:
-    if min(count, support) >= FEW_DRAWS - 1e-9:
+def _few_scenarios(problem: AllocationProblem, count: float, effective_tail_count: float) -> tuple[Note, ...]:
+    if min(count, effective_tail_count) >= FEW_DRAWS - 1e-9:
         return ()
-    if count < support:
+    if count < effective_tail_count:
         cause, remedy = f"The data count as {count:.3g} equally likely scenarios", "Bring more scenarios."
     else:
-        cause = f"Part of the result rests on the {support:.3g} worst of {count:.0f} scenarios"
-        remedy = "Bring more scenarios, fit a model, or raise loss.scale or measure.threshold."
-    effect = "cannot be bounded" if support < NO_INTERVAL or count < 1.5 else "may be larger than its interval"
+        cause = f"Part of the result rests on the {effective_tail_count:.3g} worst of {count:.0f} scenarios"
+        remedy = f"Bring more scenarios, fit a model, or {nearer_the_body(problem)}."
+    effect = (
+        "cannot be bounded"
+        if effective_tail_count < NO_INTERVAL or count < LEAST_COUNT
+        else "may be larger than its interval"
+    )
     message = f"{cause}. The result is exact for them, but its sampling error {effect}. {remedy}"
     return (Note("few_scenarios", message),)

@@ -30,9 +30,13 @@ def blocks(data: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
         yield data[start : start + rows], weights[start : start + rows]
 
 
-def effective_count(weights: Floats) -> float:
-    """How many equally weighted scenarios carry as much information."""
-    return float(1 / (weights @ weights))
+def effective_count(sample: Scenarios) -> float:
+    """Kish's `1 / sum(w^2)`, over the overlap: how many independent, equally likely scenarios tell as much.
+
+    Rows that overlap by `h` are `h` interleaved samples of independent rows. Their mean is the average of those
+    samples' means, so it varies no more than one of them does.
+    """
+    return float(1 / (sample.weights @ sample.weights) / sample.overlap)
 
 
 def summing_noise(data: Floats) -> Floats:
@@ -47,7 +51,7 @@ def totals(sample: Scenarios) -> Floats:
     return np.full(len(sums), sample.weights @ sums) if np.ptp(sums) <= noise else sums
 
 
-class Ranked:
+class OrderStatistics:
     """`values[j]` is column `j` in rising order between -inf and inf. `tail[j, k]` is the weight of its `k` largest."""
 
     def __init__(self, data: Floats, weights: Floats) -> None:
@@ -78,11 +82,11 @@ class Ranked:
         """The value at each depth: inf at 0, the maximum at 1, and -inf past the minimum."""
         return np.asarray(self.values[self.members, self.count + 1 - depth])
 
-    def exceedance(self, levels: Floats, tied: Floats) -> Floats:
-        """The weight above each level, and the share `tied` of the weight at it."""
+    def exceedance(self, levels: Floats, tie_share: Floats) -> Floats:
+        """The weight above each level, and the share `tie_share` of the weight at it."""
         above = self.tail[self.members, self.count - self.position(levels, "right")]
         reached = self.tail[self.members, self.count - self.position(levels, "left")]
-        return np.asarray(above + tied * (reached - above))
+        return np.asarray(above + tie_share * (reached - above))
 
 
 def _search(rows: Floats, keys: Floats, side: Literal["left", "right"]) -> Ints:

@@ -1,6 +1,6 @@
-"""The rounds of a sampling method: a pilot, then ever larger samples until the tolerance or the budget is met.
+"""The stages of a sampling method: a pilot, then ever larger samples until the tolerance or the budget is met.
 
-Each round has fresh draws, and only the last is reported. Its size was fixed before it was drawn, so stopping has
+Each stage has fresh draws, and only the last is reported. Its size was fixed before it was drawn, so stopping has
 little chance to pick a narrow interval by luck.
 """
 
@@ -11,13 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.allocation.feasibility import capital_always_helps, infeasible
-from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Solution
-from msrm.risk.allocation.sampling.draws import Budget, most_steps, replications
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Method, Solution
+from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, replications
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
-from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL
-from msrm.risk.allocation.sampling.saa import Round, solve_stored, solve_streamed
+from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
+from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR
+from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
 from msrm.risk.allocation.sampling.sample import power_of_two
-from msrm.risk.allocation.sampling.stochastic_approximation import solve_iterated
+from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
 from msrm.risk.models.base import Simulated
 from msrm.risk.runtime import report
 from msrm.risk.types import Note
@@ -25,52 +26,63 @@ from msrm.risk.types import Note
 _PILOT_DRAWS = 4096
 # The most draws times members that are solved exactly: 32 MB, and a few seconds for the quadratic loss.
 _STORED_CELLS = 2**22
-# A round is at most this much larger than the last, so that one Newton step can bridge them.
+# A stage is at most this much larger than the last, so that one Newton step can bridge them.
 _MAX_GROWTH = 16
-# Aims a little below the tolerance, since a near miss costs a whole further round.
+# Aims a little below the tolerance, since a near miss costs a whole further stage.
 _MARGIN = 1.3
 # The share of the tolerance within which a pilot is the answer.
 _PILOT_GOAL = 0.3
 # How fast the error is expected to fall with the points. Kinks keep Sobol points well below a rate of 1.
 _RATES = {"random": 0.5, "sobol": 0.6}
+# A fixed budget too large to store is streamed at most this often, each time from the answer of the last.
 _MAX_PASSES = 3
 
-Refine = Callable[[AllocationProblem, Simulated, AllocationOptions, int, int, Round], Round]
+Refine = Callable[[AllocationProblem, Simulated, AllocationOptions, int, int, Stage], Stage]
 
 
-class Rounds:
+class SampleSizeControl:
+    """Runs the stages of `saa` or of `stochastic_approximation` on a simulated model."""
+
     def __init__(
-        self, problem: AllocationProblem, model: Simulated, controls: AllocationOptions, iterated: bool
+        self, problem: AllocationProblem, model: Simulated, options: AllocationOptions, method: Method
     ) -> None:
-        self.problem, self.model, self.controls, self.iterated = problem, model, controls, iterated
-        self.refine: Refine = solve_iterated if iterated else solve_streamed
-        self.shifts = replications(controls)
-        self.budget = Budget(problem, model, controls, most_steps(problem, controls) if iterated else 0)
+        self.problem, self.model, self.options, self.iterated = problem, model, options, method != "saa"
+        self.refine: Refine = robbins_monro_stage if self.iterated else streamed_stage
+        self.shifts = replications(options)
+        self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
         self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
         _refuse_unreachable(self.problem, self.model)
-        last = self._fixed(self.controls.points) if self.controls.points else self._adaptive()
-        solution, draws = last.verdict.solution, last.points * self.shifts
-        met = self._error(last) <= 1 and last.verdict.support >= FEW_DRAWS and not solution.undetermined.any()
+        last = self._fixed(self.options.points) if self.options.points else self._adaptive()
+        solution, draws = last.estimate.solution, last.points * self.shifts
+        met = (
+            self._error(last) <= 1
+            and last.estimate.effective_tail_count >= FEW_DRAWS
+            and not solution.undetermined.any()
+        )
         if last.points < self.least:
             unknown = np.where(self.problem.lower < self.problem.upper, np.inf, 0)
-            solution = replace(solution, allocation_error=unknown, total_error=math.inf, multiplier_error=math.inf)
+            solution = replace(solution, allocation_error=unknown, multiplier_error=math.inf)
+            if self.problem.total is None:
+                solution = replace(solution, total_error=math.inf)
+            else:
+                solution = replace(solution, expected_loss_error=math.inf)
         return replace(
             solution,
             converged=met and last.points >= self.least,
             work=Cost(self.iterations, last.points, self.shifts, self.evaluations),
-            notes=heavy_tails(self.problem, self.model, draws) + _doubts(last, draws),
+            notes=heavy_tails(self.problem, self.model, draws) + _warnings(self.problem, last, draws),
         )
 
-    def _run(self, points: int, last: Round | None = None) -> Round:
-        """One round on fresh draws, or on the same ones for a fixed budget of sample averages."""
+    def _run(self, points: int, last: Stage | None = None) -> Stage:
+        """One stage on fresh draws, or on the same ones for a fixed budget of sample averages."""
         self.number += 1
-        key = 0 if self.controls.points and not self.iterated else self.number
-        given = self.problem, self.model, self.controls, points, key
-        result = solve_stored(*given) if last is None else self.refine(*given, last)
+        key = 0 if self.options.points and not self.iterated else self.number
+        given = self.problem, self.model, self.options, points, key
+        result = stored_stage(*given) if last is None else self.refine(*given, last)
         self.iterations += max(result.optimum.iterations, 1)
         self.evaluations += points * self.shifts
         self.budget.spend(points)
@@ -78,23 +90,23 @@ class Rounds:
         report("sampling", self.number, error if math.isfinite(error) else None)
         return result
 
-    def _pilot(self, least: int = 1) -> Round:
+    def _pilot(self, least: int = 1) -> Stage:
         """A sample solved exactly, and grown while it is too small to place every member."""
         largest = power_of_two(self.stored_points)
         last = self._run(min(power_of_two(max(_PILOT_DRAWS // self.shifts, least)), largest))
-        while last.points < largest and (last.verdict.support < FEW_DRAWS or self._unseen(last)):
+        while last.points < largest and (last.estimate.effective_tail_count < FEW_DRAWS or self._unseen(last)):
             last = self._run(min(last.points * _MAX_GROWTH, largest))
         return last
 
-    def _unseen(self, last: Round) -> bool:
+    def _unseen(self, last: Stage) -> bool:
         """Whether a split that is open on this sample might be settled by rarer draws."""
-        return self.problem.loss.has_kinks and bool((last.verdict.solution.undetermined & (self.model.sd > 0)).any())
+        return self.problem.loss.has_kinks and bool((last.estimate.solution.undetermined & (self.model.sd > 0)).any())
 
-    def _fixed(self, points: int) -> Round:
+    def _fixed(self, points: int) -> Stage:
         if not self.iterated and points <= self.stored_points:
             return self._run(points)
         last = self._pilot(points // _MAX_GROWTH)
-        if _is_certain(last) and self._error(last) < _PILOT_GOAL:
+        if self._is_certain(last) and self._error(last) < _PILOT_GOAL:
             return last
         for _ in range(_MAX_PASSES):
             last = self._run(points, last)
@@ -102,16 +114,16 @@ class Rounds:
                 break
         return last
 
-    def _adaptive(self) -> Round:
+    def _adaptive(self) -> Stage:
         last = self._pilot()
         wanted = max(points for points in (0, self.least, self.reliable) if points <= self.budget.points / 4)
-        # A pilot that meets the tolerance narrowly is likely to lack the large draws, so it only sizes the next round.
-        goal = 0 if self.iterated and not _is_certain(last) else _PILOT_GOAL
-        while last.verdict.support >= NO_INTERVAL and self.least <= self.budget.points + last.points:
+        # A pilot that meets the tolerance narrowly is likely to lack the large draws, so it only sizes the next stage.
+        goal = 0 if self.iterated and not self._is_certain(last) else _PILOT_GOAL
+        while last.estimate.effective_tail_count >= NO_INTERVAL and self.least <= self.budget.points + last.points:
             error = self._error(last)
-            if error < goal and wanted <= last.points and last.verdict.support >= FEW_DRAWS:
+            if error < goal and wanted <= last.points and last.estimate.effective_tail_count >= FEW_DRAWS:
                 break
-            growth = min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.controls.sequence])
+            growth = min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.options.sequence])
             doublings = math.ceil(math.log2(np.clip(max(growth, wanted / last.points), 2, _MAX_GROWTH)))
             points = min(last.points << doublings, power_of_two(self.budget.points))
             if points <= last.points:
@@ -119,43 +131,59 @@ class Rounds:
             last, goal = self._run(points, last), 1
         return last
 
-    def _error(self, last: Round) -> float:
-        """The largest half-width as a multiple of its tolerance. Members whose share is open do not count."""
-        solution, sizes = last.verdict.solution, last.local.length
-        members = np.where(solution.undetermined, 0, solution.allocation_error) / sizes
-        multiplier = solution.multiplier_error / (solution.multiplier or 1e-300) if not _is_certain(last) else 0
-        return (
-            float(max(members.max(), solution.total_error / sizes.sum(), min(multiplier, 1e100))) / self.controls.rtol
-        )
+    def _error(self, last: Stage) -> float:
+        """The largest half-width as a multiple of its tolerance. Members whose share is open do not count.
 
+        Nor does the multiplier at a given total, where it sets no capital.
+        """
+        solution, sizes = last.estimate.solution, last.kkt.length
+        errors = [(np.where(solution.undetermined, 0, solution.allocation_error) / sizes).max()]
+        if self.problem.total is None:
+            errors.append(solution.total_error / sizes.sum())
+            if not self._is_certain(last):
+                errors.append(
+                    min(solution.multiplier_error / (solution.multiplier or LEAST_DIVISOR), 1 / LEAST_DIVISOR)
+                )
+        return float(max(errors)) / self.options.rtol
 
-def _is_certain(last: Round) -> bool:
-    """Whether the total is free of chance. If it then sits on a kink, no draws can narrow its range of multipliers."""
-    return not last.optimum.excess and last.verdict.solution.total_error <= 1e-12 * last.local.length.sum()
+    def _is_certain(self, last: Stage) -> bool:
+        """Whether the minimum is free of chance. If it then sits on a kink, no draws can narrow its multipliers."""
+        solution, rounding = last.estimate.solution, ROUNDING * last.kkt.length.sum()
+        if self.problem.total is not None:
+            return bool(solution.expected_loss_error <= rounding * last.kkt.marginal)
+        return bool(not last.optimum.excess and solution.total_error <= rounding)
 
 
 def _refuse_unreachable(problem: AllocationProblem, model: Simulated) -> None:
     """A limit of no expected loss at all is met by a sample's largest draws, but never by the model."""
     loss = problem.loss
-    if loss.exponentials or capital_always_helps(problem) or problem.threshold != loss.constant:
+    if (
+        problem.total is not None
+        or loss.exponentials
+        or capital_always_helps(problem)
+        or problem.threshold != loss.constant
+    ):
         return
     if loss.slopes.any() or loss.pooled_slope or problem.risk_tolerance:
         return
-    if (loss.member_hinges * model.sd).any() or loss.pooled_hinge * model.project(np.ones((1, model.size))).sd[0] > 0:
+    pooled = loss.pooled_hinge and model.project(np.ones((1, model.size))).sd[0] > 0
+    oblique = loss.oblique_hinges and (loss.oblique_hinges.directions @ model.sd).any()
+    if ((loss.member_hinges + loss.square) * model.sd).any() or pooled or oblique:
         raise infeasible(problem, 0)
 
 
-def _doubts(last: Round, draws: int) -> tuple[Note, ...]:
+def _warnings(problem: AllocationProblem, last: Stage, draws: int) -> tuple[Note, ...]:
     if last.optimum.excess > 0:
         message = (
             f"With every member at its upper bound, {draws:,} draws cannot tell whether the expected loss is within "
-            "its limit. The problem may be infeasible: raise measure.upper or measure.threshold."
+            "its limit. The problem may be infeasible: raise <<upper>> or <<threshold>>."
         )
         return (Note("maybe_infeasible", message),)
-    if (support := last.verdict.support) >= FEW_DRAWS:
+    if (effective_tail_count := last.estimate.effective_tail_count) >= FEW_DRAWS:
         return ()
     message = (
-        f"Part of the result rests on the {support:.3g} worst of {draws:,} draws, too few for a reliable interval. "
-        "Raise loss.scale, measure.threshold or solver.points, or use the fourier_rqmc method if the model allows it."
+        f"Part of the result rests on the {effective_tail_count:.3g} worst of {draws:,} draws, too few for a reliable interval. "
+        f"Raise <<points>>, {nearer_the_body(problem)}, "
+        "or use the fourier_rqmc method if the model allows it."
     )
     return (Note("few_scenarios", message),)

@@ -8,14 +8,16 @@ import numpy as np
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
 from msrm.risk.allocation.sampling.saa_scenarios import solve_scenarios
-from msrm.risk.allocation.sampling.sample_size import Rounds
+from msrm.risk.allocation.sampling.sample_size import SampleSizeControl
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, IllPosedError, Mask
 
 
 @dataclass(frozen=True)
-class Resampled(Simulated):
+class ResampledScenarios(Simulated):
+    """Draws a row, with its weight as its probability."""
+
     scenarios: Scenarios
 
     @property
@@ -44,23 +46,27 @@ class Resampled(Simulated):
         return np.asarray(self.scenarios.data[self._edges.searchsorted(uniforms[:, 0])])
 
 
-def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, controls: AllocationOptions) -> Solution:
+def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, options: AllocationOptions) -> Solution:
     """The intervals are the data's sampling error, widened by the runs' distance from the exact optimum."""
-    exact = solve_scenarios(problem, scenarios, controls.confidence)
-    model = Resampled(scenarios)
+    exact = solve_scenarios(problem, scenarios, options)
+    model = ResampledScenarios(scenarios)
     try:
-        found = Rounds(replace(problem, model=model), model, controls, iterated=True).solve()
+        found = SampleSizeControl(replace(problem, model=model), model, options, "stochastic_approximation").solve()
     except IllPosedError as error:
         message = "These scenarios only just meet the constraint, which random draws of them cannot show. Use saa."
-        raise IllPosedError("solver/method", "method_unsuited", message) from error
-    gaps, multiplier_gap = np.abs(found.allocation - exact.allocation), abs(found.multiplier - exact.multiplier)
-    close = (gaps <= controls.rtol * problem.sizes(exact.allocation)) | exact.undetermined
+        raise IllPosedError("<<method>>", "method_unsuited", message) from error
+    gaps = np.abs(found.allocation - exact.allocation)
+    multiplier_gap = abs(found.multiplier - exact.multiplier) if found.multiplier != exact.multiplier else 0.0
+    close = (gaps <= options.rtol * problem.sizes(exact.allocation)) | exact.undetermined
     return replace(
         found,
         allocation_error=exact.allocation_error + gaps,
         total_error=exact.total_error + abs(found.total - exact.total),
         multiplier_error=exact.multiplier_error + multiplier_gap,
-        converged=bool(close.all() and multiplier_gap <= controls.rtol * exact.multiplier),
+        converged=bool(
+            close.all() and (problem.total is not None or multiplier_gap <= options.rtol * exact.multiplier)
+        ),
+        expected_loss_error=exact.expected_loss_error + abs(found.expected_loss - exact.expected_loss),
         undetermined=exact.undetermined,
         interval="sampling",
         notes=exact.notes,

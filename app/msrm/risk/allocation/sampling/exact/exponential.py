@@ -1,8 +1,8 @@
-"""The exact optimum of an exponential loss on scenarios, in logs.
+"""The exact optimum of an exponential loss on scenarios, in logs. The method is derived here.
 
 The data enter only through their moments. With `v = exp(log_moments - rates * m)` the own loss is `sum(v)`, or
-`v' C v` for a power of 2. The best split at a given price is explicit, or a matrix scaling, which leaves one equation
-in the log of the price.
+`v' C v` for a power of 2. The best split at a given reduced multiplier is explicit, or a matrix scaling, which leaves
+one equation in the log of the multiplier.
 """
 
 import math
@@ -11,45 +11,62 @@ import numpy as np
 from scipy import optimize
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import Optimum, leeway, spread_total
-from msrm.risk.losses.base import Exponentials
+from msrm.risk.allocation.sampling.exact.optimum import (
+    ExactSolver,
+    SampleOptimum,
+    SampleProblem,
+    distribute_total,
+    optimal_set_width,
+)
+from msrm.risk.losses.base import Exponentials, Term
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import EPSILON, Floats, IllPosedError
 
 # Each pass of the scaling at least halves its error near the answer.
 _SCALING_PASSES = 200
-# The log of the price is below rate times money, which the limits on a request keep under 2 ^ 330.
+# The log of the multiplier is below rate times money, which the limits on a request keep under 2 ^ 330.
 _DOUBLINGS = 400
 # An expected loss of 1e39 is beyond any threshold that a request can state.
-_MAX_LOG_LOSS = 90.0
+MAX_LOG_LOSS = 90.0
+# The logs of about the largest and the smallest double.
+_LOG_LARGEST, _LOG_SMALLEST = 700.0, -745.0
 
 
-def solve_exponential(problem: AllocationProblem, sample: Scenarios, own: Exponentials) -> Optimum:
-    moments = _Moments(problem, sample, own)
+def solve_exponential(posed: SampleProblem) -> SampleOptimum:
+    """One pass over the scenarios, then Brent's method. A start would save nothing."""
+    problem, own = posed.problem, posed.problem.loss.exponentials
+    assert own is not None
+    moments = _ExponentialMoments(problem, posed.sample, own)
     lower, upper, idle = problem.lower, problem.upper, own.rates == 0
-    capped, zeros = np.where(idle, lower, upper), np.zeros(sample.size)
-    moments.check_caps()
-    if np.isfinite(upper[~idle]).all() and problem.risk_tolerance > 0 and idle.any():
-        # The loss ignores idle members. Once the others are at their caps, their capital still raises the limit.
+    capped, zeros = np.where(idle, lower, upper), np.zeros(len(idle))
+    if problem.total is None:
+        moments.check_caps()
+    if np.isfinite(upper[~idle]).all() and idle.any():
+        # The loss ignores idle members. They take what is still needed once the others are at their caps.
         start = np.where(idle, np.clip(0, lower, upper), upper)
-        needed = (math.exp(min(moments.log_loss(start), 700)) - moments.budget) / problem.risk_tolerance
-        if needed > capped.sum():
-            point = spread_total(start, needed, capped, upper, idle.astype(float))
-            return Optimum(point, zeros, leeway(point - capped, np.where(idle, upper - point, 0)))
-    side = -1.0 if moments.log_excess(0.0) > 0 else 1.0
+        if (needed := moments.total_needed(start)) > capped.sum():
+            point = distribute_total(start, needed, capped, upper, idle.astype(float))
+            width = optimal_set_width(point - capped, np.where(idle, upper - point, 0))
+            return SampleOptimum(point, zeros, width, log_unit=moments.log_own(point))
+    side = -1.0 if moments.excess(0.0) > 0 else 1.0
     near, far = 0.0, side
     for _ in range(_DOUBLINGS):
-        if side * moments.log_excess(far) >= 0:
-            far = optimize.brentq(moments.log_excess, near, far, xtol=EPSILON, rtol=4 * EPSILON, maxiter=1000)
+        if side * moments.excess(far) >= 0:
+            far = optimize.brentq(moments.excess, near, far, xtol=EPSILON, rtol=4 * EPSILON, maxiter=1000)
             break
         if (moments.split(far) == (lower if side > 0 else capped)).all():
             break
         near, far = far, 2 * far
     point = moments.split(far)
-    return Optimum(point, zeros, zeros, moments.evaluations, log_unit=moments.log_own(point))
+    return SampleOptimum(point, zeros, zeros, moments.evaluations, log_unit=moments.log_own(point))
 
 
-class _Moments:
+SOLVER = ExactSolver(solve_exponential, frozenset({Term.EXPONENTIAL}), frozenset({Term.POOLED_EXPONENTIAL}))
+
+
+class _ExponentialMoments:
+    """`E exp(rates X)`, or their products in pairs, with each member's worst scenario `top` factored out."""
+
     def __init__(self, problem: AllocationProblem, sample: Scenarios, own: Exponentials) -> None:
         self.problem, self.rates, self.power, self.evaluations = problem, own.rates, own.power, 0
         self.budget = problem.threshold - problem.loss.constant
@@ -73,22 +90,22 @@ class _Moments:
     def check_caps(self) -> None:
         """A risk tolerance can offset any capped member's loss, but not with an amount that a double can hold."""
         logs = self.power * self._logs(np.where(self.active, self.problem.upper, 0))
-        if logs.max() > _MAX_LOG_LOSS:
+        if logs.max() > MAX_LOG_LOSS:
             raise IllPosedError(
-                "measure/upper",
+                "<<upper>>",
                 "infeasible",
                 f"The problem is infeasible: at its upper bound, member {logs.argmax()} has an expected loss of "
-                f"exp({logs.max():.4g}), which no capital can offset. Raise measure.upper or loss.scale.",
+                f"exp({logs.max():.4g}), which no capital can offset. Raise <<upper>> or <<scale>>.",
             )
 
-    def split(self, log_price: float) -> Floats:
-        """The allocation that is best at this price."""
-        target = log_price - self.log_slopes
+    def split(self, log_multiplier: float) -> Floats:
+        """The allocation that is best at this reduced multiplier."""
+        target = log_multiplier - self.log_slopes
         point = self._holding(target / self.power)
         for _ in range(_SCALING_PASSES if self.power == 2 else 0):
             logs = self._logs(point)
             before, point = point, self._holding((logs + target - self._log_products(logs)) / 2)
-            if (self.rates * np.abs(point - before) <= 4 * EPSILON * (1 + np.abs(logs) + abs(log_price))).all():
+            if (self.rates * np.abs(point - before) <= 4 * EPSILON * (1 + np.abs(logs) + abs(log_multiplier))).all():
                 break
         return point
 
@@ -115,12 +132,22 @@ class _Moments:
             return self.log_own(point)
         return float(np.logaddexp(self.log_own(point), self.log_pooled - self.pooled_rate * point.sum()))
 
-    def log_excess(self, log_price: float) -> float:
-        """Rises with the price, and is 0 where the constraint holds with equality."""
+    def total_needed(self, point: Floats) -> float:
+        """The given total, or that whose risk tolerance would make the expected loss at `point` acceptable."""
+        if self.problem.total is not None:
+            return self.problem.total
+        if not self.problem.risk_tolerance:
+            return -math.inf
+        return (math.exp(min(self.log_loss(point), _LOG_LARGEST)) - self.budget) / self.problem.risk_tolerance
+
+    def excess(self, log_multiplier: float) -> float:
+        """Rises with the multiplier, and is 0 where the constraint holds with equality."""
         self.evaluations += 1
-        point = self.split(log_price)
+        point = self.split(log_multiplier)
+        if self.problem.total is not None:
+            return float(self.problem.total - point.sum())
         limit = self.budget + self.problem.risk_tolerance * point.sum()
-        return self.log_loss(point) - math.log(limit) if limit > 0 else max(self.log_loss(point) + 745, 1)
+        return self.log_loss(point) - math.log(limit) if limit > 0 else max(self.log_loss(point) - _LOG_SMALLEST, 1)
 
 
 def _log_mean(logs: Floats, weights: Floats) -> float:

@@ -1,76 +1,96 @@
 """The exact optimum of a piecewise linear loss on scenarios, by sorting.
 
-At a given total the problem separates. A unit of capital saves member `j` its price,
-`slopes[j] + hinges[j] * P(X_j > m_j)`, so at a common price each member holds a quantile. A bisection over the finitely
-many prices finds the one at which the constraint is crossed, and there the members' own loss is linear in the total.
+It solves the linear program (7.3) of Wang and Xu; the method is derived here. At a given total the problem separates:
+member `j` has the own marginal loss `slopes[j] + member_hinges[j] * P(X_j > m_j)`, so at a given reduced multiplier
+each member holds a quantile. A bisection over the finitely many values that the multiplier can take finds the one at
+which the constraint is crossed, and there the own loss is linear in the total.
 """
 
 import math
 
 import numpy as np
 
-from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import Optimum, leeway, spread_total
-from msrm.risk.allocation.sampling.sample import Ranked, blocks, totals
-from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.allocation.sampling.exact.optimum import (
+    ExactSolver,
+    SampleOptimum,
+    SampleProblem,
+    distribute_total,
+    optimal_set_width,
+)
+from msrm.risk.allocation.sampling.sample import blocks, totals
+from msrm.risk.losses.base import Term
 from msrm.risk.types import EPSILON, Floats, Ints
 
-# Prices this close, relatively, differ only by the rounding of cumulative weights.
-_SAME_PRICE = 1e-13
-# Where any split is optimal, a riskless member takes this share of what the riskiest does.
-_RISKLESS_SHARE = 1e-12
+# Multipliers this close, relatively, differ only by the rounding of cumulative weights.
+_SAME_MULTIPLIER = 1e-13
 
 
-def solve_linear(problem: AllocationProblem, sample: Scenarios, ranked: Ranked) -> Optimum:
-    path = _Path(problem, sample, ranked)
-    price, iterations = path.crossing()
-    low, high = (path.holding(depth) for depth in reversed(path.depths(price)))
+def solve_piecewise_linear(posed: SampleProblem) -> SampleOptimum:
+    """One sort, and `O(log(scenarios * members))` steps of bisection. A start would save nothing."""
+    problem, sample, path = posed.problem, posed.sample, _QuantilePath(posed)
+    multiplier, iterations = path.crossing()
+    low, high = (path.holding(depth) for depth in reversed(path.depths(multiplier)))
     gap = np.isfinite(low) & np.isfinite(high) & (problem.loss.member_hinges > 0)
-    start, shares = np.clip(sample.mean, low, high), np.maximum(sample.sd, _RISKLESS_SHARE * (sample.sd.max() or 1))
+    start, shares = np.clip(sample.mean, low, high), posed.risk_shares.copy()
     start[gap], shares[gap] = low[gap], high[gap] - low[gap]
-    total = path.total(start, price)
+    total = path.least_total(start, multiplier) if problem.total is None else problem.total
     # The ends are taken whole, so that rounding cannot leave a member a hair's breadth from its bound or its kink.
-    allocation = high if total >= high.sum() - path.noise else spread_total(start, total, low, high, shares)
-    above, reached = (ranked.exceedance(allocation, np.full(sample.size, share)) for share in (0.0, 1.0))
-    tied = np.divide(path.probability(price) - above, reached - above, out=np.ones(sample.size), where=reached > above)
-    return Optimum(allocation, np.clip(tied, 0, 1), leeway(allocation - low, high - allocation), iterations)
+    allocation = high if total >= high.sum() - path.noise else distribute_total(start, total, low, high, shares)
+    above, reached = (posed.ranked.exceedance(allocation, np.full(sample.size, share)) for share in (0.0, 1.0))
+    wanted = path.probability(multiplier) - above
+    tie_share = np.clip(np.divide(wanted, reached - above, out=np.ones(sample.size), where=reached > above), 0, 1)
+    return SampleOptimum(allocation, tie_share, optimal_set_width(allocation - low, high - allocation), iterations)
 
 
-class _Path:
-    """The best splits, from the highest price and least capital to the lowest price and most."""
+SOLVER = ExactSolver(
+    solve_piecewise_linear,
+    required=frozenset(),
+    optional=frozenset({Term.MEMBER_SLOPE, Term.POOLED_SLOPE, Term.MEMBER_HINGE, Term.POOLED_HINGE}),
+)
 
-    def __init__(self, problem: AllocationProblem, sample: Scenarios, ranked: Ranked) -> None:
-        self.problem, self.sample, self.ranked, self.loss = problem, sample, ranked, problem.loss
-        self.totals = totals(sample)
-        self.noise = 8 * EPSILON * float(np.abs(sample.mean).sum() + sample.sd.sum())
 
-    def probability(self, price: float) -> Floats:
-        """The chance of a shortfall at which each member has this price."""
-        gain, hinges = price - self.loss.slopes, self.loss.member_hinges
+class _QuantilePath:
+    """The best splits, from the highest reduced multiplier and least capital to the lowest and most."""
+
+    def __init__(self, posed: SampleProblem) -> None:
+        self.problem, self.sample, self.ranked, self.loss = (
+            posed.problem,
+            posed.sample,
+            posed.ranked,
+            posed.problem.loss,
+        )
+        self.totals = totals(self.sample)
+        self.noise = 8 * EPSILON * float(np.abs(self.sample.mean).sum() + self.sample.sd.sum())
+
+    def probability(self, multiplier: float) -> Floats:
+        """The chance of a shortfall at which each member's own marginal loss is this."""
+        gain, hinges = multiplier - self.loss.slopes, self.loss.member_hinges
         return np.asarray(np.divide(gain, hinges, out=np.where(gain > 0, np.inf, -np.inf), where=hinges > 0))
 
-    def depths(self, price: float) -> tuple[Ints, Ints]:
-        """Those of the most and of the least capital that is best at this price."""
-        slack = _SAME_PRICE * price + 1e-300
+    def depths(self, multiplier: float) -> tuple[Ints, Ints]:
+        """Those of the most and of the least capital that is best at this multiplier."""
+        slack = _SAME_MULTIPLIER * multiplier + np.finfo(float).tiny
         return (
-            self.ranked.depth(self.probability(price - slack), "left"),
-            self.ranked.depth(self.probability(price + slack), "right"),
+            self.ranked.depth(self.probability(multiplier - slack), "left"),
+            self.ranked.depth(self.probability(multiplier + slack), "right"),
         )
 
     def holding(self, depth: Ints) -> Floats:
         return np.asarray(np.clip(self.ranked.largest(depth), self.problem.lower, self.problem.upper))
 
     def crossing(self) -> tuple[float, int]:
-        """The highest price at which the most capital is acceptable, and the steps taken to find it."""
+        """The highest multiplier at which the most capital is acceptable, and the steps taken to find it."""
         ranked, loss = self.ranked, self.loss
         best, steps = float(loss.slopes.min()), 0
         first, last = self.depths(best)[1], np.full(loss.size, ranked.count + 1)
         while (live := np.flatnonzero(first < last)).size:
-            prices = loss.slopes[live] + loss.member_hinges[live] * ranked.tail[live, (first[live] + last[live]) // 2]
-            price = float(np.sort(prices)[len(live) // 2])
-            most, least = self.depths(price)
+            marginals = (
+                loss.slopes[live] + loss.member_hinges[live] * ranked.tail[live, (first[live] + last[live]) // 2]
+            )
+            multiplier = float(np.sort(marginals)[len(live) // 2])
+            most, least = self.depths(multiplier)
             if self.excess(self.holding(most)) <= 0:
-                best, first = price, least
+                best, first = multiplier, least
             else:
                 last = most
             steps += 1
@@ -78,10 +98,12 @@ class _Path:
 
     def excess(self, allocation: Floats) -> float:
         """The constraint's value, less its rounding. Capital may be infinite."""
-        loss, endless = self.loss, np.isinf(allocation)
-        if (loss.slopes[endless] + loss.pooled_slope + self.problem.risk_tolerance > 0).any():
+        if self.problem.total is not None:
+            return float(self.problem.total - allocation.sum() - self.noise)
+        loss, unlimited = self.loss, np.isinf(allocation)
+        if (loss.slopes[unlimited] + loss.pooled_slope + self.problem.risk_tolerance > 0).any():
             return -math.inf
-        finite = np.where(endless, self.ranked.values[:, -2], allocation)
+        finite = np.where(unlimited, self.ranked.values[:, -2], allocation)
         pooled = loss.pooled_hinge * (self.sample.weights @ np.maximum(self.totals - allocation.sum(), 0))
         return float(self._unpooled(finite) + pooled - self.noise - 8 * EPSILON * abs(self.problem.threshold))
 
@@ -94,10 +116,10 @@ class _Path:
             value += weights @ np.maximum(data - allocation, 0) @ loss.member_hinges
         return float(value)
 
-    def total(self, start: Floats, price: float) -> float:
-        """The least acceptable total, where the own loss falls from `start` at this price."""
+    def least_total(self, start: Floats, multiplier: float) -> float:
+        """The least acceptable total, where the own loss falls from `start` at this rate."""
         hinge, weights = self.loss.pooled_hinge, self.sample.weights
-        slope = price + self.loss.pooled_slope + self.problem.risk_tolerance
+        slope = multiplier + self.loss.pooled_slope + self.problem.risk_tolerance
         value, gaps = self._unpooled(start), self.totals - start.sum()
         # Newton's method from the left, which is exact once the set of scenarios that fall short stops shrinking.
         short, move = np.ones(len(gaps), dtype=bool), 0.0

@@ -1,4 +1,4 @@
-"""The quadratic loss on scenarios, cell by cell.
+"""The quadratic loss on scenarios, on a grid. The construction is derived here.
 
 Each member's axis is cut at every `stride`-th of its ordered scenarios. Inside a piece `[a, b]`, a shortfall `(x - m)+`
 with `a < x < b` is replaced by its chord. The expected loss is then convex, quadratic in each cell of the grid, and
@@ -10,49 +10,53 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.sample import Ranked, blocks
+from msrm.risk.allocation.sampling.sample import OrderStatistics, blocks
 from msrm.risk.compiled import vectorised
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Corner:
-    """What is seen from one allocation. Row 0 of each array is for less capital, and row 1 for more.
+class OneSidedGradients:
+    """The own loss at one allocation. Each array is (2, members): row 0 is for less capital, and row 1 for more.
 
-    `starts` and `ends` bound each member's piece on that side. `prices` are the own loss that a unit of capital is
-    worth there, and differ only for a member on a cut.
+    `starts` and `ends` bound each member's piece on that side. `marginals` are the own marginal losses there, and
+    differ only for a member on a cut.
     """
 
     own: float
     starts: Floats
     ends: Floats
-    prices: Floats
+    marginals: Floats
 
 
-def corner(
-    problem: AllocationProblem, sample: Scenarios, ranked: Ranked, allocation: Floats, stride: int, reach: Ints
-) -> Corner:
-    """A member that stands on a cut sees `reach` pieces on either side as one."""
+def one_sided_gradients(
+    problem: AllocationProblem, sample: Scenarios, ranked: OrderStatistics, allocation: Floats, stride: int, reach: Ints
+) -> OneSidedGradients:
+    """`marginals_j = E[rate_j ((square - coupling) short_j + coupling sum(short))]`, with `short` the shortfalls.
+
+    A member that stands on a cut sees `reach` pieces on either side as one.
+    """
     positions = np.array([ranked.position(allocation, "left"), ranked.position(allocation, "right")])
     first, last = _cuts(positions, ranked.count, stride)
     further = (reach - 1) * stride * (first[0] != first[1])
     first[0] = np.maximum(first[0] - further, np.minimum(first[0], 1))
     last[1] = np.minimum(last[1] + further, np.maximum(last[1], ranked.count))
     starts, ends = (np.clip(ranked.values[ranked.members, cut], problem.lower, problem.upper) for cut in (first, last))
-    loss, own, prices = problem.loss, 0.0, np.zeros((2, sample.size))
+    loss, own, marginals = problem.loss, 0.0, np.zeros((2, sample.size))
     for data, weights in blocks(sample.data, sample.weights):
-        less, more = _exposed(data, starts[0], ends[0]), _exposed(data, starts[1], ends[1])
-        part, slopes = _price(data, weights, more, allocation, ends[1], loss.square - loss.coupling, loss.coupling)
+        less, more = _shortfall_rates(data, starts[0], ends[0]), _shortfall_rates(data, starts[1], ends[1])
+        part, slopes = _own_loss(data, weights, more, allocation, ends[1], loss.square - loss.coupling, loss.coupling)
         own += part
-        prices += np.einsum("ij,ij->j", less, slopes), np.einsum("ij,ij->j", more, slopes)
-    return Corner(own, starts, ends, prices)
+        marginals += np.einsum("ij,ij->j", less, slopes), np.einsum("ij,ij->j", more, slopes)
+    return OneSidedGradients(own, starts, ends, marginals)
 
 
 def cell_hessian(problem: AllocationProblem, sample: Scenarios, start: Floats, end: Floats) -> Floats:
+    """`coupling E[r r'] + (square - coupling) diag(E[r^2])`, with `r` the rates of the shortfalls in this cell."""
     loss, products = problem.loss, np.zeros((sample.size, sample.size))
     for data, weights in blocks(sample.data, sample.weights):
-        rates = _exposed(data, start, end)
+        rates = _shortfall_rates(data, start, end)
         rates *= np.sqrt(weights)[:, None]
         products += rates.T @ rates
     return np.asarray(loss.coupling * products + (loss.square - loss.coupling) * np.diag(products.diagonal()))
@@ -66,7 +70,7 @@ def _cuts(positions: Ints, count: int, stride: int) -> tuple[Ints, Ints]:
 
 
 @vectorised
-def _exposed(data: Floats, start: Floats, end: Floats) -> Floats:
+def _shortfall_rates(data: Floats, start: Floats, end: Floats) -> Floats:
     """How fast each shortfall, or its chord, shrinks with the member's capital."""
     rates = np.empty(data.shape)
     for i in range(data.shape[0]):
@@ -77,7 +81,7 @@ def _exposed(data: Floats, start: Floats, end: Floats) -> Floats:
 
 
 @vectorised
-def _price(
+def _own_loss(
     data: Floats, weights: Floats, rates: Floats, allocation: Floats, end: Floats, alone: float, together: float
 ) -> tuple[float, Floats]:
     """The weighted own loss, and its derivative in each shortfall."""

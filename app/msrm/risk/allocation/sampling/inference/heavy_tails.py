@@ -27,7 +27,7 @@ def draws_needed(problem: AllocationProblem, model: Simulated) -> tuple[float, f
 def heavy_tails(problem: AllocationProblem, model: Simulated, draws: int) -> tuple[Note, ...]:
     loss, limits = problem.loss, model.moment_limit()
     order, directions = 2 if loss.square else 1, loss.exponential_directions()
-    fourier = "Raise loss.scale, or use the fourier_rqmc method, which has no such limit."
+    fourier = "Raise <<scale>>, or use the fourier_rqmc method, which has no such limit."
     if limits.min() <= 2 * order:
         cause = (
             f"Member {limits.argmin()} holds a factor with {limits.min():g} degrees of freedom, and with at most "

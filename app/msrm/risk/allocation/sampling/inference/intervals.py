@@ -1,14 +1,16 @@
 """What a sample can and cannot vouch for, as a `Solution`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.allocation.layout import MARGINAL, MEMBERS, POOLED, TOTAL
 from msrm.risk.allocation.problem import AllocationProblem, Cost, Solution
-from msrm.risk.allocation.sampling.exact.optimum import Optimum
-from msrm.risk.allocation.sampling.inference.sample_moments import Tally
-from msrm.risk.allocation.sampling.inference.sandwich import Linearised
+from msrm.risk.allocation.sampling.exact.exponential import MAX_LOG_LOSS
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, optimal_set_width
+from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
+from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, Floats, Mask
@@ -23,144 +25,201 @@ _MATERIAL = 0.01
 _OPEN = 0.25
 # A member on an atom whose error is below this share of its size is held there by it.
 _ON_ATOM = 1e-6
-# The share of its window that a member who moves with the others is unsure of, and the draws that halve it. Both are
+# The share of its bandwidth that a member who moves with the others is unsure of, and the draws that halve it. Both are
 # set so that intervals cover at a correlation of 0.999, from 250 draws up.
 _COARSE_SHARE, _COARSE_DRAWS = 0.33, 7.0
 # The rule of three: an event that a sample lacks may be expected this many times in it.
 _UNSEEN = 3.0
-# The height of a kink is less well known than the price, so their gap is doubted by this many of the price's errors.
-_PRICE_DOUBT = 3.0
+# A gradient's jump is less well known than the multiplier, so their gap is doubted by this many of the latter's errors.
+_JUMP_DOUBT = 3.0
 # An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
 _MAX_LOG_ERROR = 5.0
+# A difference below this share of a figure is the solvers' rounding.
+_RESOLUTION = 1e-9
+# A smaller marginal loss has no reciprocal that a double can hold.
+_LEAST_MARGINAL = 1e-300
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`support` is the fewest draws of a tail that any figure rests on. It is infinite where no tail matters."""
+class SampleEstimate:
+    """`effective_tail_count` is the fewest draws of a tail that any figure rests on: infinite where no tail matters."""
 
     solution: Solution
-    support: float
+    effective_tail_count: float
 
 
-def judge(
+def confidence_intervals(
     problem: AllocationProblem,
-    optimum: Optimum,
-    tally: Tally,
+    optimum: SampleOptimum,
+    moments: SampleMoments,
     expansion: QuadraticModel,
-    local: Linearised,
+    kkt: LinearisedKkt,
     errors: Floats,
-) -> Verdict:
-    """`errors` are the half-widths of (each member, total, marginal loss) that the scatter of the draws gives."""
-    point, sd = optimum.allocation, problem.model.sd
-    rounding = 16 * EPSILON * abs(problem.loss.constant) + local.marginal * float(summing_noise(point))
-    errors = errors if optimum.excess else errors + local.shift(rounding)
-    members, total, marginal = errors[:-2], float(errors[-2]), float(errors[-1])
-    members = np.hypot(members, _coarseness(tally) * local.free * (members > 0) * (local.free.sum() > 1))
-    marginal += _unseen_price(problem, tally, local)
-    if window := tally.windows.members:
-        held = window.atoms & (members < _ON_ATOM * local.length)
-        members = np.where(held, _slip(problem, optimum, tally, local, marginal), members)
-    undetermined = optimum.leeway > np.maximum(np.maximum(_OPEN * sd, members), 1e-9 * local.length)
-    members = np.where(undetermined, members + optimum.leeway, np.maximum(members, optimum.leeway))
-    support = _support(problem, optimum, tally, local, undetermined)
-    if (bare := support < NO_INTERVAL).any():
-        members[bare[:-1]] = np.inf
-        own_matters = expansion.unit * local.price > _MATERIAL * local.marginal
-        if bare[-1] or (own_matters and (sd[bare[:-1]] > total).any()):
-            members[local.free & (sd > 0)] = total = marginal = math.inf
-    floors = _support_from_below(problem, optimum, tally, local)
-    members[(floors < NO_INTERVAL) & ~undetermined] = np.inf
-    multiplier, multiplier_error = _multiplier(problem, optimum, tally, local, total, marginal)
+) -> SampleEstimate:
+    """`errors` are the half-widths of the outcome that the spread of the draws gives, as in `sandwich.py`.
+
+    They are widened for what that spread cannot show, and are infinite where too few draws carry a figure.
+    """
+    point, sd, given = optimum.allocation, problem.model.sd, problem.total is not None
+    rounding = 16 * EPSILON * abs(problem.loss.constant) + kkt.marginal * float(summing_noise(point))
+    errors = errors if optimum.excess else errors + kkt.shift(rounding)
+    members, objective, marginal = errors[MEMBERS], float(errors[TOTAL]), float(errors[MARGINAL])
+    members = np.hypot(members, _bandwidth_error(moments) * kkt.free * (members > 0) * (kkt.free.sum() > 1))
+    marginal += _rule_of_three_error(problem, moments, kkt)
+    if bandwidth := moments.bandwidths.members:
+        held = bandwidth.atoms & (members < _ON_ATOM * kkt.length)
+        members = np.where(held, _atom_error(problem, optimum, moments, kkt, marginal), members)
+    width = optimum.optimal_set_width
+    undetermined = width > np.maximum(np.maximum(_OPEN * sd, members), _RESOLUTION * kkt.length)
+    members = np.where(undetermined, members + width, np.maximum(members, width))
+
+    counts, pooled_count = _tail_counts(problem, optimum, moments, kkt, undetermined)
+    unsupported = counts < NO_INTERVAL
+    members[unsupported] = np.inf
+    own_matters = expansion.unit * kkt.reduced_multiplier > _MATERIAL * kkt.marginal
+    spreads = unsupported.any() if given else own_matters and (sd[unsupported] > objective).any()
+    if spreads or pooled_count < NO_INTERVAL:
+        objective = marginal = math.inf
+        # At a given total the pooled terms do not touch the split.
+        members[kkt.free & (sd > 0) & (spreads or not given)] = np.inf
+    surplus_counts = np.where(undetermined, np.inf, _surplus_counts(problem, optimum, moments, kkt))
+    members[surplus_counts < NO_INTERVAL] = np.inf
+
+    total_error = 0.0 if given else objective
+    multiplier, multiplier_error = _multiplier(problem, optimum, moments, kkt, total_error, marginal)
     solution = Solution(
         allocation=point,
-        allocation_error=np.minimum(members, np.maximum(point - problem.lower, problem.upper - point)),
-        total=float(point.sum()),
-        total_error=total,
+        allocation_error=np.minimum(members, _room(problem, point)),
+        total=float(point.sum()) if problem.total is None else problem.total,
+        total_error=total_error,
         multiplier=multiplier,
         multiplier_error=multiplier_error,
         converged=optimum.converged,
         undetermined=undetermined,
         expansion=expansion,
         work=Cost(optimum.iterations, 0, 0, 0),
-        exposure=tally.exposure,
+        exposure=moments.scale_derivative,
     )
-    return Verdict(solution, float(min(support.min(), floors[~undetermined].min(initial=np.inf))))
+    if given:
+        if not expansion.value < math.exp(MAX_LOG_LOSS):
+            raise OverflowError("the expected loss at this total is out of range")
+        at_threshold = replace(expansion, value=0.0)
+        solution = replace(
+            solution, expansion=at_threshold, expected_loss=expansion.value, expected_loss_error=objective
+        )
+    return SampleEstimate(solution, float(min(counts.min(), pooled_count, surplus_counts.min())))
 
 
-def _support(
-    problem: AllocationProblem, optimum: Optimum, tally: Tally, local: Linearised, undetermined: Mask
-) -> Floats:
-    """For each member's gradient and the pooled slope, the draws that carry it, if it matters and they are a tail."""
-    loss, carriers = problem.loss, tally.carriers
+def nearer_the_body(problem: AllocationProblem) -> str:
+    """The remedy for an optimum that lies too far in the tail."""
+    if problem.total is None:
+        return "raise <<scale>> or <<threshold>>"
+    return "raise <<scale>>" if problem.loss.exponentials else "split a smaller total"
+
+
+def _room(problem: AllocationProblem, point: Floats) -> Floats:
+    """The furthest that the bounds, and a given total, let each member be from `point`."""
+    down, up = point - problem.lower, problem.upper - point
+    return np.asarray(np.maximum(down, up)) if problem.total is None else optimal_set_width(down, up)
+
+
+def _tail_counts(
+    problem: AllocationProblem, optimum: SampleOptimum, moments: SampleMoments, kkt: LinearisedKkt, undetermined: Mask
+) -> tuple[Floats, float]:
+    """The draws that carry each member's gradient, and the pooled slope, where it matters and they are a tail."""
+    loss, given = problem.loss, problem.total is not None
+    counts = np.where(moments.gradient_ess < _TAIL_SHARE * moments.count, moments.gradient_ess, np.inf)
+    counts, pooled = counts[: loss.size], float(counts[loss.size])
     bends = loss.exponentials.rates > 0 if loss.exponentials else (loss.member_hinges > 0) | (loss.square > 0)
-    # A member that takes all the remaining capital at its constant price needs no shortfall to be placed.
-    placed = (carriers[:-1] == 0) & (loss.slopes > 0)
-    members = local.free & bends & (problem.model.sd > 0) & ~placed & ~undetermined & (not optimum.excess)
+    # A member that takes all the remaining capital at its constant slope needs no shortfall to be placed.
+    placed = (counts == 0) & (loss.slopes > 0)
+    # A total beyond every draw leaves the split open on the sample, though not on the distribution behind it.
+    is_open = undetermined & ~(given & (counts == 0))
+    members = kkt.free & (bends | _in_oblique_hinge(problem)) & (problem.model.sd > 0) & ~placed & ~is_open
     # Nor does the only free one, which holds what the total leaves, unless a member at its floor might take some.
-    rivals = ~local.free & (optimum.allocation < problem.upper)
-    if local.free.sum() == 1 and not rivals.any() and local.expansion.unit * local.price < _MATERIAL * local.marginal:
+    rivals = ~kkt.free & (optimum.allocation < problem.upper)
+    known_total = kkt.expansion.unit * kkt.reduced_multiplier < _MATERIAL * kkt.marginal
+    if optimum.excess or (kkt.free.sum() == 1 and not rivals.any() and known_total and not given):
         members[:] = False
-    pooled = -tally.mean[-2] > _MATERIAL * local.marginal and not optimum.excess
-    return np.where(np.append(members, pooled) & (carriers < _TAIL_SHARE * tally.count), carriers, np.inf)
+    pooled_matters = -moments.mean[POOLED] > _MATERIAL * kkt.marginal and not optimum.excess
+    return np.where(members, counts, np.inf), pooled if pooled_matters else math.inf
 
 
-def _support_from_below(problem: AllocationProblem, optimum: Optimum, tally: Tally, local: Linearised) -> Floats:
-    """Where only kinks tell members apart, those that nearly always fall short are split by the few other draws."""
-    loss, covered = problem.loss, tally.covered
-    deep = (
-        local.free & ((loss.member_hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
-    )
-    deep &= covered < min(FEW_DRAWS, _TAIL_SHARE * tally.count)
+def _in_oblique_hinge(problem: AllocationProblem) -> Mask:
+    hinges = problem.loss.oblique_hinges
+    return np.asarray(hinges.weights @ hinges.directions > 0) if hinges else np.zeros(problem.loss.size, dtype=bool)
+
+
+def _surplus_counts(
+    problem: AllocationProblem, optimum: SampleOptimum, moments: SampleMoments, kkt: LinearisedKkt
+) -> Floats:
+    """Where only their own kinks tell members apart, those that nearly always fall short are split by the rest."""
+    loss, covered = problem.loss, moments.covered_count
+    deep = kkt.free & ((loss.member_hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
+    deep &= (covered < min(FEW_DRAWS, _TAIL_SHARE * moments.count)) & ~_in_oblique_hinge(problem)
     return np.where(deep & (deep.sum() > 1), np.maximum(covered, 0), np.inf)
 
 
-def _unseen_price(problem: AllocationProblem, tally: Tally, local: Linearised) -> float:
+def _rule_of_three_error(problem: AllocationProblem, moments: SampleMoments, kkt: LinearisedKkt) -> float:
     """A kink that no draw has crossed may still be crossed with a chance of a few in the sample's size."""
-    loss, short = problem.loss, tally.carriers
-    one_sided = np.minimum(short, tally.count - short) < 0.5
-    height = loss.member_hinges[local.free & one_sided[:-1] & (problem.model.sd > 0)].max(initial=0)
-    height += loss.pooled_hinge * (one_sided[-1] and tally.windows.pooled is not None)
-    return float(height * _UNSEEN / tally.count)
+    loss, short = problem.loss, moments.gradient_ess
+    one_sided = np.minimum(short, moments.count - short) < 0.5
+    height = loss.member_hinges[kkt.free & one_sided[: loss.size] & (problem.model.sd > 0)].max(initial=0)
+    height += loss.pooled_hinge * (one_sided[loss.size] and moments.bandwidths.pooled is not None)
+    return float(height * _UNSEEN / moments.count)
 
 
-def _slip(
-    problem: AllocationProblem, optimum: Optimum, tally: Tally, local: Linearised, marginal_error: float
+def _atom_error(
+    problem: AllocationProblem,
+    optimum: SampleOptimum,
+    moments: SampleMoments,
+    kkt: LinearisedKkt,
+    marginal_error: float,
 ) -> Floats:
-    """How far a riskless member may have to fall short, if the common price could be above the height of its kink."""
+    """How far a riskless member may have to fall short, if the multiplier could be above the jump at its kink."""
     loss = problem.loss
     if loss.square == loss.coupling or optimum.excess:
         return np.zeros(loss.size)
-    overflow = np.maximum(local.price + _PRICE_DOUBT * marginal_error - tally.heights, 0)
-    return np.where(local.free & (problem.model.sd == 0), overflow / (loss.square - loss.coupling), 0)
+    overflow = np.maximum(kkt.reduced_multiplier + _JUMP_DOUBT * marginal_error - moments.gradient_jumps, 0)
+    return np.where(kkt.free & (problem.model.sd == 0), overflow / (loss.square - loss.coupling), 0)
 
 
-def _coarseness(tally: Tally) -> Floats | float:
-    """What to add where a member's window is too wide to show its curvature.
+def _bandwidth_error(moments: SampleMoments) -> Floats | float:
+    """What to add where a member's bandwidth is too wide to show its curvature.
 
-    A member that moves with the others is seldom covered while they are short, and its kink's height then changes many
-    times over within the window. Its error is then a part of the window.
+    A member that moves with the others is seldom covered while they are short, and its gradient's jump then changes
+    many times over within the bandwidth. The error is
+    `0.33 / (1 + surplus_ess / 7) * kink_share * (high - low)`.
     """
-    if not (window := tally.windows.members) or not tally.loss.coupling:
+    if not (bandwidth := moments.bandwidths.members) or not moments.loss.coupling:
         return 0.0
-    share = _COARSE_SHARE / (1 + tally.spared / _COARSE_DRAWS)
-    return np.asarray(share * tally.kink_share * np.maximum(window.high - window.low, 0))
+    share = _COARSE_SHARE / (1 + moments.surplus_ess / _COARSE_DRAWS)
+    return np.asarray(share * moments.kink_share * np.maximum(bandwidth.high - bandwidth.low, 0))
 
 
 def _multiplier(
-    problem: AllocationProblem, optimum: Optimum, tally: Tally, local: Linearised, total_error: float, error: float
+    problem: AllocationProblem,
+    optimum: SampleOptimum,
+    moments: SampleMoments,
+    kkt: LinearisedKkt,
+    total_error: float,
+    error: float,
 ) -> tuple[float, float]:
-    point, marginal = optimum.allocation, max(local.marginal, 1e-300)
+    """`1 / marginal`, with the half-width `multiplier * (exp(error / marginal) - 1)`, and more near a kink or bound."""
+    point, marginal = optimum.allocation, max(kkt.marginal, _LEAST_MARGINAL)
+    if problem.total is not None and kkt.marginal < _LEAST_MARGINAL:
+        return math.inf, math.inf
     if optimum.excess < 0:
         return 0.0, 1 / marginal if total_error > 0 else 0.0
     multiplier = 1 / marginal
     if optimum.excess > 0 or error > _MAX_LOG_ERROR * marginal:
         return multiplier, math.inf
     width = multiplier * math.expm1(error / marginal)
-    if point.sum() - problem.lower.sum() < total_error:
+    if total_error and point.sum() - problem.lower.sum() < total_error:
         width = max(width, multiplier)
     hinge = problem.loss.pooled_hinge
-    if hinge and tally.windows.pooled is None and abs((problem.model.mean - point).sum()) <= total_error:
+    if hinge and moments.bandwidths.pooled is None and abs((problem.model.mean - point).sum()) <= total_error:
         # A total without variance, within reach of its kink: the multiplier may be that of the other side.
-        other = marginal - hinge if tally.mean[-2] else marginal + hinge
-        width = max(width, abs(1 / other - multiplier) if other > 1e-12 * marginal else math.inf)
+        other = marginal - hinge if moments.mean[POOLED] else marginal + hinge
+        width = max(width, abs(1 / other - multiplier) if other > _RESOLUTION * marginal else math.inf)
     return multiplier, width

@@ -1,23 +1,31 @@
 """Densities at the kinks of a loss, from the spacing of the ordered scenarios.
 
-A sample has no curvature between its scenarios, while the distribution behind it has a point mass's worth at every
-kink. The window is fixed in rank, so it needs no bandwidth in money, and an atom shows as a window of no width.
+A sample has no curvature between its scenarios, while the distribution behind it has some at every kink: the term
+`E[delta(x_j) ...]` that the sample Hessian (D.1) of Ben Hammouda and Nguyen leaves out. With `Q` the sample's quantile
+function and `p` the kink's level, the density is `2 h / (Q(p + h) - Q(p - h))`. The bandwidth `h` is a probability, so
+it needs no unit of money, and an atom shows as two equal quantiles.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from msrm.risk.allocation.sampling.sample import Ranked
+from msrm.risk.allocation.sampling.exact.optimum import ObliqueTies, SampleOptimum, SampleProblem
+from msrm.risk.allocation.sampling.sample import OrderStatistics, effective_count, totals
 from msrm.risk.types import Floats, Mask
 
-# The window reaches this many standard errors of the kink's rank to either side: about as far as the interval does.
-_REACH = 2.5
+# `h` is this many standard errors of the kink's level: a little further than a 95 % interval reaches.
+_STANDARD_ERRORS = 2.5
+# A probability below this share of its complement is rounding.
+_NO_CHANCE = 1e-13
+# Scenarios times oblique hinges that are sorted at once: 8 MB.
+_SORTED_CELLS = 2**20
 
 
 @dataclass(frozen=True)
-class Window:
-    """From `low` to `high`, relative to the kink. It is empty, with `low > high`, for a kink outside the sample.
+class KinkBandwidth:
+    """For each kink, `Q(p - h)` and `Q(p + h)` less the kink. `low > high` for a kink outside the sample.
 
     `probability` is what lies between by rank, and None where that is still to be counted.
     """
@@ -30,28 +38,61 @@ class Window:
     def atoms(self) -> Mask:
         return np.asarray(self.low == self.high)
 
-    def narrowed(self, factor: float) -> "Window":
+    def narrowed(self, factor: float) -> Self:
         """Centred on the kink, for a larger sample."""
         half = factor * (self.high - self.low) / 2
-        return Window(-half, half, None)
+        return type(self)(-half, half, None)
+
+    def density(self, counted: Floats, atom_width: Floats) -> Floats:
+        """`counted` is the weight found between `low` and `high`. An atom is taken to be `atom_width` wide."""
+        probability = counted if self.probability is None else self.probability * (counted > 0)
+        return np.asarray(probability / np.where(self.high > self.low, self.high - self.low, atom_width))
 
 
 @dataclass(frozen=True)
-class Windows:
-    members: Window | None = None
-    pooled: Window | None = None
+class KinkBandwidths:
+    """Of each member's own kink, of the total's, and of each oblique hinge's. None where the loss has no such kink."""
 
-    def narrowed(self, factor: float) -> "Windows":
-        return Windows(*(window and window.narrowed(factor) for window in (self.members, self.pooled)))
+    members: KinkBandwidth | None = None
+    pooled: KinkBandwidth | None = None
+    oblique: KinkBandwidth | None = None
+
+    def narrowed(self, factor: float) -> Self:
+        return type(self)(*(one and one.narrowed(factor) for one in (self.members, self.pooled, self.oblique)))
 
 
-def window_at(ranked: Ranked, levels: Floats, tied: Floats, count: float) -> Window:
+def kink_bandwidths(posed: SampleProblem, optimum: SampleOptimum) -> KinkBandwidths:
+    loss, sample, point = posed.problem.loss, posed.sample, optimum.allocation
+    count, members, pooled = effective_count(sample), None, None
+    if loss.coupling or loss.member_hinges.any():
+        members = _bandwidth(posed.ranked, point, optimum.tie_share, count)
+    if loss.pooled_hinge and np.ptp(sums := totals(sample)) > 0:
+        pooled = _bandwidth(OrderStatistics(sums[:, None], sample.weights), point.sum(keepdims=True), np.ones(1), count)
+    ties = optimum.oblique_ties
+    return KinkBandwidths(members, pooled, _oblique(posed, point, ties) if ties else None)
+
+
+def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies) -> KinkBandwidth:
+    sample, hinges = posed.sample, posed.problem.loss.oblique_hinges
+    assert hinges is not None
+    columns, step, parts = np.ascontiguousarray((sample.data - point).T), max(_SORTED_CELLS // len(sample.data), 1), []
+    for first in range(0, len(hinges.weights), step):
+        chunk = slice(first, first + step)
+        values = hinges.directions[chunk] @ columns
+        values[np.abs(values) <= ties.tolerance[chunk, None]] = 0
+        ranked = OrderStatistics(values.T, sample.weights)
+        found = _bandwidth(ranked, np.zeros(len(values)), ties.share[chunk], effective_count(sample))
+        parts.append(np.array([found.low, found.high, found.probability]))
+    return KinkBandwidth(*np.hstack(parts))
+
+
+def _bandwidth(ranked: OrderStatistics, kinks: Floats, tie_share: Floats, count: float) -> KinkBandwidth:
     """`count` is the effective number of scenarios."""
-    chance = ranked.exceedance(levels, tied)
+    chance = ranked.exceedance(kinks, tie_share)
     rarer = np.minimum(chance, 1 - chance)
-    reach = _REACH * np.sqrt(np.maximum(rarer, 0) / count)
+    reach = _STANDARD_ERRORS * np.sqrt(np.maximum(rarer, 0) / count)
     top, bottom = np.maximum(chance - reach, 0), np.minimum(chance + reach, 1)
-    high = ranked.largest(np.clip(ranked.depth(top, "left"), 1, ranked.count)) - levels
-    low = ranked.largest(np.clip(ranked.depth(bottom, "right"), 1, ranked.count)) - levels
-    inside = rarer > 1e-13 * chance
-    return Window(np.where(inside, low, 1.0), np.where(inside, high, -1.0), bottom - top)
+    high = ranked.largest(np.clip(ranked.depth(top, "left"), 1, ranked.count)) - kinks
+    low = ranked.largest(np.clip(ranked.depth(bottom, "right"), 1, ranked.count)) - kinks
+    inside = rarer > _NO_CHANCE * chance
+    return KinkBandwidth(np.where(inside, low, 1.0), np.where(inside, high, -1.0), bottom - top)

@@ -1,104 +1,125 @@
-"""The constraint and its derivatives, summed over blocks of draws.
+"""The constraint and its derivatives, summed over blocks of draws: Ben Hammouda and Nguyen, (D.1).
 
-A draw's residual is its term in (the own gradient of each member, the pooled slope, the value): the rows of the KKT
-system's influence matrix. Constants are left out of the first two, so that what remains shows which draws carry them.
+A draw's residual is its term in the optimality conditions, laid out as in `allocation/layout.py`. The constant slopes
+are left out of the gradient, so that what remains shows which draws carry it. An effective sample size (`ess`) is
+Kish's `sum(w r)^2 / sum((w r)^2)`, over the overlap of the rows.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from msrm.risk.allocation.layout import GRADIENT, MEMBERS, POOLED, VALUE
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import Optimum, lengths
-from msrm.risk.allocation.sampling.inference.kink_density import Windows
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
+from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths
+from msrm.risk.allocation.sampling.inference.oblique_moments import ObliqueMoments
 from msrm.risk.allocation.sampling.sample import summing_noise
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.losses.base import Exponentials
 from msrm.risk.types import Floats
 
 # No term of a usable sample comes near this exponent, and fourth powers of its exponential are still finite.
 _MAX_EXPONENT = 100.0
 # An atom is spread over this share of the member's size: stiff enough to hold it, and finite.
 _ATOM_WIDTH = 1e-8
+# Takes the place of a divisor of 0, and leaves the quotient's square finite.
+LEAST_DIVISOR = 1e-100
 
 
-class Tally:
-    def __init__(self, problem: AllocationProblem, optimum: Optimum, windows: Windows) -> None:
-        self.problem, self.loss, self.optimum, self.windows = problem, problem.loss, optimum, windows
-        size = self.loss.size
+class SampleMoments:
+    """Near `optimum`, whose tie shares and unit it uses."""
+
+    def __init__(
+        self, problem: AllocationProblem, optimum: SampleOptimum, bandwidths: KinkBandwidths, overlap: int = 1
+    ) -> None:
+        self.problem, self.optimum, self.bandwidths, self.overlap = problem, optimum, bandwidths, overlap
+        self.loss, self._oblique, size = problem.loss, None, problem.loss.size
+        self._atom_widths = _ATOM_WIDTH * lengths(problem, optimum.allocation)
+        if (hinges := self.loss.hinges) and (oblique := self.loss.oblique_hinges):
+            self._oblique = ObliqueMoments(oblique, optimum.oblique_ties, bandwidths.oblique, self._atom_widths)
+            self.loss = replace(self.loss, hinges=hinges.chosen(hinges.of_one_member | hinges.of_the_total))
         self.log_unit = min(optimum.log_unit, _MAX_EXPONENT)
         self.weight = self._squared_weight = 0.0
         self._sums, self._squares = np.zeros(size + 2), np.zeros(size + 2)
-        self._products, self._diagonal, self._exposure = np.zeros((size, size)), np.zeros(size), np.zeros(size)
-        self._spared, self._spared_squares, self._short = np.zeros(size), np.zeros(size), np.zeros(size)
-        self._near, self._jumps, self._pooled_near = np.zeros(size), np.zeros(size), 0.0
+        self._products, self._diagonal, self._scale_derivative = np.zeros((size, size)), np.zeros(size), np.zeros(size)
+        self._surplus, self._surplus_squares, self._short = np.zeros(size), np.zeros(size), np.zeros(size)
+        self._near, self._jumps, self._pooled_near = np.zeros(size), np.zeros(size), np.zeros(1)
 
     def residuals(self, data: Floats, allocation: Floats, weights: Floats | None = None) -> Floats:
-        """One row a draw. With `weights`, the draws' curvature is added to the tally."""
+        """(draws, members) to (draws, members + 2). With `weights`, the draws count towards the Hessian."""
         loss, problem, x = self.loss, self.problem, data - allocation
-        rows, total = np.empty((len(x), loss.size + 2)), x.sum(axis=1)
-        own, slopes = self._exponentials(x, weights) if loss.exponentials else self._kinks(x, weights)
-        np.negative(slopes, out=rows[:, :-2])
-        pooled, steepness = loss.pooled_slope * total, np.zeros(len(x))
-        if loss.pooled_hinge:
-            pooled += loss.pooled_hinge * np.maximum(total, 0)
-            steepness += loss.pooled_hinge * (total >= -summing_noise(data) - summing_noise(allocation))
-            if weights is not None and (window := self.windows.pooled):
-                self._pooled_near += float(weights @ ((total >= window.low) & (total <= window.high)))
-        if term := loss.pooled_exponential:
-            grown = np.exp(np.minimum(term.rates[0] * total + term.log_weight, _MAX_EXPONENT))
-            pooled += grown
-            steepness += term.rates[0] * grown
-        limit = problem.threshold + problem.risk_tolerance * allocation.sum()
-        rows[:, -2], rows[:, -1] = -steepness, math.exp(self.log_unit) * own + pooled + (loss.constant - limit)
+        rows = np.empty((len(x), loss.size + 2))
+        with np.errstate(over="ignore"):
+            values = np.minimum(loss(x), math.exp(_MAX_EXPONENT)) if loss.exponentials else loss(x)
+        own = loss.exponentials
+        slopes = self._exponential_slopes(own, x, weights) if own else self._kinked_slopes(x, weights)
+        if self._oblique:
+            oblique_values, oblique_slopes = self._oblique.terms(x, weights)
+            values += oblique_values
+            slopes += oblique_slopes
+        pooled = self._pooled_slopes(x, data, allocation, weights)
+        np.negative(slopes, out=rows[:, MEMBERS])
+        rows[:, POOLED] = -pooled
+        rows[:, VALUE] = values - (problem.threshold + problem.risk_tolerance * allocation.sum())
         if weights is not None:
-            exposure = math.exp(self.log_unit) * (weights @ (data * slopes)) + (weights * steepness) @ data
-            self._exposure += exposure + (loss.slopes + loss.pooled_slope) * (weights @ data)
+            self._scale_derivative += math.exp(self.log_unit) * (weights @ (data * slopes)) + (weights * pooled) @ data
+            self._scale_derivative += (loss.slopes + loss.pooled_slope) * (weights @ data)
         return rows
 
     def add(self, data: Floats, weights: Floats, allocation: Floats) -> Floats:
         """Count these draws in, and return the weighted sum of their residuals."""
         rows = self.residuals(data, allocation, weights)
-        sums, squared = weights @ rows, weights * weights
+        sums, squared = weights @ rows, self.overlap * weights * weights
         self.weight += float(weights.sum())
         self._squared_weight += float(squared.sum())
         self._sums += sums
         self._squares += squared @ np.square(rows, out=rows)
         return np.asarray(sums)
 
-    def _kinks(self, x: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    def _kinked_slopes(self, x: Floats, weights: Floats | None) -> Floats:
+        """`1{x_j > 0} (member_hinges_j + coupling sum(x+)) + (square - coupling) x_j+`."""
         loss, over = self.loss, np.maximum(x, 0)
         short = (x > 0).astype(float)
         if (ties := x == 0).any():
-            short += ties * self.optimum.tied
-        own, heights = x @ loss.slopes + over @ loss.member_hinges, loss.member_hinges
-        if loss.square:
-            pooled = over.sum(axis=1)
-            own += ((loss.square - loss.coupling) * np.einsum("ij,ij->i", over, over) + loss.coupling * pooled**2) / 2
-            heights = heights + loss.coupling * pooled[:, None]
+            short += ties * self.optimum.tie_share
+        jumps = loss.member_hinges + loss.coupling * over.sum(axis=1)[:, None] if loss.square else loss.member_hinges
         if weights is not None:
-            if window := self.windows.members:
-                near = ((x >= window.low) & (x <= window.high)).astype(float)
+            if bandwidth := self.bandwidths.members:
+                near = ((x >= bandwidth.low) & (x <= bandwidth.high)).astype(float)
                 self._near += weights @ near
-                self._jumps += weights @ (near * (heights - loss.coupling * over if loss.coupling else heights))
-                spared = (1 - short) * heights
-                self._spared += weights @ spared
-                self._spared_squares += np.square(weights) @ np.square(spared, out=spared)
+                self._jumps += weights @ (near * (jumps - loss.coupling * over if loss.coupling else jumps))
+                surplus = (1 - short) * jumps
+                self._surplus += weights @ surplus
+                self._surplus_squares += self.overlap * np.square(weights) @ np.square(surplus, out=surplus)
             self._short += weights @ short
             self._add_products(short, loss.coupling, weights)
-        short *= heights
-        return own, short + (loss.square - loss.coupling) * over if loss.square > loss.coupling else short
+        short *= jumps
+        return short + (loss.square - loss.coupling) * over if loss.square > loss.coupling else short
 
-    def _exponentials(self, x: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
-        own = self.loss.exponentials
-        assert own is not None
+    def _exponential_slopes(self, own: Exponentials, x: Floats, weights: Floats | None) -> Floats:
+        """`power rates_j e_j sum(e) ^ (power - 1)` with `e = exp(rates x)`, weighted, in units of `exp(log_unit)`."""
         shift = (own.log_weight - self.log_unit) / own.power
         terms = np.exp(np.minimum(own.rates * x + shift, _MAX_EXPONENT / own.power))
-        sums, rising = terms.sum(axis=1), own.rates * terms
-        slopes = rising if own.power == 1 else 2 * sums[:, None] * rising
+        rising = own.rates * terms
+        slopes = rising if own.power == 1 else 2 * terms.sum(axis=1)[:, None] * rising
         if weights is not None:
             self._diagonal += own.rates * (weights @ slopes)
             self._add_products(rising, 2.0 * (own.power - 1), weights)
-        return sums**own.power, slopes
+        return np.asarray(slopes)
+
+    def _pooled_slopes(self, x: Floats, data: Floats, allocation: Floats, weights: Floats | None) -> Floats:
+        """Of the hinge and the exponential of the total. A draw on the kink counts as a shortfall."""
+        loss, slopes = self.loss, np.zeros(len(x))
+        if loss.pooled_hinge:
+            total = x.sum(axis=1)
+            slopes += loss.pooled_hinge * (total >= -summing_noise(data) - summing_noise(allocation))
+            if weights is not None and (bandwidth := self.bandwidths.pooled):
+                self._pooled_near += weights @ ((total >= bandwidth.low) & (total <= bandwidth.high))
+        if term := loss.pooled_exponential:
+            slopes += term.rates[0] * np.exp(np.minimum(term.rates[0] * x.sum(axis=1) + term.log_weight, _MAX_EXPONENT))
+        return slopes
 
     def _add_products(self, columns: Floats, factor: float, weights: Floats) -> None:
         if factor:
@@ -107,11 +128,13 @@ class Tally:
 
     @property
     def mean(self) -> Floats:
+        """Of the residuals."""
         return self._sums / self.weight
 
     @property
-    def exposure(self) -> Floats:
-        return self._exposure / self.weight
+    def scale_derivative(self) -> Floats:
+        """`E[X_j d loss / d x_j]` for each member."""
+        return self._scale_derivative / self.weight
 
     @property
     def count(self) -> float:
@@ -119,40 +142,36 @@ class Tally:
         return self.weight**2 / self._squared_weight
 
     @property
-    def carriers(self) -> Floats:
+    def gradient_ess(self) -> Floats:
         """The effective number of draws that carry each member's gradient, and then the pooled slope."""
-        return _effective(self._sums[:-1], self._squares[:-1])
+        return _ess(self._sums[GRADIENT], self._squares[GRADIENT])
 
     @property
-    def covered(self) -> Floats:
+    def covered_count(self) -> Floats:
         """The effective number of draws in which each member's capital suffices."""
         return np.asarray((1 - self._short / self.weight) * self.count)
 
     @property
-    def spared(self) -> Floats:
+    def surplus_ess(self) -> Floats:
         """The same, of those in which falling short would have cost it something."""
-        return _effective(self._spared, self._spared_squares)
+        return _ess(self._surplus, self._surplus_squares)
 
     @property
-    def neighbours(self) -> Floats:
+    def density_count(self) -> Floats:
         """How many draws each member's density rests on. Infinite where none is needed."""
         return np.where(self._jumps > 0, self._near / self.weight * self.count, np.inf)
 
     @property
-    def heights(self) -> Floats:
-        """How far each member's price jumps, on average, where a draw crosses its kink."""
+    def gradient_jumps(self) -> Floats:
+        """How far each member's gradient jumps, on average, where a draw crosses its own kink."""
         return np.asarray(np.divide(self._jumps, self._near, out=np.zeros(self.loss.size), where=self._near > 0))
 
     @property
     def point_masses(self) -> Floats:
-        """The curvature that each member's kink adds: its density there, times the height of the kink."""
-        if not (window := self.windows.members):
+        """The curvature that each member's own kink adds: its density there, times the gradient's jump."""
+        if not (bandwidth := self.bandwidths.members):
             return np.zeros(self.loss.size)
-        probability = self._near / self.weight if window.probability is None else window.probability
-        atom = _ATOM_WIDTH * lengths(self.problem, self.optimum.allocation)
-        return np.asarray(
-            self.heights * probability / np.where(window.high > window.low, window.high - window.low, atom)
-        )
+        return self.gradient_jumps * bandwidth.density(self._near / self.weight, self._atom_widths)
 
     @property
     def smooth_curvature(self) -> Floats:
@@ -161,32 +180,33 @@ class Tally:
 
     @property
     def kink_share(self) -> Floats:
+        """`point_masses / (point_masses + smooth_curvature)`."""
         masses = self.point_masses
-        return np.asarray(masses / np.maximum(masses + self.smooth_curvature, 1e-300))
+        return np.asarray(masses / np.maximum(masses + self.smooth_curvature, np.finfo(float).tiny))
 
-    def bending(self, expansion: QuadraticModel, price: float) -> Floats:
-        """How fast each member's curvature changes, relatively, with its capital.
+    def curvature_change(self, expansion: QuadraticModel, reduced_multiplier: float) -> Floats:
+        """An estimate of `|d log H_jj / d m_j|` for each member.
 
-        That is about as fast as its price does, or as what its price lacks of the highest it can have.
+        That is about the relative rate of its marginal loss, or of what that lacks of the highest it can be.
         """
-        spared = np.maximum(self._spared / self.weight, 1e-100)
-        from_below = self.kink_share * self.point_masses / spared
-        return np.asarray(np.maximum(expansion.hessian.diagonal() / max(price, 1e-100), from_below))
+        from_below = self.kink_share * self.point_masses / np.maximum(self._surplus / self.weight, LEAST_DIVISOR)
+        return np.asarray(np.maximum(expansion.hessian.diagonal() / max(reduced_multiplier, LEAST_DIVISOR), from_below))
 
     def expansion(self, residual: Floats | None = None) -> QuadraticModel:
         """At the mean residual of all the draws, unless another is given."""
-        loss, mean, bend = self.loss, self.mean if residual is None else residual, 0.0
-        if (window := self.windows.pooled) and window.high[0] > window.low[0]:
-            chance = self._pooled_near / self.weight if window.probability is None else window.probability[0]
-            bend = loss.pooled_hinge * chance / (window.high[0] - window.low[0])
+        loss, mean, curvature = self.loss, self.mean if residual is None else residual, 0.0
+        if bandwidth := self.bandwidths.pooled:
+            curvature = loss.pooled_hinge * bandwidth.density(self._pooled_near / self.weight, np.full(1, np.inf))[0]
         if term := loss.pooled_exponential:
-            bend -= term.rates[0] * mean[-2]
+            curvature -= term.rates[0] * mean[POOLED]
         hessian = self._products / self.weight + np.diag(self.smooth_curvature + self.point_masses)
-        slope = mean[-2] - loss.pooled_slope - self.problem.risk_tolerance
+        if self._oblique:
+            hessian += self._oblique.hessian(self.weight)
+        slope = mean[POOLED] - loss.pooled_slope - self.problem.risk_tolerance
         return QuadraticModel(
-            float(mean[-1]), mean[:-2] - loss.slopes, hessian, float(slope), float(bend), self.log_unit
+            float(mean[VALUE]), mean[MEMBERS] - loss.slopes, hessian, float(slope), float(curvature), self.log_unit
         )
 
 
-def _effective(sums: Floats, squares: Floats) -> Floats:
+def _ess(sums: Floats, squares: Floats) -> Floats:
     return np.asarray(np.divide(sums * sums, squares, out=np.zeros(len(sums)), where=squares > 0))

@@ -1,25 +1,33 @@
-"""From the scatter of the residuals to intervals for the allocation, the total and the marginal loss."""
+"""The sandwich formula: Ben Hammouda and Nguyen, (D.3), with the Hessian of `kink_density.py`.
+
+Each draw's residual goes through the inverse of the KKT matrix, and the spread of the results gives the intervals. An
+outcome is laid out as in `allocation/layout.py`. At a given total, its `TOTAL` entry holds the expected loss instead:
+either way, that entry is what the problem minimises.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.allocation.layout import MEMBERS, POOLED, TOTAL, VALUE
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import Optimum, lengths
-from msrm.risk.allocation.sampling.inference.skew_adjusted import Spread
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
+from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR
+from msrm.risk.allocation.sampling.inference.skew_adjusted import SkewAdjustedInterval
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import Floats, Mask
 
-# Stiffness, relative to price over length, that keeps the rounding of flat directions out of the other members' errors.
+# Stiffness, relative to marginal loss over length, that keeps the rounding of flat directions out of the errors.
 _RIDGE = 1e-9
-# A member at a bound might be free if this many half-widths of its price would free it.
+# A member at a bound might be free if this many half-widths of its marginal loss would free it. It is above 1 because
+# the member is tested where the sample puts it, and not where the truth does.
 _DOUBT = 1.25
 
 
 @dataclass(frozen=True)
-class Scatter:
+class ResidualSample:
     """Independent terms of the residuals: `deviations` yields blocks of `weight * (residual - mean)`.
 
     `degrees` are those of each member's curvature.
@@ -30,13 +38,20 @@ class Scatter:
     degrees: Floats
     confidence: float
     skewness: float = 0.0
+    overlap: int = 1
 
-    def half_width(self, spread: Spread, degrees: Floats | float = np.inf) -> Floats:
+    def interval(self, columns: int) -> SkewAdjustedInterval:
+        return SkewAdjustedInterval(columns, self.overlap)
+
+    def half_width(self, spread: SkewAdjustedInterval, degrees: Floats | float = np.inf) -> Floats:
         return spread.half_width(self.confidence, self.count, degrees, self.skewness)
 
 
-class Linearised:
-    """The optimality conditions around a solution, with these members free to respond to errors."""
+class LinearisedKkt:
+    """The optimality conditions around a solution, with these members free to respond to errors.
+
+    `influence` is (members + 2, members + 2), from an error in a residual to the change in the outcome.
+    """
 
     def __init__(
         self, problem: AllocationProblem, allocation: Floats, expansion: QuadraticModel, free: Mask | None = None
@@ -46,25 +61,34 @@ class Linearised:
         ridge = -_RIDGE * np.median(expansion.gradient[self.free]) / self.length
         self.expansion = replace(expansion, hessian=expansion.hessian + np.diag(ridge))
         self.split = ReducedKkt(self.expansion, self.free, self.length)
-        prices = -expansion.gradient[self.free]
-        self.price = float(np.clip(-self.split.direction @ expansion.gradient, prices.min(), prices.max()))
-        self.marginal = expansion.unit * self.price - expansion.pooled_slope
-        self.influence = self.split.influence(self.price)
+        marginals = -expansion.gradient[self.free]
+        self.reduced_multiplier = float(
+            np.clip(-self.split.direction @ expansion.gradient, marginals.min(), marginals.max())
+        )
+        self.marginal = expansion.unit * self.reduced_multiplier - expansion.pooled_slope
+        self.influence = self.split.influence(self.reduced_multiplier)
+        if problem.total is not None:
+            # An error in the value then moves nothing but the expected loss itself.
+            self.influence[VALUE] = 0
+            self.influence[VALUE, TOTAL] = 1
 
     def shift(self, value: float) -> Floats:
-        """The size of what an error in the constraint's value does to (each member, total, marginal loss)."""
-        return np.asarray(np.abs(self.influence[-1] * value))
+        """The size of what an error in the constraint's value does to the outcome."""
+        return np.asarray(np.abs(self.influence[VALUE] * value))
 
-    def errors(self, scatter: Scatter) -> Floats:
-        """The sandwich half-widths, plus the bias that comes of fitting the split to the sample."""
+    def errors(self, residuals: ResidualSample) -> Floats:
+        """The sandwich half-widths of the outcome, plus the bias that comes of fitting the split to the sample.
+
+        That makes the value too low by `trace(H^-1 V) / 2`, with `V` the covariance of the mean gradient.
+        """
         size = len(self.free)
-        spread, overfit = Spread(size + 2), 0.0
-        for block in scatter.deviations():
-            moves = block[:, :size] @ self.influence[:size]
-            overfit -= float(np.einsum("ij,ij->", block[:, :size], moves[:, :size]))
-            spread.add(moves + block[:, size:] @ self.influence[size:])
-        widths = scatter.half_width(spread, np.append(scatter.degrees, [np.inf, np.inf]))
-        return np.asarray(widths + self.shift(self.expansion.unit * overfit / 2))
+        spread, overfit = residuals.interval(size + 2), 0.0
+        for block in residuals.deviations():
+            moves = block[:, MEMBERS] @ self.influence[MEMBERS]
+            overfit -= float(np.einsum("ij,ij->", block[:, MEMBERS], moves[:, MEMBERS]))
+            spread.add(moves + block[:, POOLED:] @ self.influence[POOLED:])
+        widths = residuals.half_width(spread, np.append(residuals.degrees, [np.inf, np.inf]))
+        return np.asarray(widths + self.shift(self.expansion.unit * overfit * residuals.overlap / 2))
 
 
 def free_members(problem: AllocationProblem, allocation: Floats, expansion: QuadraticModel) -> Mask:
@@ -79,34 +103,36 @@ def free_members(problem: AllocationProblem, allocation: Floats, expansion: Quad
     return np.asarray(free)
 
 
-def sampling_errors(problem: AllocationProblem, optimum: Optimum, local: Linearised, scatter: Scatter) -> Floats:
-    """Half-widths of (each member, total, marginal loss). A bound that holds beyond doubt gives its member 0."""
+def sampling_errors(
+    problem: AllocationProblem, optimum: SampleOptimum, kkt: LinearisedKkt, residuals: ResidualSample
+) -> Floats:
+    """Half-widths of the outcome. A bound that holds beyond doubt gives its member 0."""
     movable = problem.lower < problem.upper
     if optimum.excess:
-        value = value_error(scatter)
+        value = value_error(residuals)
         if value + optimum.excess <= 0 or not movable.any():
             return np.zeros(len(movable) + 2)
-        reach = (value + min(optimum.excess, 0)) / max(local.marginal, 1e-150)
-        return np.append(np.where(movable, reach, 0), [reach, 0])
-    errors = local.errors(scatter)
-    if not (held := movable & ~local.free).any() or not np.isfinite(errors).all():
+        move = (value + min(optimum.excess, 0)) / max(kkt.marginal, LEAST_DIVISOR)
+        return np.append(np.where(movable, move, 0), [move, 0])
+    errors = kkt.errors(residuals)
+    if not (held := movable & ~kkt.free).any() or not np.isfinite(errors).all():
         return errors
-    # How far each held member's price is from the common one, and how well that gap is known.
-    gaps, expansion = Spread(len(held)), local.expansion
-    response = np.eye(len(held) + 2, len(held)) + local.influence[:, :-2] @ expansion.hessian
-    response -= response[:, [local.split.pivot]]
-    for block in scatter.deviations():
+    # How far each held member's marginal loss is from the common one, and how well that gap is known.
+    gaps, expansion = residuals.interval(len(held)), kkt.expansion
+    response = np.eye(len(held) + 2, len(held)) + kkt.influence[:, MEMBERS] @ expansion.hessian
+    response -= response[:, [kkt.split.pivot]]
+    for block in residuals.deviations():
         gaps.add(block @ response)
-    doubt = _DOUBT * scatter.half_width(gaps)
-    if (doubtful := held & (np.abs(expansion.gradient + local.price) < doubt)).any():
-        freed = Linearised(problem, optimum.allocation, expansion, local.free | doubtful)
-        errors = np.maximum(errors, freed.errors(scatter))
+    doubt = _DOUBT * residuals.half_width(gaps)
+    if (doubtful := held & (np.abs(expansion.gradient + kkt.reduced_multiplier) < doubt)).any():
+        freed = LinearisedKkt(problem, optimum.allocation, expansion, kkt.free | doubtful)
+        errors = np.maximum(errors, freed.errors(residuals))
     return errors
 
 
-def value_error(scatter: Scatter) -> float:
+def value_error(residuals: ResidualSample) -> float:
     """The half-width of the constraint's value."""
-    spread = Spread(1)
-    for block in scatter.deviations():
-        spread.add(block[:, -1:])
-    return float(scatter.half_width(spread)[0])
+    spread = residuals.interval(1)
+    for block in residuals.deviations():
+        spread.add(block[:, VALUE:])
+    return float(residuals.half_width(spread)[0])

@@ -5,15 +5,19 @@ from scipy import special
 
 from msrm.risk.types import Floats
 
+# One term shows no spread. Weights make a count fractional, so the line is drawn half way to two.
+LEAST_COUNT = 1.5
 
-class Spread:
-    """Sums of powers of each term's weighted deviation from the mean, column by column."""
 
-    def __init__(self, columns: int) -> None:
-        self._unit = np.full(columns, 1e-300)
+class SkewAdjustedInterval:
+    """From the sums `S2`, `S3` and `S4` of powers of each term's weighted deviation, column by column."""
+
+    def __init__(self, columns: int, overlap: int = 1) -> None:
+        self._unit, self._overlap = np.full(columns, np.finfo(float).tiny), overlap
         self._powers = np.zeros((3, columns))
 
-    def add(self, deviations: Floats) -> "Spread":
+    def add(self, deviations: Floats) -> "SkewAdjustedInterval":
+        """`deviations` is terms by columns, each `weight * (term - mean)`."""
         # Scaled by the largest so far, so that fourth powers neither overflow nor vanish.
         unit = np.maximum(self._unit, np.abs(deviations).max(axis=0))
         self._powers *= (self._unit / unit) ** np.array([[2], [3], [4]])
@@ -25,15 +29,17 @@ class Spread:
     def half_width(
         self, confidence: float, count: float, degrees: Floats | float = np.inf, skewness: float = 0
     ) -> Floats:
-        """For `count` effective terms, where a factor of each column is itself known to these `degrees` of freedom.
+        """`(t(nu) + |g| (2 z^2 + 1) / 6) sqrt(S2 n / (n - 1))`, for `n = count` effective terms.
 
-        Student's quantile has Satterthwaite's degrees of freedom, which fall when a few terms carry the variance. The
-        Cornish-Fisher term for skewness is added on both sides, since the reply's intervals are symmetric. A term's
-        skewness is taken to be at least `skewness`.
+        `z` and `t` are the normal and Student's quantiles. `1 / nu = max((S4 / S2^2 - 1 / n) / 2, 1 / (n - 1)) +
+        1 / degrees` is Satterthwaite's rule, where a factor of each column is itself known to these `degrees` of
+        freedom. `g = S3 / S2^1.5`, at least `skewness / sqrt(n)`, gives the Cornish-Fisher term of a studentised mean.
+        It is added on both sides, since the reply's intervals are symmetric.
         """
-        if count < 1.5:
+        if count < LEAST_COUNT:
             return np.full(len(self._unit), np.inf)
-        second, third, fourth = self._powers
+        # Rows that overlap by h count as 1 / h as many, each of h times the weight.
+        second, third, fourth = self._powers * float(self._overlap) ** np.array([[1], [2], [3]])
         safe = np.where(second > 0, second, 1)
         roughness = np.maximum((fourth / safe**2 - 1 / count) / 2, 1 / max(count - 1, 1))
         level = 0.5 + confidence / 2
