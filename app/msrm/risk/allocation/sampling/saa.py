@@ -9,23 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.allocation.box import clip_to_box
 from msrm.risk.allocation.feasibility import infeasible
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, replications, stacked
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
-from msrm.risk.allocation.sampling.exact.optimum import (
-    SampleOptimum,
-    SampleProblem,
-    at_total,
-    clip_to_box,
-    forced_allocation,
-)
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem, forced_allocation
 from msrm.risk.allocation.sampling.inference.intervals import SampleEstimate, confidence_intervals
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths, kink_bandwidths
-from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR, SampleMoments
+from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors, value_error
 from msrm.risk.allocation.sampling.sample import blocks
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
@@ -124,7 +119,7 @@ def boxed_step(
     if (low == high).all():
         return point
     if problem.total is not None:
-        expansion = at_total(expansion, problem.total - point.sum())
+        expansion = replace(expansion, unplaced=problem.total - point.sum())
     move = sqp_step(expansion, low - point, high - point, length, 64 * EPSILON * np.abs(expansion.gradient)).move
     return clip_to_box(point, move, low, high)
 
@@ -166,7 +161,7 @@ def _remainder(
 
     It is a share of the step: the Hessian's own error, plus its relative change over the step.
     """
-    pooled = abs(before.pooled_curvature * move.sum()) / max(kkt.marginal, LEAST_DIVISOR)
+    pooled = abs(before.pooled_curvature * move.sum()) / max(kkt.marginal, LEAST_SLOPE)
     share = np.minimum(_HESSIAN_ERROR + curvature_change * np.abs(move) + pooled, 1)
     levelling = np.abs(move) * share
     change = abs(kkt.marginal + before.pooled_slope + before.unit * (kkt.split.direction @ before.gradient))

@@ -15,10 +15,10 @@ from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, C
 from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, replications
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
-from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
 from msrm.risk.allocation.sampling.sample import power_of_two
 from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
+from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE
 from msrm.risk.models.base import Simulated
 from msrm.risk.runtime import report
 from msrm.risk.types import Note
@@ -141,9 +141,7 @@ class SampleSizeControl:
         if self.problem.total is None:
             errors.append(solution.total_error / sizes.sum())
             if not self._is_certain(last):
-                errors.append(
-                    min(solution.multiplier_error / (solution.multiplier or LEAST_DIVISOR), 1 / LEAST_DIVISOR)
-                )
+                errors.append(min(solution.multiplier_error / (solution.multiplier or LEAST_SLOPE), 1 / LEAST_SLOPE))
         return float(max(errors)) / self.options.rtol
 
     def _is_certain(self, last: Stage) -> bool:
@@ -182,8 +180,7 @@ def _warnings(problem: AllocationProblem, last: Stage, draws: int) -> tuple[Note
     if (effective_tail_count := last.estimate.effective_tail_count) >= FEW_DRAWS:
         return ()
     message = (
-        f"Part of the result rests on the {effective_tail_count:.3g} worst of {draws:,} draws, too few for a reliable interval. "
-        f"Raise <<points>>, {nearer_the_body(problem)}, "
-        "or use the fourier_rqmc method if the model allows it."
+        f"Part of the result rests on the {effective_tail_count:.3g} worst of {draws:,} draws, too few for a reliable "
+        f"interval. Raise <<points>>, {nearer_the_body(problem)}, or use the fourier_rqmc method if it takes the model."
     )
     return (Note("few_scenarios", message),)

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.layout import GRADIENT, MARGINAL, MEMBERS, TOTAL, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, most_steps, replications
-from msrm.risk.allocation.sampling.exact.optimum import distribute_total
 from msrm.risk.allocation.sampling.inference.intervals import confidence_intervals
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.estimators.exponential_terms import ExponentialTerms
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import spread_total
 from msrm.risk.losses.base import Exponentials
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import Floats
@@ -30,7 +30,7 @@ def initial_guess(problem: AllocationProblem, model: Mixture, own: Exponentials 
     shares = 1 / np.where(own.rates > 0, own.rates, own.rates.max() * _FURTHEST) if own else model.sd
     if not own and not given.any():
         start = _level_with_bounds(problem, model.sd, problem.total)
-    return spread_total(start, problem.total, problem.lower, problem.upper, shares)
+    return distribute_total(start, problem.total, problem.lower, problem.upper, shares)
 
 
 def _level_with_bounds(problem: AllocationProblem, sd: Floats, total: float) -> Floats:

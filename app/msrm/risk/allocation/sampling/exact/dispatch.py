@@ -6,7 +6,7 @@ from msrm.risk.allocation.feasibility import capital_always_helps, infeasible
 from msrm.risk.allocation.sampling.exact import exponential, oblique, piecewise_linear, qpc
 from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, SampleOptimum, SampleProblem, forced_allocation
 from msrm.risk.losses.base import Loss
-from msrm.risk.types import EPSILON, Floats, IllPosedError
+from msrm.risk.types import EPSILON, LEAST, Floats, IllPosedError
 
 _SOLVERS = (piecewise_linear.SOLVER, oblique.SOLVER, qpc.SOLVER, exponential.SOLVER)
 # Stands in for unlimited capital: beyond any loss, and small enough to add up.
@@ -38,7 +38,7 @@ def _corner(posed: SampleProblem) -> SampleOptimum | None:
     if np.isfinite(problem.lower).all():
         excess, noise = _excess(posed, problem.lower)
         if excess <= noise:
-            return _held(posed, problem.lower, min(excess, -np.finfo(float).tiny))
+            return _held(posed, problem.lower, min(excess, -LEAST))
     if capital_always_helps(problem):
         return None
     unlimited = np.isinf(problem.upper)

@@ -10,14 +10,9 @@ import math
 import numpy as np
 from scipy import optimize
 
+from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.exact.optimum import (
-    ExactSolver,
-    SampleOptimum,
-    SampleProblem,
-    distribute_total,
-    optimal_set_width,
-)
+from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, SampleOptimum, SampleProblem, optimal_set_width
 from msrm.risk.losses.base import Exponentials, Term
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import EPSILON, Floats, IllPosedError

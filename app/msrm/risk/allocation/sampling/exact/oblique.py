@@ -12,20 +12,15 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.sampling.directions import SparseRows, project, sparse_rows
 from msrm.risk.allocation.sampling.exact import piecewise_linear
 from msrm.risk.allocation.sampling.exact.interior_point import HingeProgram, solve_hinge_program
-from msrm.risk.allocation.sampling.exact.optimum import (
-    ExactSolver,
-    ObliqueTies,
-    SampleOptimum,
-    SampleProblem,
-    distribute_total,
-)
+from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, ObliqueTies, SampleOptimum, SampleProblem
 from msrm.risk.compiled import compiled
 from msrm.risk.losses.base import Hinges, Term
 from msrm.risk.runtime import report
-from msrm.risk.types import EPSILON, Floats, Ints, Mask
+from msrm.risk.types import EPSILON, LEAST, Floats, Ints, Mask
 
 # A group is split into this many of equal width. Fewer mean more rounds, and more mean larger programs.
 _PIECES = 6
@@ -113,9 +108,7 @@ def solve_oblique(posed: SampleProblem) -> SampleOptimum:
     at_kink, short = (np.bincount(groups.hinge, on_kink * groups.weight * part, count) for part in (1, found.shares))
     share = np.divide(short, at_kink, out=np.ones(count), where=at_kink > 0)
     own = hinges.of_one_member
-    tie_share = (
-        (share * hinges.weights * own) @ hinges.directions / np.maximum(hinges.heights(own), np.finfo(float).tiny)
-    )
+    tie_share = (share * hinges.weights * own) @ hinges.directions / np.maximum(hinges.heights(own), LEAST)
     oblique = ~(own | hinges.of_the_total)
     point = _snapped(posed, point, _ON_KINK * lengths + 64 * EPSILON * np.abs(point))
     width = _optimal_face_width(posed, hinges, groups, point, found.held, found.balanced)

@@ -2,7 +2,7 @@
 
 Write `own` for the part of the expected loss that depends on the split (see `losses/base.py`). A member's own marginal
 loss is `-d own / d m_j`. At the optimum it is the same for every member between its bounds, and that common value is
-the reduced multiplier.
+the reduced multiplier (the shadow price of `sqp/kkt.py`).
 """
 
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sampling.sample import OrderStatistics, blocks, summing_noise
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.losses.base import Loss, Term
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats
@@ -106,21 +106,11 @@ def forced_allocation(problem: AllocationProblem) -> Floats | None:
     return None
 
 
-def at_total(expansion: QuadraticModel, change: float) -> QuadraticModel:
-    """With the constraint `change - sum(move)`, so that its SQP step is the best split of this change in the total."""
-    return QuadraticModel(change, expansion.gradient, expansion.hessian, pooled_slope=-1.0, log_unit=-np.inf)
-
-
 def lengths(problem: AllocationProblem, allocation: Floats) -> Floats:
     """Each member's natural step, which is never 0: one with no risk and no capital takes the largest."""
     sizes, risky = problem.sizes(allocation), problem.model.sd > 0
     largest = sizes.max() if risky.any() else max(sizes.max(), 1.0)
     return np.where(risky | (sizes > _NEGLIGIBLE_CAPITAL * largest), sizes, largest)
-
-
-def clip_to_box(point: Floats, move: Floats, low: Floats, high: Floats) -> Floats:
-    """`clip(point + move, low, high)`, where a member that reaches an edge is exactly on it despite rounding."""
-    return np.where(move <= low - point, low, np.where(move >= high - point, high, np.clip(point + move, low, high)))
 
 
 def optimal_set_width(down: Floats, up: Floats, slack: float = 0.0) -> Floats:
@@ -135,18 +125,3 @@ def _others(room: Floats) -> Floats:
     """The sum without each entry, by additions alone: the entries may be infinite."""
     before, after = np.cumsum(room[:-1]), np.cumsum(room[:0:-1])[::-1]
     return np.asarray(np.append(0, before) + np.append(after, 0))
-
-
-def distribute_total(start: Floats, total: float, low: Floats, high: Floats, shares: Floats) -> Floats:
-    """`clip(start + t shares, low, high)`, with `t` such that the sum is `total`. All are (members,)."""
-    point = start
-    for _ in range(len(start) + 1):
-        missing = total - point.sum()
-        moving = shares * (point < high if missing > 0 else point > low)
-        if not moving.any():
-            break
-        wanted = point + missing * (moving / moving.sum())
-        point = np.clip(wanted, low, high)
-        if (point == wanted).all():
-            break
-    return point

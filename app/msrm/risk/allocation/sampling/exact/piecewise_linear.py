@@ -10,16 +10,11 @@ import math
 
 import numpy as np
 
-from msrm.risk.allocation.sampling.exact.optimum import (
-    ExactSolver,
-    SampleOptimum,
-    SampleProblem,
-    distribute_total,
-    optimal_set_width,
-)
+from msrm.risk.allocation.box import distribute_total
+from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, SampleOptimum, SampleProblem, optimal_set_width
 from msrm.risk.allocation.sampling.sample import blocks, totals
 from msrm.risk.losses.base import Term
-from msrm.risk.types import EPSILON, Floats, Ints
+from msrm.risk.types import EPSILON, LEAST, Floats, Ints
 
 # Multipliers this close, relatively, differ only by the rounding of cumulative weights.
 _SAME_MULTIPLIER = 1e-13
@@ -69,7 +64,7 @@ class _QuantilePath:
 
     def depths(self, multiplier: float) -> tuple[Ints, Ints]:
         """Those of the most and of the least capital that is best at this multiplier."""
-        slack = _SAME_MULTIPLIER * multiplier + np.finfo(float).tiny
+        slack = _SAME_MULTIPLIER * multiplier + LEAST
         return (
             self.ranked.depth(self.probability(multiplier - slack), "left"),
             self.ranked.depth(self.probability(multiplier + slack), "right"),

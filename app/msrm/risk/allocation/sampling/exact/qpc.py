@@ -9,14 +9,12 @@ import math
 
 import numpy as np
 
+from msrm.risk.allocation.box import clip_to_box, distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sampling.exact.optimum import (
     ExactSolver,
     SampleOptimum,
     SampleProblem,
-    at_total,
-    clip_to_box,
-    distribute_total,
     lengths,
     optimal_set_width,
 )
@@ -142,11 +140,11 @@ class _OptimalityConditions:
         stiff = hessian + np.diag(_RIDGE * (marginals.max() or self.slope or 1) / length)
         value, gradient, rounding = self.value, -marginals, np.full(len(point), self.multiplier_noise / 4)
         if self.problem.total is not None:
-            asked = at_total(QuadraticModel(value, gradient, stiff), value)
+            asked = QuadraticModel(0.0, gradient, stiff, unplaced=value)
             return clip_to_box(point, sqp_step(asked, start - point, end - point, length, rounding).move, start, end)
         total, overshot = _root(value, self.multiplier + self.slope, hessian.mean() * (value < 0)), False
         for _ in range(_STEPS_IN_A_CELL):
-            asked = at_total(QuadraticModel(value, gradient, stiff), total)
+            asked = QuadraticModel(0.0, gradient, stiff, unplaced=total)
             step = sqp_step(asked, start - point, end - point, length, rounding)
             point, change = clip_to_box(point, step.move, start, end), hessian @ step.move
             value += float((gradient + change / 2 - self.slope) @ step.move)

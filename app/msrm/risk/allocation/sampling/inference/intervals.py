@@ -13,7 +13,7 @@ from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.types import EPSILON, Floats, Mask
+from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An expectation that rests on fewer draws than this has a doubtful interval, and one on fewer than the next has none.
 FEW_DRAWS, NO_INTERVAL = 30.0, 3.0
@@ -36,8 +36,6 @@ _JUMP_DOUBT = 3.0
 _MAX_LOG_ERROR = 5.0
 # A difference below this share of a figure is the solvers' rounding.
 _RESOLUTION = 1e-9
-# A smaller marginal loss has no reciprocal that a double can hold.
-_LEAST_MARGINAL = 1e-300
 
 
 @dataclass(frozen=True)
@@ -206,8 +204,8 @@ def _multiplier(
     error: float,
 ) -> tuple[float, float]:
     """`1 / marginal`, with the half-width `multiplier * (exp(error / marginal) - 1)`, and more near a kink or bound."""
-    point, marginal = optimum.allocation, max(kkt.marginal, _LEAST_MARGINAL)
-    if problem.total is not None and kkt.marginal < _LEAST_MARGINAL:
+    point, marginal = optimum.allocation, max(kkt.marginal, LEAST)
+    if problem.total is not None and kkt.marginal < LEAST:
         return math.inf, math.inf
     if optimum.excess < 0:
         return 0.0, 1 / marginal if total_error > 0 else 0.0

@@ -16,16 +16,14 @@ from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths
 from msrm.risk.allocation.sampling.inference.oblique_moments import ObliqueMoments
 from msrm.risk.allocation.sampling.sample import summing_noise
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.losses.base import Exponentials
-from msrm.risk.types import Floats
+from msrm.risk.types import LEAST, Floats
 
 # No term of a usable sample comes near this exponent, and fourth powers of its exponential are still finite.
 _MAX_EXPONENT = 100.0
 # An atom is spread over this share of the member's size: stiff enough to hold it, and finite.
 _ATOM_WIDTH = 1e-8
-# Takes the place of a divisor of 0, and leaves the quotient's square finite.
-LEAST_DIVISOR = 1e-100
 
 
 class SampleMoments:
@@ -182,15 +180,15 @@ class SampleMoments:
     def kink_share(self) -> Floats:
         """`point_masses / (point_masses + smooth_curvature)`."""
         masses = self.point_masses
-        return np.asarray(masses / np.maximum(masses + self.smooth_curvature, np.finfo(float).tiny))
+        return np.asarray(masses / np.maximum(masses + self.smooth_curvature, LEAST))
 
     def curvature_change(self, expansion: QuadraticModel, reduced_multiplier: float) -> Floats:
         """An estimate of `|d log H_jj / d m_j|` for each member.
 
         That is about the relative rate of its marginal loss, or of what that lacks of the highest it can be.
         """
-        from_below = self.kink_share * self.point_masses / np.maximum(self._surplus / self.weight, LEAST_DIVISOR)
-        return np.asarray(np.maximum(expansion.hessian.diagonal() / max(reduced_multiplier, LEAST_DIVISOR), from_below))
+        from_below = self.kink_share * self.point_masses / np.maximum(self._surplus / self.weight, LEAST_SLOPE)
+        return np.asarray(np.maximum(expansion.hessian.diagonal() / max(reduced_multiplier, LEAST_SLOPE), from_below))
 
     def expansion(self, residual: Floats | None = None) -> QuadraticModel:
         """At the mean residual of all the draws, unless another is given."""

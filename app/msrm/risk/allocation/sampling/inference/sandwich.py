@@ -13,10 +13,9 @@ import numpy as np
 from msrm.risk.allocation.layout import MEMBERS, POOLED, TOTAL, VALUE
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
-from msrm.risk.allocation.sampling.inference.sample_moments import LEAST_DIVISOR
 from msrm.risk.allocation.sampling.inference.skew_adjusted import SkewAdjustedInterval
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.types import Floats, Mask
 
 # Stiffness, relative to marginal loss over length, that keeps the rounding of flat directions out of the errors.
@@ -112,7 +111,7 @@ def sampling_errors(
         value = value_error(residuals)
         if value + optimum.excess <= 0 or not movable.any():
             return np.zeros(len(movable) + 2)
-        move = (value + min(optimum.excess, 0)) / max(kkt.marginal, LEAST_DIVISOR)
+        move = (value + min(optimum.excess, 0)) / max(kkt.marginal, LEAST_SLOPE)
         return np.append(np.where(movable, move, 0), [move, 0])
     errors = kkt.errors(residuals)
     if not (held := movable & ~kkt.free).any() or not np.isfinite(errors).all():

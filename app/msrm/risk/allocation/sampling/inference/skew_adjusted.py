@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from msrm.risk.types import Floats
+from msrm.risk.types import LEAST, Floats
 
 # One term shows no spread. Weights make a count fractional, so the line is drawn half way to two.
 LEAST_COUNT = 1.5
@@ -13,7 +13,7 @@ class SkewAdjustedInterval:
     """From the sums `S2`, `S3` and `S4` of powers of each term's weighted deviation, column by column."""
 
     def __init__(self, columns: int, overlap: int = 1) -> None:
-        self._unit, self._overlap = np.full(columns, np.finfo(float).tiny), overlap
+        self._unit, self._overlap = np.full(columns, LEAST), overlap
         self._powers = np.zeros((3, columns))
 
     def add(self, deviations: Floats) -> "SkewAdjustedInterval":
