@@ -1,6 +1,7 @@
 import io
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -119,3 +120,57 @@ def test_entities_and_damage_are_refused():
     entities = edited(workbook(Book=ROWS), lambda name, part: b"<!DOCTYPE a []>" * (name == SHEET) + part)
     for file in (entities, workbook(Book=ROWS)[:900], with_rows(b"<row")):
         assert refused("positions", file).code == "unreadable_file"
+
+
+def test_an_old_xls_workbook():
+    """Its sheets: notes, long prices from B2 with each date merged over two rows, and a hidden one with #REF! in C2."""
+    file = Path(__file__).with_name("prices.xls").read_bytes()
+    reply = read("scenarios", file, values="prices")
+    assert (reply.model.names, reply.model.data, reply.dates) == (["A", "B"], [[0.5, -0.5]], ["2024-01-03"])
+    assert "Row 2, column C ('B') is empty" in refused("positions", file, sheet="Broken").message
+    assert refused("positions", file[:1500]).code == "unreadable_file"
+
+
+def ods(rows):
+    spaces = "".join(f' xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest></manifest:manifest>")
+        book.writestr(
+            "content.xml",
+            f'<office:document-content{spaces}><office:body><office:spreadsheet><table:table table:name="Book">{rows}'
+            "</table:table></office:spreadsheet></office:body></office:document-content>",
+        )
+    return saved.getvalue()
+
+
+def ods_row(*cells):
+    word = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    amount = '<table:table-cell office:value-type="float" office:value="{}"></table:table-cell>'
+    row = "".join((word if isinstance(cell, str) else amount).format(cell) for cell in cells)
+    return f"<table:table-row>{row}</table:table-row>"
+
+
+def test_an_ods_workbook():
+    rows = "".join(ods_row(*row) for row in ROWS)
+    assert read("positions", ods(rows)).portfolio == read("positions", workbook(Book=ROWS)).portfolio
+    endless = ods_row(1).replace("<table:table-row", '<table:table-row table:number-rows-repeated="1000000"')
+    endless = endless.replace("<table:table-cell", '<table:table-cell table:number-columns-repeated="16000"')
+    assert refused("positions", ods(rows + endless)).code in ("too_large", "unreadable_file")
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        workbook(Notes=[["About"]], Data=[[], *([None, *row] for row in ROWS)]),
+        workbook(Book=[["Member", "Date", "A"], ["x", datetime(2024, 1, 2), 1], [" y ", None, "2%"]]),
+        grouped(["Member", "Factor", "Quantity"], [["x", "y"], ["A", "B"]], [1, 2, 3, 4]),
+        workbook(Book=[*ROWS, ["z", "#REF!", 1]]),
+        with_rows(b'<row r="1048576"><c r="XFD1048576"><v>2</v></c></row>'),
+    ],
+    ids=["offset", "kinds of cell", "merged", "error", "far corner"],
+)
+def test_a_large_xlsx_file_is_read_as_a_small_one_is(file):
+    large = edited(file, lambda name, part: part + b" " * 300_000 * (name == SHEET))
+    assert read("positions", large, missing="drop") == read("positions", file, missing="drop")

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from msrm.errors import Choice
 from msrm.risk.types import Note
-from msrm.tables.errors import as_list, choice
 
 Role: TypeAlias = Literal[
     "date", "id", "member", "factor", "price", "amount", "quantity", "volume", "currency", "side", "weight", "text"
@@ -39,7 +37,3 @@ class ReadOptions:
 
     def note(self, code: str, message: str) -> None:
         self.notes.append(Note(code, message))
-
-    def ignoring(self, label: str, *names: str) -> Choice:
-        """The choice of leaving out these columns as well."""
-        return choice(label, ignore=as_list([*self.ignore, *names]))

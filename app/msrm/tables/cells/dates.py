@@ -61,6 +61,11 @@ def parse_period(text: str) -> datetime | None:
     return None
 
 
+def in_utc(date: datetime) -> datetime:
+    """Without its zone, so that it compares with the dates that have none."""
+    return date.replace(tzinfo=None) - (date.utcoffset() or timedelta())
+
+
 @lru_cache(maxsize=4096)
 def _parse(text: str, order: DateOrder) -> datetime | None:
     text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))

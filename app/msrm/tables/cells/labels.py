@@ -73,8 +73,8 @@ DATE = Heading(
     r"|time|timestamp|day|week|month|quarter|year|period|jour|mois|tag|monat|stichtag"
 )
 COUNTER = Heading(
-    rf"(scenario|szenario|scen|simulation|sim|path|draw|trial|run|sample|obs|observation|row|step){_ID}"
-    r"|id|no|nr|#|unnamed 0|"
+    rf"(scenario|szenario|scen|simulation|sim|path|draw|trial|run|sample|obs|observation|row|step|iter(ation)?"
+    rf"|replicat(e|ion)){_ID}|id|no|nr|#|unnamed 0|"
 )
 NAME = Heading(r"names?|labels?|nom")
 REMARK = Heading(r"(comment|note|remark|description|source|status|currency|ccy|country|region|sector|rating)s?")

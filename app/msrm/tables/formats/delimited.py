@@ -20,7 +20,9 @@ _SAMPLE = 100
 
 def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
     text = decode(body, reading).lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]+[ >]|%PDF|[\[{]\s*[\[{\"]|--.*\s+Content-Disposition)", text):
+    if "\0" in text or re.match(
+        r"\s*(<[?!a-zA-Z]+( |>(?![,;\t]))|%PDF|[\[{]\s*[\[{\"]|--.*\s+Content-Disposition)", text
+    ):
         message = (
             "This is not a CSV, a TSV or a workbook. Save it as one, and send its bytes as the body, not in a form."
         )

@@ -20,6 +20,9 @@ _MARKET_VALUE = Heading(
 )
 _VALUE = Heading(rf"((total|net) )?(value|valuation|wert|valeur|valor){_IN}")
 _HOLDING = Heading(r"(net ?)?(position|holding|pos)s?")
+_ABOUT_THE_HOLDING = Heading(
+    r"(.* )?(value|mv|cost|basis|price|gain|p l|pnl|weight|unreali[sz]ed|of account)( .*)?|\w*wert"
+)
 _ABOUT_THE_SECURITY = Heading(
     r"((security|asset|instrument|investment|product|risk) ?)?(type|class|category|description)"
     r"|(security|investment|company|issuer)( name)?|exchange|market|industry|sedol|wkn|bezeichnung"
@@ -41,7 +44,9 @@ def is_one_account(table: Table, labels: list[Column]) -> bool:
     factor = next(iter(having(labels, "factor")), None)
     numeric = [c for c in table.columns if c.kind == "number" and c not in labels]
     sizes = [c for c in numeric if _is_count(c) or c.name in QUANTITY or c.name in _MARKET_VALUE]
-    if factor is None or not sizes or having(labels, "member"):
+    # One such heading among others may be a desk's name, in a table on its side.
+    described = len(sizes) > 1 or any(c.name in _ABOUT_THE_HOLDING or having([c], "price") for c in numeric)
+    if factor is None or not sizes or having(labels, "member") or not (described or len(numeric) == 1):
         return False
     unknown = [c for c in having(labels, "text") if c.name not in REMARK and c.name not in _ABOUT_THE_SECURITY]
     statement = len(numeric) > 1 and any(c.name in _MARKET_VALUE or c.name in _VALUE for c in numeric)
@@ -64,6 +69,8 @@ def long_columns(table: Table, labels: list[Column], chosen: dict[str, list[Colu
         del pools["member"]
     roles = {role: columns[0] for role, columns in chosen.items()}
     count = next(filter(_is_count, numeric), None)
+    if count and any(quote_field(column.name) for column in chosen.get("times", ())):
+        roles.setdefault("quantity", count)
     if "quantity" not in roles and (value := _market_value(table, numeric, count)):
         roles["quantity"] = value
     # With no repeated label and no telling heading, this may as well be a wide file with words in a column of numbers.

@@ -235,9 +235,7 @@ def _signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> Flo
             f"{table.place(row, side)} is {label(side.cells[row])!r}, which is not buy, sell, long or short, or goes "
             f"against the quantity's sign. Correct it, or set ignore={side.name} if the quantities are signed."
         )
-        raise FileError(
-            "ignore", "ambiguous_sign", message, [table.reading.ignoring("The quantities are signed", side.name)]
-        )
+        raise FileError("ignore", "ambiguous_sign", message, table.ignoring("The quantities are signed", side))
     if (signs * amounts < 0).any():
         table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")
     return np.asarray(signs * np.abs(amounts))

@@ -17,7 +17,7 @@ def closing_price(fields: dict[Column, QuoteField | None]) -> Column | None:
 
 
 def closes_only(table: Table, meaning: Meaning) -> Table:
-    """LOW and OPEN are tickers too, so a column is a field only beside a close of the same security."""
+    """LOW and PX are tickers too, so a column is a field only beside a close, in a table that is mostly fields."""
     securities: dict[str, dict[Column, QuoteField | None]] = {}
     names: dict[Column, str] = {}
     for column in table.columns:
@@ -29,9 +29,12 @@ def closes_only(table: Table, meaning: Meaning) -> Table:
     kept: dict[Column, Column] = {}
     dropped: set[Column] = set()
     for security, fields in securities.items():
-        price = _named(fields, meaning.column) or closing_price(fields)
+        price = _named(fields, meaning.column) if meaning.column else closing_price(fields)
         others = [column for column in fields if column is not price]
         if price is None or not others or _are_factors(fields, held - {security}):
+            continue
+        full = len(others) > 2 and fields[price] != "last"
+        if not security and not full and 2 * len(fields) <= len(names):
             continue
         # Beside a full quote of the file's one security, an unknown heading is one more of its fields.
         dropped.update(set(names) - {price} if not security and len(others) > 2 else others)
@@ -52,9 +55,9 @@ def _field_heading(column: Column) -> str:
     return column.unit if quote_field(column.unit) else column.name
 
 
-def _named(fields: dict[Column, QuoteField | None], heading: str | None) -> Column | None:
+def _named(fields: dict[Column, QuoteField | None], heading: str) -> Column | None:
     """The field that the user chose. Of several headings that hold it, as Adj Close holds Close, the shortest."""
-    found = [column for column in fields if heading and fold(heading) in fold(_field_heading(column))]
+    found = [column for column in fields if fold(heading) in fold(_field_heading(column))]
     return min(found, key=lambda column: len(_field_heading(column)), default=None)
 
 

@@ -1,6 +1,7 @@
 """Cells with no value, and the numbers that stand for none."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -23,14 +24,16 @@ def coded(table: Table, values: Floats, meaning: Meaning) -> Mask:
         return np.isin(values, meaning.missing_codes)
     stated = {float(text) for text in re.findall(r"-99+(?:\.\d+)?", table.titles)}
     found, suspect = np.isin(values, list(stated)), np.isin(values, _CODES)
+    counts = Counter(values[suspect])
     for at in np.flatnonzero(suspect.any(axis=0)):
         column = values[:, at]
         others = column[~suspect[:, at] & (np.abs(column) > 0)]
         far = _FAR * np.median(np.abs(others)) if others.size and not (meaning.prices and others.min() > 0) else 0
-        low = others.min(initial=0)
-        found[:, at] |= (
-            suspect[:, at] & (column < low) & ((column < -far) | (suspect.sum() > 1) & (column < _BELOW * low))
-        )
+        for code in set(column[suspect[:, at] & (column < others.min(initial=0))]):
+            signs = (code < -far, code < _BELOW * others.min(initial=0) and counts[code] > 1)
+            # Among whole numbers, -99 is easily one more of them.
+            if all(signs) or (any(signs) and (code != -99 or not np.array_equal(others, others.round()))):
+                found[:, at] |= column == code
     return found
 
 
@@ -61,8 +64,8 @@ def complete_rows(
     name = worst.name or letters(worst.index)
     choices = [drop, fill]
     remedy = f"set missing=drop to leave out such rows, or missing={fill.options['missing']}"
-    if len(columns) > 1 and not (table.joined or table.turned):
-        choices.append(table.reading.ignoring(f"Leave out {name!r}", name))
+    if len(columns) > 1 and (without := table.ignoring(f"Leave out {name!r}", worst)):
+        choices += without
         remedy += f", or leave out {name!r} by ignore"
     if (codes & gaps).any():
         found = listing(dict.fromkeys(columns[at].cells[row] for row, at in np.argwhere(codes & gaps)), 4)

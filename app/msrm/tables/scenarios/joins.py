@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from msrm.tables.cells.dates import in_utc, parse_dates
 from msrm.tables.cells.labels import COUNTER, FACTOR, NAME, REMARK, TICKER, WEIGHT, fold, group, label
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.cells.quotes import quote_field
@@ -89,13 +90,13 @@ def _keys(table: Table, dates: list[Column], others: list[Column], words: list[C
     keys = dates + [column for column in ids if distinct(column) < len(table.rows)]
     if any(distinct(key) > 1 for key in keys) or not words:
         return keys
-    # Whatever its heading, a column of whole numbers or words that has each name once for each of its values.
+    # Whatever its heading, a column of whole numbers or words that has most names once for each of its values.
     codes = [c for c in others if c.kind == "number" and c.is_whole] + (words if len(words) > 1 else [])
     for column in sorted(codes, key=lambda column: bool(having([column], "member", "factor"))):
         rest = [word for word in words if word is not column]
         if not rest or not 1 < distinct(column) <= 2 * len(table.rows) / 3 or distinct(column, *rest) < len(table.rows):
             continue
-        if column.kind == "text" or 4 * len(table.rows) > 3 * distinct(column) * distinct(*rest):
+        if 4 * len(table.rows) > 3 * distinct(column) * distinct(*rest):
             return [column]
     return keys or [column for column in table.columns[:1] if column.is_words]
 
@@ -115,9 +116,18 @@ def _is_long(table: Table, stamps: Column, words: list[Column], meaning: Meaning
         return any(quote_field(column.name) for column in table.columns)
     if not (named or (meaning.prices and words)) or distinct(*words) == count:
         return False
-    days = {label(cell)[:10] for cell in stamps.cells} if stamps.kind == "date" else set(stamps.cells)
-    intraday = 3 * len(days) < count / distinct(*words)
-    return distinct(stamps) < count or (len(days) < count and not intraday and distinct(*words) > 1)
+    if distinct(stamps) < count:
+        return True
+    # Exchanges stamp one day, or one instant, differently.
+    times = list(filter(None, parse_dates(stamps.cells, "ymd")))
+    if len(times) < count or distinct(*words) == 1:
+        return False
+    days, names = [time.date() for time in times], combined(words).cells
+    if len(set(days)) < count == len(set(zip(days, names, strict=True))):
+        return True
+    # One series that rolls from contract to contract changes its name only once for each.
+    turns = groupby(name for _, name in sorted(zip(map(in_utc, times), map(label, names), strict=True)))
+    return meaning.prices and bool(having(named, "factor")) and len(list(turns)) > len(set(names))
 
 
 def _value_column(table: Table, numeric: list[Column], meaning: Meaning) -> Column:
@@ -174,7 +184,7 @@ def _pivoted(table: Table, meaning: Meaning, dated: bool) -> Table:
     for column in weights:
         if distinct(stamps, column) > distinct(stamps):
             message = f"{column.name!r} differs within a scenario. Give each one weight, or leave it out by ignore."
-            raise FileError("ignore", "no_weight", message, [table.reading.ignoring("Use no weights", column.name)])
+            raise FileError("ignore", "no_weight", message, table.ignoring("Use no weights", column))
         by_line = dict(zip(table.rows, column.cells, strict=True))
         wide = replace(wide, columns=[*wide.columns, replace(column, cells=[by_line[line] for line in wide.rows])])
     return wide

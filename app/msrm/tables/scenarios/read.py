@@ -24,7 +24,7 @@ from msrm.tables.cells.labels import (
 )
 from msrm.tables.cells.numbers import number
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import letters, listing
+from msrm.tables.formats.grid import listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.closes import closes_only
 from msrm.tables.scenarios.doubts import note_doubts
@@ -153,12 +153,8 @@ def _dates(table: Table, prices: bool) -> list[Column]:
             "before its own prices, or if one dates every price of its row, leave the others out by ignore."
         )
         every = [dates[0], *others]
-        choices = [
-            table.reading.ignoring(
-                f"{one.name!r} dates every price", *(letters(c.index) for c in every if c is not one)
-            )
-            for one in every
-        ]
+        rest = {one: [column for column in every if column is not one] for one in every}
+        choices = [way for one in every for way in table.ignoring(f"{one.name!r} dates every price", *rest[one])]
         raise FileError("ignore", "ambiguous_date", message, choices)
     return dates
 

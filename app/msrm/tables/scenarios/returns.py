@@ -5,7 +5,7 @@ import numpy as np
 from msrm.risk.types import Floats
 from msrm.tables.cells.labels import Heading
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import letters, listing
+from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.doubts import are_levels
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.table import Column, Table
@@ -69,8 +69,8 @@ def _not_a_price(table: Table, row: int, column: Column, prices: Floats, price: 
     offers.append(choice("Take differences, as for yields, with positions per unit of them", changes="absolute"))
     if price < 0 and not are_levels(prices[:, None]).all():
         offers += [choice(f"These are {kind}, not prices", values=kind) for kind in ("gains", "losses")]
-    if len(table.columns) > 2 and not (table.joined or table.turned):
-        offers.append(table.reading.ignoring("Leave the column out", column.name or letters(column.index)))
+    if len(table.columns) > 2:
+        offers += table.ignoring("Leave the column out", column)
     ways = (f"{each.label}: {' '.join(map('='.join, each.options.items()))}." for each in offers)
     message = f"{table.place(row, column)} is {price:g}, and a return needs a positive price. {' '.join(ways)}"
     return FileError(next(iter(offers[0].options)), "not_a_price", message, offers)

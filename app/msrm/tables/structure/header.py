@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import permutations
 
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import DATE, fold, label, names_labels
@@ -141,26 +141,33 @@ def quote_header(rows: Sequence[Row], shape: Shape) -> tuple[Row, Row, int] | No
     """
     first = next((at for at, row in enumerate(rows[:REACH]) if any(is_date(row.at(n)) for n in shape.dated)), 0)
     above = rows[max(first - _HEADING_ROWS, 0) : first]
-    for fields in reversed(above):
+    for fields, row in permutations(reversed(above), 2):
+        width = range(max(len(fields.cells), len(row.cells)))
         places = [
-            at for at, cell in enumerate(fields.cells) if at not in shape.labels and cell != "" and cell not in DATE
+            at for at in width if at not in shape.labels and fields.at(at) not in DATE and (fields.at(at) or row.at(at))
         ]
-        known = [quote_field(fields.at(at)) for at in places]
+        # A heading that is merged across several columns stands in the first.
+        across = _spread(fields, places, width)
+        known = [quote_field(across[at]) for at in places]
         if 2 * known.count(None) >= len(known) or not set(known) & set(CLOSING):
             continue
-        repeated = len({fields.at(at) for at in places}) < len(places)
-        for row in above:
-            cells = [row.at(at) for at in range(len(fields.cells))]
-            spread = list(accumulate(cells, _this_or_last))
-            names = [(spread if repeated else cells)[at] if at in places else "" for at in range(len(spread))]
-            pairs = {(names[at], fields.at(at)) for at in places if not _is_unit(names[at])}
-            if row is not fields and len(pairs) == len(places) and not all(quote_field(name) for name, _ in pairs):
-                return Row(row.number, names), fields, first
+        repeated = len({across[at] for at in places}) < len(places)
+        names = _spread(row, places, width) if repeated else [row.at(at) if at in places else "" for at in width]
+        pairs = {(names[at], across[at]) for at in places if not _is_unit(names[at])}
+        if len(pairs) == len(places) and not all(quote_field(name) for name, _ in pairs):
+            return Row(row.number, names), Row(fields.number, across), first
     return None
 
 
-def _this_or_last(last: Cell, cell: Cell) -> Cell:
-    return cell or last
+def _spread(row: Row, places: Sequence[int], width: range) -> list[Cell]:
+    """At each of `places`, the nearest heading at or before it."""
+    cells: list[Cell] = []
+    last: Cell = ""
+    wanted = set(places)
+    for at in width:
+        last = row.at(at) or last
+        cells.append(last if at in wanted else "")
+    return cells
 
 
 def _counts_columns(row: Row, below: Sequence[Row]) -> bool:

@@ -172,7 +172,8 @@ def _is_series(columns: list[Column], dates: Column) -> bool:
 
 def _without_ignored(columns: list[Column], every: list[Column], reading: ReadOptions) -> list[Column]:
     for name in reading.ignore:
-        found = [c for c in every if fold(c.name) == fold(name)] or [c for c in every if letters(c.index) == name]
+        found = [c for c in every if fold(c.name) == fold(name)]
+        found = found or [c for c in every if letters(c.index) == name.removeprefix("column ")]
         if not found:
             message = (
                 f"No column is {name!r}. Give ignore a column's letter, or one of {listing(c.name for c in every)}."

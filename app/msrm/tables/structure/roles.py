@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold, group
+from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import quote_field
 from msrm.tables.reading import ColumnUse, Role
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import holds_date_numbers
 
 SIGNS = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
-IDENTIFIER = Heading(
-    r".+ (id|no|nr|num|number|code|key)|(trade|deal|position|record)id|iter(ation)?|replicat(e|ion)|permno|gvkey|conid"
-)
+IDENTIFIER = Heading(r".+ (id|no|nr|num|number|code|key)|(trade|deal|position|record)id|permno|gvkey|conid")
 _SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
 _CURRENCY = Heading(r"(\w+ )?\w*(currency|ccy)( ?(code|primary))?|curr?|crncy|devise|wahrung|divisa|moneda|valuta")
 _COUNT = Heading(
@@ -31,7 +30,7 @@ def role_of(column: Column) -> Role:
     if column.kind == "text" or (column.kind == "number" and column.is_whole):
         if name in MEMBER or name in FACTOR:
             return "member" if name in MEMBER else "factor"
-        if name and (name in COUNTER or name in IDENTIFIER):
+        if name and (name in COUNTER or name in IDENTIFIER) and not any(number(c, ".") < 0 for c in column.sample):
             return "id"
     if column.kind == "text":
         return "text"
@@ -45,8 +44,7 @@ def record_roles(table: Table) -> None:
     """Start the record that the reply shows. A reader then marks the columns that it uses, with their final roles."""
     table.reading.uses.clear()
     for column in table.columns:
-        heading = f"{column.name} {column.unit}".strip()
-        table.reading.uses[table.where(column)] = ColumnUse(heading, role_of(column), used=False)
+        table.reading.uses[table.where(column)] = ColumnUse(column.heading, role_of(column), used=False)
 
 
 def having(columns: Iterable[Column], *roles: Role) -> list[Column]:

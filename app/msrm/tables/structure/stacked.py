@@ -99,6 +99,8 @@ def _continues(earlier: Sequence[Row], later: Sequence[Row]) -> bool:
     if not known or not added or len(set(known)) < len(known):
         return True
     lengths = {len(label(cell)) for cell in (known[-1], added[0]) if re.fullmatch(r"\d{4}|\d{6}|\d{8}", label(cell))}
+    if not is_stamp(added[0]):
+        return known != added
     return len(lengths) < 2 and 2 * len(set(known) & set(added)) <= min(len(known), len(added))
 
 

@@ -14,7 +14,7 @@ from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import fold, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers
-from msrm.tables.errors import FileError, choice, from_list
+from msrm.tables.errors import FileError, as_list, choice, from_list
 from msrm.tables.formats.grid import Cell, letters, listing, require_at_most
 from msrm.tables.reading import ReadOptions, Role
 
@@ -31,6 +31,10 @@ class Column:
     name: str
     cells: Sequence[Cell]
     unit: str = ""
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} {self.unit}".strip()
 
     @cached_property
     def sample(self) -> list[Cell]:
@@ -90,6 +94,16 @@ class Table:
     def is_used(self, column: Column, role: Role | None = None) -> bool:
         use = self.reading.uses[self.where(column)]
         return use.used and role in (None, use.role)
+
+    def ignoring(self, text: str, *columns: Column) -> list[Choice]:
+        """The choice of leaving out these columns as well, if they are columns of the file under their own names."""
+        uses = self.reading.uses
+        if self.joined or self.turned or any(uses[self.where(c)].heading != c.heading for c in columns):
+            return []
+        names = [
+            c.name if c.name and sum(o.name == c.name for o in self.columns) == 1 else self.where(c) for c in columns
+        ]
+        return [choice(text, ignore=as_list([*self.reading.ignore, *names]))]
 
     def without(self, columns: Collection[Column]) -> Self:
         return replace(self, columns=[column for column in self.columns if column not in columns])
@@ -151,9 +165,8 @@ class Table:
         for column in columns:
             if not column.name:
                 row = next((row for row, cell in enumerate(column.cells) if cell != ""), 0)
-                message = f"{self.place(row, column)} has no heading. Add one, or set ignore={letters(column.index)}."
-                offer = self.reading.ignoring("Leave it out", letters(column.index))
-                raise FileError("ignore", "missing_name", message, [] if self.turned else [offer])
+                message = f"{self.place(row, column)} has no heading. Add one, or set ignore={self.where(column)!r}."
+                raise FileError("ignore", "missing_name", message, self.ignoring("Leave it out", column))
             if (first := seen.setdefault(fold(column.name), column)) is not column:
                 message = (
                     f"{column.name!r} heads both {self.where(first)} and {self.where(column)}. Rename or remove one."

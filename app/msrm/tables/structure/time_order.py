@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from msrm.tables.cells.dates import ORDERS, DateOrder, is_date, parse_dates, parse_period
+from msrm.tables.cells.dates import ORDERS, DateOrder, in_utc, is_date, parse_dates, parse_period
 from msrm.tables.cells.labels import DATE, label
 from msrm.tables.cells.numbers import number
 from msrm.tables.errors import FileError, choice
@@ -32,7 +32,7 @@ class Timeline:
 
     @property
     def instants(self) -> list[datetime]:
-        return [_in_utc(date) for date in self.dates or ()]
+        return [in_utc(date) for date in self.dates or ()]
 
     def iso(self, rows: Sequence[int]) -> list[str] | None:
         """Calendar days, or if a day has several times, those times. One with an offset is given in UTC."""
@@ -41,7 +41,7 @@ class Timeline:
         dates = [self.dates[row] for row in rows]
         if len({date.date() for date in dates}) == len(set(dates)):
             return [date.date().isoformat() for date in dates]
-        return [_in_utc(date).isoformat() for date in dates]
+        return [in_utc(date).isoformat() for date in dates]
 
 
 def date_columns(table: Table) -> list[Column]:
@@ -142,8 +142,4 @@ def _from_serial(days: float) -> datetime | None:
 
 
 def _timeline(dates: list[datetime]) -> Timeline:
-    return Timeline([(_in_utc(date) - _EPOCH).total_seconds() for date in dates], dates)
-
-
-def _in_utc(date: datetime) -> datetime:
-    return date.replace(tzinfo=None) - (date.utcoffset() or timedelta())
+    return Timeline([(in_utc(date) - _EPOCH).total_seconds() for date in dates], dates)
