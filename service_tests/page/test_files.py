@@ -57,6 +57,17 @@ def test_a_refusal_is_at_the_option_that_settles_it(screen):
     assert (missing.input_value(), screen.page.get_by_label("The numbers are").input_value()) == ("", "")
 
 
+def test_gaps_in_a_factor_that_nobody_holds_cost_nothing(screen):
+    screen.tab("Your files").choose("The numbers are", "Prices, to be turned into returns")
+    rows = "".join(f"{100 + i % 7},{90 + i % 5},{'' if i < 30 else 5}\n" for i in range(40))
+    screen.upload("Prices or scenarios", "prices.csv", f'a,"b, Inc.",new\n{rows}')
+    screen.upload("Positions", "book.csv", 'Desk,Ticker,Shares\nx,a,100\ny,"b, Inc.",50\ny,new,0\n')
+    screen.choose("Model", "Use the scenarios as they are")
+    model = allocate(screen)["model"]
+    assert (model["names"], len(model["data"])) == (["a", "b, Inc."], 39)
+    assert "Shares was taken as money" in screen.text("#warnings")
+
+
 def test_a_fit_is_refused_at_the_choice_of_model(screen):
     screen.tab("Your files").choose("The numbers are", "Losses")
     screen.upload("Prices or scenarios", "flat.csv", "a,b\n1,2\n1,2\n1,2\n").click("Allocate")

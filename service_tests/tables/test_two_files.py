@@ -42,7 +42,11 @@ def test_the_client_takes_a_portfolio_for_what_is_held():
 
 def test_choices_and_a_long_list_of_factors_travel_over_http(http):
     (fault,) = http.post("/v1/imports/scenarios?values=prices", content=PRICES).json()["errors"]
-    assert [choice["options"] for choice in fault["choices"]] == [{"missing": "drop"}, {"missing": "carry"}, {"ignore": "New"}]
+    assert [choice["options"] for choice in fault["choices"]] == [
+        {"missing": "drop"},
+        {"missing": "carry"},
+        {"ignore": "New"},
+    ]
     assert "choices" not in http.post("/v1/imports/scenarios", content=PRICES).json()["errors"][0]
     with client.Client(str(http.base_url)) as remote:
         with pytest.raises(client.ProblemError) as caught:

@@ -35,7 +35,7 @@ def add_to(commands: Commands) -> None:
     _field(parser, "/family", "the model", str, choices=("gaussian", "nig"))
     _field(parser, "/covariance", "of a Gaussian (sample)", str, choices=("sample", "shrunk"))
 
-    parser = _command(commands, "import", "read a CSV, TSV or xlsx file into a part of a request", "run_import")
+    parser = _command(commands, "import", "read a CSV file or a workbook into a part of a request", "run_import")
     parser.add_argument("kind", choices=("positions", "matrix", "scenarios"))
     parser.add_argument("file", metavar="FILE", help="the file, or - for standard input")
     parser.add_argument("options", nargs="*", metavar="NAME=VALUE", default=[], help=_OPTIONS)

@@ -11,9 +11,10 @@ from msrm.cli.figures import figures, inline, table, with_errors
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.common.base import Estimate, Reply
 from msrm.schemas.fit.reply import FitReply, FittedNig
-from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
+from msrm.schemas.imports.reply import ImportedColumn, MatrixReply, PositionsReply, ScenariosReply
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
 from msrm.schemas.tail_risk.reply import TailRiskReply
+from msrm.tables.formats.grid import listing
 
 # Rows and columns of an imported table that are shown.
 _PREVIEW = 6
@@ -105,7 +106,8 @@ def _fit(reply: FitReply, request: Request) -> Iterator[str]:
 @lines.register
 def _positions(reply: PositionsReply, request: Request) -> Iterator[str]:
     book = reply.portfolio
-    return _preview("members", book.names, book.factors, book.positions)
+    yield from _roles(reply.columns)
+    yield from _preview("members", book.names, book.factors, book.positions)
 
 
 @lines.register
@@ -115,7 +117,16 @@ def _matrix(reply: MatrixReply, request: Request) -> Iterator[str]:
 
 @lines.register
 def _scenarios(reply: ScenariosReply, request: Request) -> Iterator[str]:
-    return _preview(f"scenarios of {reply.model.values}", None, reply.model.names, reply.model.data)
+    yield from _roles(reply.columns)
+    yield from _preview(f"scenarios of {reply.model.values}", reply.dates, reply.model.names, reply.model.data)
+
+
+def _roles(columns: list[ImportedColumn]) -> Iterator[str]:
+    headings: dict[str, list[str]] = {}
+    for column in columns:
+        headings.setdefault(column.role if column.used else "not used", []).append(column.heading or column.place)
+    yield from (f"{role:10} {listing(names, _PREVIEW)}" for role, names in headings.items())
+    yield ""
 
 
 def _preview(what: str, down: list[str] | None, across: list[str] | None, rows: list[list[float]]) -> Iterator[str]:

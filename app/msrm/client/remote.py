@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Any, Literal, Self, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 from pydantic import ValidationError
@@ -37,6 +37,8 @@ _POLL_SECONDS = (0.02, 1.0)
 _RETRY_SECONDS = 0.5
 # A gateway answers with these when it has lost the service, or its reply.
 _GATEWAY_FAILURES = (502, 504)
+# httpx and the server take a URL of 65,535 characters.
+_LONGEST_QUERY = 65_000
 _JSON = {"Content-Type": "application/json"}
 
 
@@ -149,6 +151,8 @@ class Client(Calls):
     def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply:
         reply: type[Reply] = IMPORTS[kind].reply
         headers = {"Content-Type": "application/octet-stream"}
+        if len(urlencode(query)) > _LONGEST_QUERY:
+            raise refusal("", "too_large", "The options are too long for a URL. Import the file in process.")
         return self._reply(
             reply, self._send("POST", f"/v1/imports/{kind}", content=body, params=query, headers=headers)
         )

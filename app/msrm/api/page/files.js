@@ -31,8 +31,12 @@ const FAMILIES = {
 };
 // Enough names to see that the right columns were read.
 const NAMES_SHOWN = 4;
+// The service takes a query of 65,000 characters. Past this, every column is read.
+const LONGEST_HELD = 60_000;
 
 let positions, history;
+// The factors for which the prices were last read.
+let held = "";
 // The replies that the last request was made from.
 let used = null;
 
@@ -89,6 +93,30 @@ function doubts({ matrix }) {
   return matrix?.every((row, index) => row[index] === 1) ? [{ code: "looks_like_correlations", message }] : [];
 }
 
+/** Returns multiply money, and a column headed Quantity or Shares may be a count. */
+function countsAsMoney() {
+  const used = positions.reply?.columns.filter((column) => column.used) ?? [];
+  const count = used.find(({ role }) => role === "quantity");
+  const prices = history.reply?.columns.some((column) => column.used && column.role === "price");
+  const relative = !history.element.querySelector("[name=changes]")?.value;
+  if (!(count && prices && relative) || used.some(({ role }) => role === "price")) return [];
+  const message = `${count.heading} was taken as money. If it counts shares, set Changes to at_last_price.`;
+  return [{ code: "counts_not_money", message }];
+}
+
+/** Read the prices again for the factors that are held, so that gaps in the others cost nothing. */
+function positionsChanged() {
+  const { factors, positions: rows } = positions.reply?.portfolio ?? {};
+  const names = (factors ?? []).filter((_, at) => rows.some((row) => row[at]));
+  let list = names.map((name) => (/[",]/.test(name) ? `"${name.replaceAll('"', '""')}"` : name)).join(",");
+  if (encodeURIComponent(list).length > LONGEST_HELD) list = "";
+  if (list !== held && (positions.reply || !positions.file)) {
+    held = list;
+    history.read();
+  }
+  changed();
+}
+
 function refuse({ status, faults }) {
   clearFaults(byId("fit-field"));
   for (const { message } of faults) markFault(byId("family"), status === 401 ? askForKey() : message);
@@ -110,7 +138,7 @@ function useFiles() {
     family: history.reply?.model ? byId("family").value : "scenarios",
     replies: [positions.reply, history.reply],
     notes: uploads.flatMap(({ file, reply }) =>
-      [...reply.warnings, ...doubts(reply)].map((one) => ({ ...one, source: file.name })),
+      [...reply.warnings, ...doubts(reply), ...(reply.portfolio ? countsAsMoney() : [])].map((one) => ({ ...one, source: file.name })),
     ),
     title: uploads.map(({ file }) => file.name).join(" and "),
   });
@@ -132,7 +160,9 @@ export function retryFiles() {
 
 export function setUpFiles(specification) {
   const optional = (route) =>
-    specification.paths[`/v1/imports/${route}`].post.parameters.filter(({ required }) => !required);
+    specification.paths[`/v1/imports/${route}`].post.parameters.filter(
+      ({ name, required }) => !required && name !== "held",
+    );
   const sharing = (option) =>
     ["positions", "scenarios", "matrix"].flatMap(optional).filter(({ name }) => name === option.name).length;
   // The options that are a route's own come first, since they are the ones most often needed.
@@ -145,7 +175,7 @@ export function setUpFiles(specification) {
     target: () => ({ route: "positions", query: {} }),
     describe: describePositions,
     parameters,
-    changed,
+    changed: positionsChanged,
   });
   history = new Upload({
     title: "Prices or scenarios",
@@ -156,7 +186,7 @@ export function setUpFiles(specification) {
       if (meaning.value === "covariance") return { route: "matrix", query: {} };
       // A guess could turn every gain into a loss.
       const unanswered = !meaning.value && Problem.saying("Say what the file's numbers are.", { pointer: "/values" });
-      return { route: "scenarios", query: { values: meaning.value }, unanswered };
+      return { route: "scenarios", query: { values: meaning.value, ...(held && { held }) }, unanswered };
     },
     describe: describeHistory,
     parameters,

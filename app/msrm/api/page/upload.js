@@ -94,7 +94,7 @@ export class Upload {
   read() {
     this.lane.stop();
     this.remove.hidden = !this.file;
-    fill(this.name, this.file?.name ?? "or drop a CSV or xlsx file here");
+    fill(this.name, this.file?.name ?? "or drop a CSV file or a workbook here");
     this.reply = null;
     this.changed();
     // A fault stays until the next answer, so that the options do not move under the pointer.
