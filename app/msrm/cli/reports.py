@@ -1,6 +1,5 @@
 """Replies as tables for people."""
 
-import math
 from collections.abc import Iterator
 from functools import singledispatch
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from msrm.cli.figures import figures, inline, table, with_errors
+from msrm.risk.types import Floats
 from msrm.schemas.allocation.reply import AllocationReply
-from msrm.schemas.common.base import Estimate, Reply
-from msrm.schemas.fit.reply import FitReply, FittedNig
+from msrm.schemas.common.base import Estimate, Reply, finite
+from msrm.schemas.fit.reply import FitReply, FittedModel, FittedNig, FittedStudentT, FittedVarianceGamma
 from msrm.schemas.imports.reply import ImportedColumn, MatrixReply, PositionsReply, ScenariosReply
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
 from msrm.schemas.tail_risk.reply import TailRiskReply
@@ -86,14 +86,11 @@ def _loss_probability(reply: LossProbabilityReply, request: Request) -> Iterator
 @lines.register
 def _fit(reply: FitReply, request: Request) -> Iterator[str]:
     model, about = reply.model, reply.diagnostics
-    if isinstance(model, FittedNig):
-        shape, drift = about.shape or math.inf, np.array(model.gamma) @ model.beta
-        mixing = model.delta**2 / shape
-        mean, variance = model.mu + mixing * drift, mixing * np.diag(model.gamma) + np.square(mixing * drift) / shape
-    else:
-        mean, variance = np.array(model.mean), np.diag(model.covariance)
+    mean, variance = _moments(model)
     names = _names(model.names, len(mean))
-    yield from table({"factor": names, "mean": figures(mean.tolist(), 4), "sd": figures((variance**0.5).tolist(), 4)})
+    yield from table(
+        {"factor": names, "mean": figures(mean.tolist(), 4), "sd": figures(list(map(finite, variance**0.5)), 4)}
+    )
     yield ""
     extras = (("shape", about.shape), ("shrinkage", about.shrinkage))
     yield f"model      {model.type}" + "".join(f", {name} {value:.3g}" for name, value in extras if value is not None)
@@ -101,6 +98,22 @@ def _fit(reply: FitReply, request: Request) -> Iterator[str]:
     likelihood, aic = figures([about.log_likelihood, about.aic])
     yield f"quality    log-likelihood {likelihood}, AIC {aic}" + ("" if about.converged else ", NOT CONVERGED")
     yield "--json prints the model, ready to paste into a request."
+
+
+def _moments(model: FittedModel) -> tuple[Floats, Floats]:
+    """The means and the variances."""
+    match model:
+        case FittedNig():
+            # A fit's mixing variable has the mean 1 and the variance 1 / delta^2.
+            drift = np.array(model.gamma) @ model.beta
+            return model.mu + drift, np.diag(model.gamma) + np.square(drift / model.delta)
+        case FittedVarianceGamma():
+            return np.add(model.location, model.drift), np.diag(model.covariance) + model.kappa * np.square(model.drift)
+        case FittedStudentT():
+            spread = np.diag(model.dispersion)
+            variance = spread * model.dof / (model.dof - 2) if model.dof > 2 else np.where(spread > 0, np.inf, 0)
+            return np.array(model.location), variance
+    return np.array(model.mean), np.diag(model.covariance)
 
 
 @lines.register

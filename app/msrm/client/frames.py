@@ -1,5 +1,6 @@
 """Requests that hold arrays and labelled frames, as JSON. Labels become names, and are matched, never assumed."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -21,6 +22,7 @@ _MODEL: Axes = {
 _PORTFOLIO: Axes = {"positions": ("names", "factors")}
 _BY_MEMBER: Axes = dict.fromkeys(("beta", "rates", "lower", "upper"), ("names",))
 _PART: Axes = {"loadings": ("names", "part")}
+_MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?([+-]\d\d:\d\d)?$")
 
 
 def encoded(kind: str, request: Any) -> bytes:
@@ -39,6 +41,12 @@ def _request(kind: str, request: Any, pointer: str = "") -> Any:
     if "book" in fields:
         fields["book"] = _book(fields["book"], f"{pointer}/book")
     members = _members(fields, pointer)
+    if (allocation := _fields(fields.get("allocation"))) is not None:
+        fields["allocation"] = _by_member(allocation, members, f"{pointer}/allocation")
+    return _by_member(fields, members, pointer)
+
+
+def _by_member(fields: dict[str, Any], members: Any, pointer: str) -> dict[str, Any]:
     for part in ("loss", "measure"):
         if (section := _fields(fields.get(part))) is not None:
             _align(section, _BY_MEMBER, {"names": members}, f"{pointer}/{part}")
@@ -81,6 +89,8 @@ def _members(holder: dict[str, Any], pointer: str) -> Any:
 
 def _model(model: dict[str, Any], pointer: str) -> dict[str, Any]:
     lists = {"names": model.get("names")}
+    if model.get("type") == "history":
+        model["dates"] = _dates(model)
     _align(model, _MODEL, lists, pointer)
     if (margins := _fields(model.get("margins"))) is not None:
         _align(margins, _MODEL, lists, f"{pointer}/margins")
@@ -90,6 +100,16 @@ def _model(model: dict[str, Any], pointer: str) -> dict[str, Any]:
     if lists["names"] is not None:
         model["names"] = lists["names"]
     return model
+
+
+def _dates(history: dict[str, Any]) -> Any:
+    """A history's own dates, or else its frame's index, as text. Row numbers are no dates."""
+    dates, index = history.get("dates"), getattr(history.get("data"), "index", None)
+    if dates is None and isinstance(index, Iterable) and np.asarray(index).dtype.kind not in "iu":
+        dates = index
+    if not isinstance(dates, Iterable) or isinstance(dates, str | Mapping):
+        return dates
+    return [date if isinstance(date, str) else _MIDNIGHT.sub("", str(date)) for date in dates]
 
 
 def _part(part: Any, lists: dict[str, Any], pointer: str) -> Any:

@@ -3,16 +3,20 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`error` is the error so far as a multiple of the tolerance, so the work is done at 1."""
+    """`error` is the error so far as a multiple of the tolerance, so the work is done at 1.
+
+    Work that is a known number of steps gives the `fraction` of them that is done instead.
+    """
 
     stage: str
     iteration: int
     error: float | None
+    fraction: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,20 @@ def hosted_by(host: Host) -> Iterator[None]:
 
 def report(stage: str, iteration: int, error: float | None = None) -> None:
     _host.get().listen(Progress(stage, iteration, error))
+
+
+@contextmanager
+def counted(stage: str, count: int) -> Iterator[Iterator[int]]:
+    """The numbers of `count` steps, each reported as it is taken. The progress within a step is not heard."""
+    host = _host.get()
+
+    def steps() -> Iterator[int]:
+        for step in range(count):
+            host.listen(Progress(stage, step, None, step / count))
+            yield step
+
+    with hosted_by(replace(host, listen=_ALONE.listen)):
+        yield steps()
 
 
 def cores() -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.fitting.whitening import Quality, Sample
+from msrm.risk.models.mean_variance_mixture import Mixture, gaussian
 from msrm.risk.types import Floats
 
 # Data that show no noise in their correlations, such as two rows, still get a covariance that can be inverted.
@@ -14,20 +15,28 @@ _LEAST_SHRINKAGE = 1e-9
 
 @dataclass(frozen=True)
 class GaussianFit:
+    """`N(mean, root @ root.T)`. `shrinkage` is None for the sample's own covariance."""
+
     mean: Floats
-    covariance: Floats
-    shrinkage: float
+    root: Floats
+    shrinkage: float | None
     quality: Quality
+
+    def model(self) -> Mixture:
+        return gaussian(self.mean, self.root)
 
 
 def fit_gaussian(sample: Sample) -> GaussianFit:
     """By maximum likelihood, so the covariance divides by the number of scenarios."""
     log_likelihood = math.nan if sample.is_short else sample.log_likelihood(_log_density(sample.rank, sample.rank))
-    return GaussianFit(sample.mean, sample.basis @ sample.basis.T, 0, Quality(log_likelihood, _count(sample.rank)))
+    return GaussianFit(sample.mean, sample.basis, None, Quality(log_likelihood, _parameter_count(sample.rank)))
 
 
 def fit_shrunk_gaussian(sample: Sample) -> GaussianFit:
-    """The same variances, with the correlations pulled towards 0 by the share of their squares that is noise."""
+    """The same variances, with the correlations pulled towards 0 by the share of their squares that is noise.
+
+    That share is the sum of the estimated variances of the correlations over the sum of their squares.
+    """
     sd = sample.sd[sample.varies]
     root = sample.basis[sample.varies] / sd[:, None]
     correlation, squares = root @ root.T, np.square(sample.scores @ root.T)
@@ -36,17 +45,20 @@ def fit_shrunk_gaussian(sample: Sample) -> GaussianFit:
     spread = sample.weights @ (np.square(squares.sum(axis=1)) - np.square(squares).sum(axis=1)) - signal
     noise = spread / max(sample.count - 1, 1)
     shrinkage = float(np.clip(noise / signal, _LEAST_SHRINKAGE, 1)) if signal > _LEAST_SHRINKAGE else 0.0
-    covariance = (1 - shrinkage) * sample.basis @ sample.basis.T + shrinkage * np.diag(np.square(sample.sd))
-    values = np.maximum(np.linalg.eigvalsh(correlation), 0)
+    values, vectors = np.linalg.eigh(correlation)
+    values = np.maximum(values, 0)
     shrunk = (1 - shrinkage) * values + shrinkage
     log_density = _log_density(len(sd), (values / shrunk).sum()) - np.log(shrunk).sum() / 2 - np.log(sd).sum()
-    quality = Quality(sample.count * float(log_density), _count(len(sd)))
-    return GaussianFit(sample.mean, (covariance + covariance.T) / 2, shrinkage, quality)
+    quality = Quality(sample.count * float(log_density), _parameter_count(len(sd)))
+    full_root = np.zeros((len(sample.sd), len(sd)))
+    full_root[sample.varies] = sd[:, None] * vectors * np.sqrt(shrunk)
+    return GaussianFit(sample.mean, full_root, shrinkage, quality)
 
 
 def _log_density(size: int, mean_square: float) -> float:
+    """The mean over standard normal coordinates whose squares sum to `mean_square` on average."""
     return -(size * math.log(2 * math.pi) + mean_square) / 2
 
 
-def _count(size: int) -> int:
+def _parameter_count(size: int) -> int:
     return size * (size + 3) // 2

@@ -1,6 +1,7 @@
 """Scenarios in the coordinates that every fit works in: centred, uncorrelated, of variance 1."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from msrm.risk.types import EPSILON, Floats, Mask
 _DEPENDENT = 1e-11
 # The square of anything much smaller underflows.
 _LEAST_SD = 1e-100
+# A column whose projection on the span falls this far short of itself is not in it. Rounding leaves far less.
+_OUT_OF_SPAN = 1e-6
+
+
+def constant_columns(data: Floats) -> Mask:
+    """Returns on a fixed rate differ in their last digit, and that is no risk."""
+    least, most = data.min(axis=0), data.max(axis=0)
+    return np.asarray(most - least <= 4 * EPSILON * np.maximum(most, -least))
 
 
 @dataclass(frozen=True)
@@ -29,9 +38,9 @@ class Sample:
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> "Sample":
+        """By the eigenvectors of the correlation matrix. `basis` and `dual` are (columns, rank)."""
         data, weights = scenarios.data, scenarios.weights
-        # Returns on a fixed rate differ in their last digit, and that is no risk.
-        varies = (np.ptp(data, axis=0) > 4 * EPSILON * np.abs(data).max(axis=0)) & (scenarios.sd > _LEAST_SD)
+        varies = ~constant_columns(data) & (scenarios.sd > _LEAST_SD)
         mean, sd = np.where(varies, scenarios.mean, data[0]), scenarios.sd * varies
         inverse_sd = varies / np.where(varies, sd, 1)
         standard = (data - mean) * inverse_sd
@@ -49,10 +58,27 @@ class Sample:
     def varies(self) -> Mask:
         return self.sd > 0
 
-    @property
+    @cached_property
     def count(self) -> float:
         """The number of equally weighted scenarios that would be as informative."""
         return float(1 / np.square(self.weights).sum())
+
+    @property
+    def dependent(self) -> Mask:
+        """The columns that others explain. Any other column that varies lies wholly in the span of the scores."""
+        return np.asarray(self.varies & ((self.basis * self.dual).sum(axis=1) < 1 - _OUT_OF_SPAN))
+
+    @cached_property
+    def excess_kurtosis(self) -> float:
+        """Mardia's `E |scores|^4`, beyond what normal data of this size show, scaled to be that of one column."""
+        normal = self.rank * (self.rank + 2) * (self.count - 1) / (self.count + 1)
+        found = self.weights @ np.square(np.square(self.scores).sum(axis=1))
+        return float(3 * (found / normal - 1)) if normal > 0 else 0.0
+
+    def skewness(self, directions: Floats) -> Floats:
+        """Of the scores along each row of `directions`, which has length 1."""
+        along = directions @ self.scores.T
+        return np.asarray((along * along * along) @ self.weights)
 
     @property
     def is_short(self) -> bool:

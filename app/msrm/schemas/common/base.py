@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -31,6 +31,15 @@ class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
+class NamedModel(Schema):
+    """What every model of a request has."""
+
+    names: Names | None = None
+    """The names of the model's entries: factors if the portfolio has positions, else members."""
+    values: Literal["losses", "gains"] | None = None
+    """What a positive number means. Required with positions, and otherwise losses."""
+
+
 class Reply(BaseModel):
     """A part of a reply. It ignores fields that it does not know, so a client outlives the server's additions."""
 
@@ -47,9 +56,11 @@ class Estimate(Reply):
     value: float
     ci: tuple[float, float] | None
     """The confidence interval, or null where nothing bounds the error."""
+    data_ci: tuple[float, float] | None = None
+    """Given `solver.resamples`, the interval that also covers what the length of the history leaves uncertain."""
 
     @classmethod
-    def around(cls, value: float, half_width: float, **fields: object) -> Self:
+    def around(cls, value: float, half_width: float, **fields: Any) -> Self:
         value, half_width = float(value), float(half_width)
         bounded = math.isfinite(abs(value) + half_width)
         return cls(value=value, ci=(value - half_width, value + half_width) if bounded else None, **fields)

@@ -7,5 +7,7 @@ FIELDS = {
     "measure": "measure",
     **{name: f"measure.{name}" for name in ("threshold", "risk_tolerance", "lower", "upper", "total")},
     **{name: f"solver.{name}" for name in ("method", "rtol", "sequence", "points", "shifts", "cross_check")},
+    "resamples": "solver.resamples",
+    **{name: f"model.{name}" for name in ("family", "covariance")},
     "repair": "/v1/imports/matrix?repair=nearest",
 }

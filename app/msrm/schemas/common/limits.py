@@ -5,6 +5,12 @@ MAX_FACTORS = 2_000
 MAX_SCENARIOS = 1_000_000
 # Scenarios times members, after positions are applied: 160 MB of doubles.
 MAX_SCENARIO_CELLS = 20_000_000
+MAX_HORIZON = 1_000
+# With fewer resamples, an interval's own width is uncertain by more than a quarter.
+MIN_RESAMPLES, MAX_RESAMPLES = 10, 10_000
+# Two centuries of days. With an allocation, days times members is at most a reply of about 50 MB.
+MAX_BACKTEST_DAYS = 50_000
+MAX_BACKTEST_CELLS = 2_500_000
 MAX_PARTS = 200
 MAX_NAME_LENGTH = 200
 MAX_NESTING = 32

@@ -16,7 +16,7 @@ from msrm.risk.models.t_copula import TCopula
 from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import (
     Matrix,
-    Names,
+    NamedModel,
     NonNegative,
     Number,
     Positive,
@@ -29,18 +29,12 @@ from msrm.schemas.common.base import (
     square,
 )
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_PARTS, MAX_SCENARIOS
+from msrm.schemas.history.model import HistoryModel
 
 Degrees = Annotated[float, Field(strict=True, ge=0.5, le=1e6)]
 
 
-class _Model(Schema):
-    names: Names | None = None
-    """The names of the model's entries: factors if the portfolio has positions, else members."""
-    values: Literal["losses", "gains"] | None = None
-    """What a positive number means. Required with positions, and otherwise losses."""
-
-
-class GaussianModel(_Model):
+class GaussianModel(NamedModel):
     type: Literal["gaussian"]
     mean: Vector
     covariance: Matrix
@@ -51,7 +45,7 @@ class GaussianModel(_Model):
         return gaussian(np.array(self.mean), root), notes
 
 
-class NigModel(_Model):
+class NigModel(NamedModel):
     """The normal inverse Gaussian distribution. It needs `alpha^2 > beta' gamma beta`."""
 
     type: Literal["nig"]
@@ -68,7 +62,7 @@ class NigModel(_Model):
             return nig(self.alpha, np.array(self.beta), self.delta, np.array(self.mu), root), notes
 
 
-class VarianceGammaModel(_Model):
+class VarianceGammaModel(NamedModel):
     """`location + W drift + sqrt(W) N(0, covariance)`, with `W` gamma of mean 1 and variance `kappa`."""
 
     type: Literal["variance_gamma"]
@@ -84,7 +78,7 @@ class VarianceGammaModel(_Model):
         return mixture(np.array(self.location), np.array(self.drift), root, Gamma(self.kappa)), notes
 
 
-class StudentTModel(_Model):
+class StudentTModel(NamedModel):
     """`location + sqrt(W) N(0, dispersion)`, with `W = dof / chi2(dof)`."""
 
     type: Literal["student_t"]
@@ -99,7 +93,7 @@ class StudentTModel(_Model):
         return mixture(np.array(self.location), np.zeros(len(root)), root, InverseGamma(self.dof)), notes
 
 
-def _root(model: _Model, pointer: str, matrix: str, *vectors: str) -> tuple[Floats, list[Note]]:
+def _root(model: NamedModel, pointer: str, matrix: str, *vectors: str) -> tuple[Floats, list[Note]]:
     """A root of the field `matrix`, once the fields `vectors` are seen to have its size."""
     entries = square(getattr(model, matrix), f"{pointer}/{matrix}")
     for name in vectors:
@@ -109,12 +103,12 @@ def _root(model: _Model, pointer: str, matrix: str, *vectors: str) -> tuple[Floa
 
 
 class SumPart(Schema):
-    model: Annotated[GaussianModel | NigModel | VarianceGammaModel, Field(discriminator="type")]
+    model: Annotated[GaussianModel | NigModel | VarianceGammaModel | HistoryModel, Field(discriminator="type")]
     loadings: Matrix | None = None
     """Entries of the sum by entries of this part. Without it the part is added as it is."""
 
 
-class SumModel(_Model):
+class SumModel(NamedModel):
     """The sum of `loadings @ part` over independent parts."""
 
     type: Literal["sum"]
@@ -129,6 +123,9 @@ class SumModel(_Model):
                 message = f"This part says {part.model.values} and the sum does not. State `values` on the sum alone."
                 raise refusal(f"{at}/model/values", "conflicting_values", message)
             model, found = part.model.build(f"{at}/model")
+            if not (isinstance(model, Mixture) and model.has_transform):
+                message = "A history in a sum must be fitted. Set its family to gaussian, nig or variance_gamma."
+                raise refusal(f"{at}/model/family", "unsupported_option", message)
             if part.loadings is not None:
                 loadings = rectangle(part.loadings, f"{at}/loadings")
                 require_length(loadings.shape[1], model.size, f"{at}/loadings/0", "one for each entry of the part")
@@ -152,7 +149,7 @@ class Margins(Schema):
     location: Number | Vector = 0
 
 
-class TCopulaModel(_Model):
+class TCopulaModel(NamedModel):
     type: Literal["t_copula"]
     correlation: Matrix
     dof: Degrees
@@ -170,7 +167,7 @@ class TCopulaModel(_Model):
         return TCopula(root, self.dof, dof, np.diag(scale), location), notes
 
 
-class ScenariosModel(_Model):
+class ScenariosModel(NamedModel):
     type: Literal["scenarios"]
     data: Annotated[list[Vector], Field(min_length=1, max_length=MAX_SCENARIOS, fail_fast=True)]
     """Scenarios by factors."""
@@ -187,6 +184,13 @@ class ScenariosModel(_Model):
 
 
 ModelSpec = Annotated[
-    GaussianModel | NigModel | VarianceGammaModel | StudentTModel | SumModel | TCopulaModel | ScenariosModel,
+    GaussianModel
+    | NigModel
+    | VarianceGammaModel
+    | StudentTModel
+    | SumModel
+    | TCopulaModel
+    | ScenariosModel
+    | HistoryModel,
     Field(discriminator="type"),
 ]

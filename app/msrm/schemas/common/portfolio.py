@@ -14,6 +14,7 @@ from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import Name, Names, Schema, Vector, rectangle, require_distinct, require_length
 from msrm.schemas.common.limits import MAX_MEMBERS, MAX_SCENARIO_CELLS
 from msrm.schemas.common.models import ModelSpec, ScenariosModel
+from msrm.schemas.history.model import HistoryModel, MemberHistory
 from msrm.tables.cells.labels import fold
 
 
@@ -33,10 +34,26 @@ class Members:
     names: list[str]
     model: Model
     notes: list[Note]
+    history: MemberHistory | None = None
 
 
 def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", unit: float = 1) -> Members:
     """`pointer` is that of the object which holds `portfolio` and `model`. Losses are counted in `unit`s of money."""
+    if isinstance(spec, HistoryModel):
+        window = spec.last_window(f"{pointer}/model")
+        names, positions = build_positions(portfolio, spec, window.shape[1], pointer, unit)
+        history = MemberHistory(spec, spec.forecast(window, f"{pointer}/model"), positions)
+        return Members(names, history.of_members(history.forecast.model), history.notes(), history)
+    model: Model
+    model, notes = spec.build(f"{pointer}/model")
+    names, positions = build_positions(portfolio, spec, model.size, pointer, unit)
+    return Members(names, model if positions is None else model.project(positions), notes)
+
+
+def build_positions(
+    portfolio: Portfolio | None, spec: ModelSpec, size: int, pointer: str = "", unit: float = 1
+) -> tuple[list[str], Floats | None]:
+    """The members' names, and the matrix from the model's `size` entries to their losses; None for the identity."""
     portfolio = portfolio or Portfolio()
     for names, at in ((portfolio.names, "portfolio/names"), (portfolio.factors, "portfolio/factors")):
         require_distinct(names or [], f"{pointer}/{at}")
@@ -44,20 +61,17 @@ def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "
     if portfolio.positions is not None and spec.values is None:
         message = 'With positions, say what the model describes: "values": "gains" (prices, returns, P&L) or "losses".'
         raise refusal(f"{pointer}/model/values", "sign_not_stated", message)
-    model: Model
-    model, notes = spec.build(f"{pointer}/model")
     if spec.names is not None:
-        require_length(len(spec.names), model.size, f"{pointer}/model/names", "one for each entry of the model")
-    positions = _positions(portfolio, spec.names, model.size, pointer)
-    count = model.size if positions is None else len(positions)
+        require_length(len(spec.names), size, f"{pointer}/model/names", "one for each entry of the model")
+    positions = _positions(portfolio, spec.names, size, pointer)
+    count = size if positions is None else len(positions)
     _check_size(count, spec, pointer)
     if portfolio.names is not None:
         require_length(len(portfolio.names), count, f"{pointer}/portfolio/names", "one for each member")
     if (divisor := -unit if spec.values == "gains" else unit) != 1:
         positions = (np.eye(count) if positions is None else positions) / divisor
     own_names = spec.names if portfolio.positions is None else None
-    names = portfolio.names or own_names or [f"member_{i + 1}" for i in range(count)]
-    return Members(list(names), model if positions is None else model.project(positions), notes)
+    return list(portfolio.names or own_names or [f"member_{i + 1}" for i in range(count)]), positions
 
 
 def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, pointer: str) -> Floats | None:
@@ -110,6 +124,8 @@ def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:
         raise refusal(f"{pointer}/model", "too_large", message)
     if isinstance(spec, ScenariosModel):
         check_scenario_cells(len(spec.data), members, pointer)
+    if isinstance(spec, HistoryModel):
+        check_scenario_cells(spec.window or len(spec.data), members, pointer)
 
 
 def check_scenario_cells(scenarios: int, members: int, pointer: str) -> None:

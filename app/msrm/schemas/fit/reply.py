@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from msrm.schemas.common.base import Caveat, Reply
+from msrm.schemas.fit.quality import FitQuality
+from msrm.schemas.history.reply import HistoryReport
 
 
 class _Fitted(Reply):
@@ -27,28 +29,33 @@ class FittedNig(_Fitted):
     gamma: list[list[float]]
 
 
-class FitDiagnostics(Reply):
-    log_likelihood: float | None
-    """On the subspace that the data span. Null for a sample covariance of fewer scenarios than columns."""
-    aic: float | None
-    """Of two fits to the same data and of the same `rank`, the lower is the better."""
-    parameters: int
-    converged: bool
-    iterations: int
-    scenarios: float
-    """Their number, or with weights that of equally weighted ones that would be as informative."""
-    rank: int
-    """The number of independent directions of risk in the model."""
-    shrinkage: float | None = None
-    """The share by which the correlations were pulled towards 0."""
-    shape: float | None = None
-    """Of an NIG: `delta * sqrt(alpha^2 - beta' gamma beta)`. The smaller, the heavier the tails."""
+class FittedVarianceGamma(_Fitted):
+    type: Literal["variance_gamma"] = "variance_gamma"
+    location: list[float]
+    drift: list[float]
+    covariance: list[list[float]]
+    kappa: float
+
+
+class FittedStudentT(_Fitted):
+    type: Literal["student_t"] = "student_t"
+    location: list[float]
+    dispersion: list[list[float]]
+    dof: float
+
+
+FittedModel = FittedGaussian | FittedNig | FittedVarianceGamma | FittedStudentT
+
+
+class FitDiagnostics(FitQuality):
     seconds: float
     version: str
 
 
 class FitReply(Reply):
-    model: Annotated[FittedGaussian | FittedNig, Field(discriminator="type")]
+    model: Annotated[FittedModel, Field(discriminator="type")]
     """Ready to be the `model` of another request."""
     diagnostics: FitDiagnostics
+    history: HistoryReport | None = None
+    """Given a `history` model."""
     warnings: list[Caveat]

@@ -16,7 +16,10 @@ class ProgressMeter:
 
     def measure(self, progress: Progress) -> JobProgress:
         error = None if progress.error is None else finite(progress.error)
-        if error is not None:
+        if progress.fraction is not None:
+            # Counted steps, such as resamples, dwarf the solve before them, so the share starts again.
+            self._fraction = progress.fraction
+        elif error is not None:
             self._worst = max(self._worst, error)
             fallen = 1 - math.log(error) / math.log(self._worst) if error > 1 else 1
             self._fraction = max(self._fraction or 0, min(fallen, 0.99))

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from msrm.schemas.common.base import Caveat, Estimate, NamedEstimate, Reply
+from msrm.schemas.history.reply import HistoryReport
 
 
 class TailSensitivities(Reply):
@@ -46,4 +47,6 @@ class TailRiskReply(Reply):
     """Euler contributions in the order of the positions. They add up to `cvar`, and a hedge's is negative."""
     sensitivities: TailSensitivities
     diagnostics: TailDiagnostics
+    history: HistoryReport | None = None
+    """Given a `history` model: what was fitted, and each factor's volatility today."""
     warnings: list[Caveat]

@@ -7,15 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from msrm.errors import refusal
+from msrm.risk.models.base import Model
 from msrm.risk.numerics.points import Sequence
 from msrm.risk.types import Note
 from msrm.risk.var_cvar.conditional.methods import delta_gamma_tail, european_tail
 from msrm.risk.var_cvar.methods import linear_tail
-from msrm.risk.var_cvar.result import TailOptions, TailRisk
+from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions, TailRisk
 from msrm.schemas.common.base import Confidence, Schema, Seed, pointing_at
 from msrm.schemas.common.books import OptionsBook
 from msrm.schemas.common.examples import packaged_examples
-from msrm.schemas.common.portfolio import build_members
+from msrm.schemas.common.portfolio import Members, build_members
+from msrm.schemas.history.resampling import ByPath, Resamples, check_resamples, with_history
 from msrm.schemas.operation import Operation
 from msrm.schemas.tail_risk.books import DeltaGammaBook, LinearBook
 from msrm.schemas.tail_risk.reply import TailRiskReply
@@ -33,6 +35,7 @@ class TailSolver(Schema):
     seed: Seed = 0
     sequence: Sequence = "sobol"
     """Scrambled Sobol points, or plain random ones for comparison."""
+    resamples: Resamples = 0
 
 
 class TailRiskRequest(Schema):
@@ -45,19 +48,22 @@ class TailRiskRequest(Schema):
 def prepare(request: TailRiskRequest) -> Callable[[], TailRiskReply]:
     book, solver = request.book, request.solver
     options = TailOptions(request.level, solver.rtol, solver.confidence, solver.seed, solver.sequence)
+    members = None
     if isinstance(book, OptionsBook):
         plan = _options(book, options)
     elif isinstance(book, DeltaGammaBook):
         plan = _delta_gamma(book, options)
     else:
-        plan = _linear(book, options)
+        members = build_members(book.portfolio, book.model, "/book")
+        plan = _linear(members, options)
+    check_resamples(members, solver)
     if options.level < 0.5:
         message = (
             f"A level of {options.level:g} averages the worst {100 * options.tail:g} % of outcomes. "
             f"For the worst {100 * options.level:g} %, give {options.tail:g}."
         )
         plan.notes.append(Note("level_below_half", message))
-    return lambda: answer(plan, options)
+    return lambda: with_history(answer(plan, options), members, solver, lambda model: _values(model, options))
 
 
 def _options(book: OptionsBook, options: TailOptions) -> Plan:
@@ -91,10 +97,14 @@ def _delta_gamma(book: DeltaGammaBook, options: TailOptions) -> Plan:
     return Plan(solve, [*names, constant] if book.constant else names, names, notes)
 
 
-def _linear(book: LinearBook, options: TailOptions) -> Plan:
-    members = build_members(book.portfolio, book.model, "/book")
+def _linear(members: Members, options: TailOptions) -> Plan:
     with pointing_at("/book/model"):
         return Plan(linear_tail(members.model, options), members.names, [], members.notes)
+
+
+def _values(model: Model, options: TailOptions) -> ByPath:
+    found = linear_tail(model, options)()
+    return {"var": found.var.value, "cvar": found.cvar.value, "contributions": found.parts[CONTRIBUTIONS].values}
 
 
 OPERATION: Operation[TailRiskRequest, TailRiskReply] = Operation(

@@ -1,0 +1,1 @@
+"""The `history` model, which any request with a model may hold."""

@@ -1,0 +1,133 @@
+"""The `history` model of a request: the next period, as judged from these past ones."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from msrm.errors import refusal
+from msrm.risk.fitting.diagnostics import ColumnNames
+from msrm.risk.history.forecast import Forecast, Forecaster, HistoryFamily
+from msrm.risk.history.volatility import VolatilityFilter
+from msrm.risk.models.base import Model
+from msrm.risk.types import Floats, Note
+from msrm.schemas.common.base import Name, NamedModel, Schema, Vector, pointing_at, rectangle, require_length
+from msrm.schemas.common.limits import MAX_HORIZON, MAX_SCENARIOS
+from msrm.tables.formats.grid import listing
+
+Covariance = Annotated[
+    Literal["sample", "shrunk"],
+    Field(
+        description="For a Gaussian. `shrunk` keeps the variances, and pulls the correlations towards 0 as far as they "
+        "are noise."
+    ),
+]
+
+# Dates that begin so are in order as text. Any other label is only passed on.
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?(?!\d)")
+
+
+class Volatility(Schema):
+    """Rescales each row from the volatility of its own day to today's."""
+
+    decay: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.94
+    """The weight that yesterday's variance keeps in today's."""
+    floor: Annotated[float, Field(strict=True, ge=0, le=10)] = 0.1
+    """The least volatility today, as a share of the window's. 1 stops capital from falling in calm times."""
+
+
+class HistoryModel(NamedModel):
+    """The next period, as judged from these past ones."""
+
+    type: Literal["history"]
+    data: Annotated[list[Vector], Field(min_length=2, max_length=MAX_SCENARIOS, fail_fast=True)]
+    """Periods by factors, oldest first: returns or changes, not prices."""
+    dates: Annotated[list[Name], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None = None
+    """One a row, such as 2024-01-31."""
+    window: Annotated[int, Field(strict=True, ge=2, le=MAX_SCENARIOS)] | None = None
+    """Use the last so many rows. All, if left out."""
+    volatility: Volatility | None = None
+    family: HistoryFamily = "empirical"
+    """`empirical` takes the rows as scenarios. The others are fitted to them."""
+    covariance: Covariance = "sample"
+    horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 1
+    """Periods ahead: overlapping sums of the rows, or the sum of independent copies of a fit."""
+
+    def rows(self, pointer: str) -> Floats:
+        rows = rectangle(self.data, f"{pointer}/data")
+        if self.names is not None:
+            require_length(len(self.names), rows.shape[1], f"{pointer}/names", "one for each column of the data")
+        if self.dates is not None:
+            require_length(len(self.dates), len(rows), f"{pointer}/dates", "one for each row of the data")
+            _require_oldest_first(self.dates, f"{pointer}/dates")
+        return rows
+
+    def last_window(self, pointer: str) -> Floats:
+        rows = self.rows(pointer)
+        if self.window and self.window > len(rows):
+            message = f"The window is {self.window} rows, and the data have {len(rows)}. Shorten it, or leave it out."
+            raise refusal(f"{pointer}/window", "window_too_long", message)
+        return rows[-(self.window or len(rows)) :]
+
+    def forecaster(self, pointer: str) -> Forecaster:
+        require_gaussian_if_shrunk(self.family, self.covariance, pointer)
+        if self.family == "empirical" and self.horizon >= (rows := self.window or len(self.data)):
+            message = (
+                f"{rows} rows hold fewer than two sums of {self.horizon}. Shorten the horizon, bring a longer window, "
+                "or fit a family."
+            )
+            raise refusal(f"{pointer}/horizon", "horizon_too_long", message)
+        volatility = VolatilityFilter(self.volatility.decay, self.volatility.floor) if self.volatility else None
+        return Forecaster(volatility, self.family, self.horizon, self.covariance == "shrunk")
+
+    def forecast(self, window: Floats, pointer: str) -> Forecast:
+        forecaster = self.forecaster(pointer)
+        with pointing_at(pointer):
+            return forecaster.forecast(window)
+
+    def build(self, pointer: str) -> tuple[Model, list[Note]]:
+        forecast = self.forecast(self.last_window(pointer), pointer)
+        return forecast.model, list(forecast.notes(column_names(self.names)))
+
+
+@dataclass(frozen=True)
+class MemberHistory:
+    """The history behind the members' model. `positions` is members by factors, and None for the identity."""
+
+    spec: HistoryModel
+    forecast: Forecast
+    positions: Floats | None
+
+    def of_members(self, model: Model) -> Model:
+        """The members' losses under a model of the factors."""
+        return model if self.positions is None else model.project(self.positions)
+
+    def notes(self) -> list[Note]:
+        held = True if self.positions is None else np.asarray(self.positions.any(axis=0))
+        return list(self.forecast.notes(column_names(self.spec.names), held))
+
+
+def require_gaussian_if_shrunk(family: str, covariance: str, pointer: str) -> None:
+    if covariance == "shrunk" and family != "gaussian":
+        message = 'Only a Gaussian can be shrunk. Leave `covariance` out, or set "family": "gaussian".'
+        raise refusal(f"{pointer}/covariance", "unsupported_option", message)
+
+
+def column_names(names: Sequence[str] | None) -> ColumnNames:
+    """Columns without names go by their numbers, from 0."""
+    return lambda marked: listing(names[column] if names else column for column in np.flatnonzero(marked).tolist())
+
+
+def _require_oldest_first(dates: list[str], pointer: str) -> None:
+    if not all(map(_ISO_DATE.match, dates)):
+        return
+    for index in range(1, len(dates)):
+        # Only the days are compared: the clock may go back within one.
+        if dates[index][:10] < dates[index - 1][:10]:
+            message = (
+                f"{dates[index]!r} follows {dates[index - 1]!r}. The rows must be oldest first: sort them by date."
+            )
+            raise refusal(f"{pointer}/{index}", "dates_out_of_order", message)

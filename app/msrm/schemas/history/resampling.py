@@ -1,0 +1,126 @@
+"""`solver.resamples`: the `data_ci` of a reply's estimates, for any request that solves a model."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, Protocol, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from msrm.errors import refusal
+from msrm.risk.history.bootstrap import check_resampling, data_intervals
+from msrm.risk.models.base import Model
+from msrm.risk.types import Floats
+from msrm.schemas.common.base import Estimate, Reply, caveats, pointing_at
+from msrm.schemas.common.limits import MAX_RESAMPLES, MIN_RESAMPLES
+from msrm.schemas.common.portfolio import Members
+from msrm.schemas.history.reply import Resampling
+from msrm.schemas.history.translate import history_report
+
+ReplyT = TypeVar("ReplyT", bound=Reply)
+# Numbers by the dotted path of their estimates in a reply. A path through a list, as `members.margin`, has one each.
+ByPath = Mapping[str, float | Floats]
+Ranges = Mapping[str, tuple[float | Floats, float | Floats]]
+
+Resamples = Annotated[
+    int,
+    Field(
+        strict=True,
+        ge=0,
+        le=MAX_RESAMPLES,
+        description="For a `history` model: fit and solve this many histories drawn from it, and give each estimate a "
+        f"`data_ci`. 0, or at least {MIN_RESAMPLES}; 200 is ample.",
+    ),
+]
+
+
+class ResamplingSolver(Protocol):
+    @property
+    def resamples(self) -> int: ...
+    @property
+    def confidence(self) -> float: ...
+    @property
+    def seed(self) -> int: ...
+
+
+def check_resamples(members: Members | None, solver: ResamplingSolver) -> None:
+    """Refuse, without solving, resamples that cannot be drawn."""
+    if not solver.resamples:
+        return
+    if members is None or members.history is None:
+        message = 'Only a `history` model can be resampled. Send the rows with "type": "history", or leave this out.'
+        raise refusal("/solver/resamples", "needs_history", message)
+    if solver.resamples < MIN_RESAMPLES:
+        message = f"{solver.resamples} resamples show no spread. Ask for at least {MIN_RESAMPLES}, or for 0."
+        raise refusal("/solver/resamples", "too_few_resamples", message)
+    with pointing_at(""):
+        check_resampling(members.history.forecast)
+
+
+def with_history(
+    reply: ReplyT,
+    members: Members | None,
+    solver: ResamplingSolver,
+    solve: Callable[[Model], ByPath],
+    ranges: Ranges | None = None,
+) -> ReplyT:
+    """The reply with its `history`, and given resamples with `data_ci`. One of another model is left as it is.
+
+    `solve` takes a model such as `members.model`, and gives the estimates' values, in the reply's units and to a loose
+    tolerance. It may raise IllPosedError. `ranges` holds the least and the most that an estimate can be.
+    """
+    if members is None or (history := members.history) is None:
+        return reply
+    if not solver.resamples:
+        return reply.model_copy(update={"history": history_report(history.spec, history.forecast)})
+    began = time.perf_counter()
+    with pointing_at(""), np.errstate(all="ignore"):
+        centre = solve(members.model)
+
+    def flat(values: ByPath) -> Floats:
+        return np.hstack([values[path] for path in centre]).astype(float)
+
+    found = data_intervals(
+        history.forecast,
+        lambda model: flat(solve(history.of_members(model))),
+        flat(centre),
+        solver.resamples,
+        solver.confidence,
+        solver.seed,
+    )
+    least, most = (
+        flat(
+            {
+                path: np.full(np.size(centre[path]), ranges[path][side] if ranges and path in ranges else end)
+                for path in centre
+            }
+        )
+        for side, end in enumerate((-np.inf, np.inf))
+    )
+    ends = zip(np.maximum(found.low, least).tolist(), np.minimum(found.high, most).tolist(), strict=True)
+    done: Any = reply
+    for path in centre:
+        done = _with_data_ci(done, path.split("."), ends)
+    resampling = Resampling(resamples=solver.resamples, failed=found.failed, block_length=found.block_length)
+    seconds = round(done.diagnostics.seconds + time.perf_counter() - began, 6)
+    reply = done.model_copy(
+        update={
+            "history": history_report(history.spec, history.forecast, resampling),
+            "diagnostics": done.diagnostics.model_copy(update={"seconds": seconds}),
+            "warnings": [*done.warnings, *caveats(found.notes)],
+        }
+    )
+    return reply
+
+
+def _with_data_ci(node: Any, path: list[str], ends: Iterator[tuple[float, float]]) -> Any:
+    """A copy in which the estimates at `path` have taken the next `ends`."""
+    if isinstance(node, list):
+        return [_with_data_ci(item, path, ends) for item in node]
+    if path:
+        return node.model_copy(update={path[0]: _with_data_ci(getattr(node, path[0]), path[1:], ends)})
+    assert isinstance(node, Estimate)
+    # It holds `ci`. On scenarios that also reaches beyond the worst row, which no resample does.
+    span = [*next(ends), *(node.ci or [math.inf])]
+    return node.model_copy(update={"data_ci": (min(span), max(span)) if all(map(math.isfinite, span)) else None})
