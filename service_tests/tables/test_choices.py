@@ -138,6 +138,10 @@ CASES = {
         ("positions", "Portfolio,RiskType,Qualifier,Amount\nx,Delta,A,10\nx,Vega,A,3\nx,Vega,A,1\n", {}),
         {"factor=Qualifier,RiskType": [[10, 4]], "factor=Qualifier": [[14]]},
     ),
+    "risk types of two members": (
+        ("positions", "Desk,Risk Type,Underlying,Amount\nx,Delta,A,10\ny,Vega,A,3\n", {}),
+        {"factor=Underlying,Risk Type": [[10, 0], [0, 3]], "factor=Underlying": [[10], [3]]},
+    ),
     "two sizes": (
         ("positions", "Member,Ticker,Delta,Gamma\nx,A,1,5\nx,B,2,6\n", {}),
         {"quantity=Delta": [[1, 2]], "quantity=Gamma": [[5, 6]]},

@@ -161,6 +161,8 @@ def long(headings, row):
     [
         long("Desk,Sample,PnL", "{who},{n},{v}"),
         long("Desk,k,PnL", "{who},{n},{v}"),
+        long("Unit,Sample,PnL", "{id},{n},{v}"),
+        long(",Desk,SampleNum,PnL", "{id}{n},{who},{n},{v}"),
         long("desk_id,sample_id,pnl", "{id},{n},{v}"),
         long("Strategy ID,Iteration,PnL", "{id},{n},{v}"),
         long("As of,Desk,Desk ID,Path,PnL", "2024-01-16,{who},{id},{n},{v}"),
@@ -200,6 +202,23 @@ def test_the_pages_of_one_table_are_one_table(between):
     assert read("scenarios", file, values="gains", missing="drop").model.data == GAINS
 
 
+@pytest.mark.parametrize("between", [",A\n", "\nAnnual\n"])
+def test_years_below_months_are_another_table(between):
+    file = f",A\n202301,1\n202302,2\n{between}2022,10\n2023,20\n"
+    assert refused("scenarios", file, values="gains", missing="drop").code == "ambiguous_table"
+
+
+def test_pairing_by_row_is_said():
+    file = "Date,A,Dates,B\n2024-01-16,80,2024-01-17,40\n2024-01-17,100,2024-01-18,42\n"
+    assert codes(read("scenarios", file, values="prices", ignore="Dates")) == ["dates_assumed"]
+
+
+def test_names_may_stand_over_the_dates():
+    model = read("scenarios", wide("A,,,B,", "{d},{a},,{d},{b}"), values="prices", header_row=1).model
+    assert model.names == ["A", "B"]
+    np.testing.assert_allclose(model.data, RETURNS)
+
+
 def test_counts_are_valued_at_the_last_price():
     model = read("scenarios", wide("Date,A,B", "{d},{a},{b}"), values="prices", changes="at_last_price").model
     np.testing.assert_allclose(model.data, np.array(RETURNS) * [99, 42])
@@ -230,6 +249,7 @@ def series(values, heading="A"):
         (series([0.4, -1.2, 0.7, 0.1, -0.6]), "gains", ["looks_like_percent"]),
         (series(["0.4%", "-1.2%", "0.7%", "0.1%", "-0.6%"]), "gains", []),
         (series([0.004, -0.012, 0.007, 0.001, -0.006]), "gains", []),
+        ("Desk,PnL\nx,5\nx,-6\ny,7\ny,-8\n", "gains", ["columns_assumed"]),
         (series([400, -1200, 700, 100, -600]), "gains", []),
         ("Desk,Run,PnL,Ccy\nx,1,5,EUR\nx,2,-6,EUR\ny,1,700,JPY\ny,2,-800,JPY\n", "gains", ["mixed_currencies"]),
     ],
@@ -242,6 +262,7 @@ def test_what_looks_wrong_is_said(file, values, expected):
     "file",
     [
         "Symbol,Quantity,Price,Market Value\nA,3,100,300\nB,-2,50,-100\n",
+        "Account,Symbol,Description,Market Value\nx,A,Alder,300\nx,B,Birch,-100\nx,,Account Total,200\n",
         "Symbol,Market Value\nA,300\nB,-100\nTotal,200\n",
         "Ticker,Name,Shares,Value\nA,Alder,3,300\nB,Birch,-2,100\n",
         "Name,Ticker,ISIN,Asset Class,Weight (%),Quantity,Market Value\n"

@@ -6,6 +6,7 @@ import pytest
 from msrm.errors import ProblemError
 from msrm.schemas.imports import IMPORTS
 from service_tests.tables.files import codes, read, refused
+from service_tests.tables.test_choices import CASES
 
 CLEAN = "Member,Équité,Rates\nAlder,1200.5,-30\nBirch,-7,0.25\n"
 BOOK = {"names": ["Alder", "Birch"], "factors": ["Équité", "Rates"], "positions": [[1200.5, -30], [-7, 0.25]]}
@@ -121,6 +122,9 @@ def test_damaged_files_get_an_answer_or_a_refusal():
     rng = random.Random(0)
     seeds = [file for file in SAVED_AS.values() if isinstance(file, str)] + [kind.example for kind in IMPORTS.values()]
     seeds += ["Member,Factor,Qty,Side\nx,A,1,buy\ny,B,2,sell\n", "Date,Ticker,Px\n1/2/24,A,1\n1/2/24,B,2\n2/2/24,A,3\n"]
+    seeds += [file for (_, file, _), _ in CASES.values() if isinstance(file, str)]
+    seeds += ["Price,Close,Close,Low,Low\nTicker,A,B,A,B\nDate,,,,\n2024-01-02,1,2,1,2\n2024-01-03,2,3,1,2\n"]
+    seeds += ["Date,A,Date,B\n20240102,1,20240103,2\n20240103,2,20240104,3\n20240104,2,,\n"]
     pieces = ["", ",", "\n", '"', ";", "Total", "Date", "#N/A", "1", "-", "2024-01-02", "weight", "%", "1e30", " "]
     answered = 0
     for _ in range(1500):
@@ -132,7 +136,7 @@ def test_damaged_files_get_an_answer_or_a_refusal():
             [
                 ("positions", {}),
                 ("matrix", {"repair": "nearest"}),
-                ("scenarios", {"values": "prices"}),
+                ("scenarios", {"values": "prices", "zeros": rng.choice([None, "total_loss"]), "held": "A"}),
                 ("scenarios", {"values": "gains", "transpose": rng.choice([None, True])}),
             ]
         )

@@ -54,7 +54,7 @@ def _words(cell: Cell) -> str:
     return " ".join(re.findall(r"[^\W_]+|#", plain))
 
 
-_ID = r"s?( ?(id|name|code|no|number|#))?"
+_ID = r"s?( ?(id|idx|name|code|no|num|number|#))?"
 MEMBER = Heading(
     r"((clearing ?)?member|participant|account|desk|book|portfolio|counterparty|entity|firm|client|bank|fund|trader"
     rf"|business unit|membre|adherent|compte|mitglied|teilnehmer|konto|miembro){_ID}"

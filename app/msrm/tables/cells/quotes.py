@@ -15,7 +15,10 @@ _FIELDS: dict[QuoteField, Heading] = {
         r"(\d )?(clos(e|ing)( ?(price|last))?|px (last|close|settle)|settle(ment)?( price)?|schluss(kurs)?|cloture"
         r"|cierre|chiusura|zamkniecie)"
     ),
-    "last": Heading(r"((last|current|market|mark|share|unit) ?)?(price|px)|last|prc|kurs|cours|dernier|ultimo|zuletzt"),
+    "last": Heading(
+        r"((last|current|market|mark|share|unit) ?)?(price|px)|last|ltp|prc"
+        r"|kurs|cours|dernier|ultimo|zuletzt"
+    ),
     "other": Heading(
         r"(\d |px |adj(usted)? ?|prev(ious)? ?)?(open(ing)?|high|low|bid|ask|vwap)( ?price)?|prev(ious)? ?close"
         r"|eroffnung(skurs)?|erster|hoch|tief|ouverture|(plus )?(haut|bas)|apertura|maximo|minimo"

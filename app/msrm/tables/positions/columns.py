@@ -15,8 +15,8 @@ from msrm.tables.structure.table import Column, Table, combined
 _FAMILIES = {"member": MEMBER, "factor": FACTOR, "quantity": QUANTITY}
 _IN = r"( ?(in )?(usd|eur|gbp|chf|jpy|cad|aud|base|local|reporting)( ccy| currency)?)?"
 _MARKET_VALUE = Heading(
-    r"((base|local|net|total) )?((market|mkt|current|position|holding|fair) ?val(ue)?( market value)?|mv|marktwert"
-    rf"|kurswert|valorisation|valeur (de marche|boursiere)|valor de mercado){_IN}"
+    r"((base|local|net|total) )?((market|mkt|curr?|current|position|holding|fair) ?val(ue)?( market value)?|mv"
+    rf"|marktwert|kurswert|valorisation|valeur (de marche|boursiere)|valor de mercado){_IN}"
 )
 _VALUE = Heading(rf"((total|net) )?(value|valuation|wert|valeur|valor){_IN}")
 _HOLDING = Heading(r"(net ?)?(position|holding|pos)s?")

@@ -17,8 +17,6 @@ def check_like_amounts(
     table: Table, rows: Sequence[int], cells: Sequence[tuple[int, int]], quantity: Column, chosen: bool
 ) -> None:
     """`cells` gives each row's member and factor. A user who has `chosen` the factor is warned, and not refused."""
-    if len(set(cells)) == len(cells):
-        return
     clashes: dict[Column, str] = {}
     for column in having(table.columns, "currency", "text", "factor"):
         unit = bool(having([column], "currency"))
@@ -29,11 +27,12 @@ def check_like_amounts(
         ):
             continue
         first: dict[tuple[int, int], int] = {}
-        for row, cell in zip(rows, cells, strict=True):
-            other = first.setdefault(cell, row)
+        shared = column.name in _RISK_TYPE  # A factor is one kind of risk, whoever holds it.
+        for row, (member, at) in zip(rows, cells, strict=True):
+            other = first.setdefault((0 if shared else member, at), row)
             if column.cells[row] != column.cells[other] and fold(column.cells[row]) != fold(column.cells[other]):
                 clashes[column] = (
-                    f"Rows {table.rows[other]} and {table.rows[row]} are one position, but their {column.name!r} is "
+                    f"Rows {table.rows[other]} and {table.rows[row]} have one factor, but their {column.name!r} is "
                     f"{label(column.cells[other])!r} and {label(column.cells[row])!r}"
                 )
                 break

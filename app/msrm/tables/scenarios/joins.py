@@ -15,7 +15,7 @@ from msrm.tables.formats.grid import MAX_CELLS, Cell, letters, listing, require_
 from msrm.tables.scenarios.closes import closing_price, note_field
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.currencies import note_currencies
-from msrm.tables.structure.roles import are_synonyms, distinct, having
+from msrm.tables.structure.roles import are_synonyms, distinct, having, is_consecutive, role_of
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import date_columns, timeline
 
@@ -23,6 +23,7 @@ from msrm.tables.structure.time_order import date_columns, timeline
 def from_pairs(table: Table, meaning: Meaning) -> Table:
     """Each series beside its own dates, as Bloomberg exports them."""
     dates = sorted(date_columns(table), key=lambda column: column.index)
+    _note_ignored_dates(table)
     ends = pairwise([*(column.index for column in dates), table.columns[-1].index + 1])
     groups = [[c for c in table.columns if start < c.index < end and not c.is_words] for start, end in ends]
     if len(dates) < 2 or not all(groups) or any(c.index < dates[0].index and not c.is_words for c in table.columns):
@@ -50,6 +51,16 @@ def from_pairs(table: Table, meaning: Meaning) -> Table:
     return _wide(stacked, replace(dates[0], cells=stamps), [c for _, c in series], across, cells, meaning, dated=True)
 
 
+def _note_ignored_dates(table: Table) -> None:
+    places = list(table.reading.uses)
+    kept = {table.where(column): column for column in table.columns}
+    for before, place, after in zip(places, places[1:], places[2:], strict=False):
+        between = all(side in kept and role_of(kept[side]) in ("amount", "price") for side in (before, after))
+        if between and place not in kept and table.reading.uses[place].role == "date":
+            message = f"The dates in {place} were left out, so {kept[after].name!r} was paired with the rest by row."
+            table.reading.note("dates_assumed", f"{message} If they are its own dates, do not ignore them.")
+
+
 def from_long(table: Table, meaning: Meaning) -> Table | None:
     """A date or a scenario, a name and a value in each row, as databases export them. None if the table is not so."""
     dates = date_columns(table)
@@ -57,7 +68,7 @@ def from_long(table: Table, meaning: Meaning) -> Table | None:
     chosen = table.all_named(meaning.factor, "factor") if meaning.factor else []
     words = chosen or having(others, "member", "factor", "text", "side")
     keys = [table.named(meaning.scenario, "scenario")] if meaning.scenario else _keys(table, dates, others, words)
-    words = [column for column in words if column not in keys] or _other_ids(others, keys)
+    words = [column for column in words if column not in keys] or _other_ids(table, others, keys)
     if not keys or not words:
         return None
     stamps = next((key for key in keys if distinct(key, *words) == len(table.rows)), max(keys, key=distinct))
@@ -67,7 +78,7 @@ def from_long(table: Table, meaning: Meaning) -> Table | None:
     weights = weights or next((column for column in others if column.name in WEIGHT and not meaning.prices), None)
     numeric = [c for c in others if c.kind == "number" and c not in (*keys, *words, weights)]
     amounts = _value_column(
-        table, [c for c in numeric if not having([c], "id", "member", "factor")] or numeric, meaning
+        table, [c for c in numeric if c.name and not having([c], "id", "member", "factor")] or numeric, meaning
     )
     parts = chosen or _name_columns(table, stamps, words, meaning)
     for column in parts:
@@ -96,14 +107,23 @@ def _keys(table: Table, dates: list[Column], others: list[Column], words: list[C
         rest = [word for word in words if word is not column]
         if not rest or not 1 < distinct(column) <= 2 * len(table.rows) / 3 or distinct(column, *rest) < len(table.rows):
             continue
-        if 4 * len(table.rows) > 3 * distinct(column) * distinct(*rest):
+        if _fill_a_grid(table, column, rest) or (having(rest, "member") and is_consecutive(column)):
             return [column]
     return keys or [column for column in table.columns[:1] if column.is_words]
 
 
-def _other_ids(others: list[Column], keys: list[Column]) -> list[Column]:
-    """A second id names the series, if it is not a count of scenarios."""
-    return [column for column in having(others, "id") if column not in keys[:1] and column.name not in COUNTER]
+def _fill_a_grid(table: Table, key: Column, names: list[Column]) -> bool:
+    """Whether three quarters of the pairs of a key and a name have a row."""
+    return 4 * len(table.rows) > 3 * distinct(key) * distinct(*names)
+
+
+def _other_ids(table: Table, others: list[Column], keys: list[Column]) -> list[Column]:
+    """Numbers that name the series: a second id, or whole numbers that tell apart the rows of each scenario."""
+    ids = [column for column in having(others, "id") if column not in keys[:1] and column.name not in COUNTER]
+    if ids or not keys or len(others) > 3 or 2 * distinct(keys[0]) > len(table.rows):
+        return ids
+    codes = (c for c in having(others, "amount") if c.is_whole and 2 * distinct(c) <= len(table.rows))
+    return [c for c in codes if distinct(keys[0], c) == len(table.rows) and _fill_a_grid(table, keys[0], [c])][:1]
 
 
 def _is_long(table: Table, stamps: Column, words: list[Column], meaning: Meaning) -> bool:

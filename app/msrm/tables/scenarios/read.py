@@ -9,7 +9,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.dates import is_date, parse_period
 from msrm.tables.cells.labels import (
     COUNTER,
     FACTOR,
@@ -33,7 +33,7 @@ from msrm.tables.scenarios.joins import from_long, from_pairs
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.scenarios.returns import changes, settle_zeros
 from msrm.tables.structure.layout import read_table
-from msrm.tables.structure.roles import IDENTIFIER, having, record_roles
+from msrm.tables.structure.roles import IDENTIFIER, distinct, having, is_consecutive, record_roles
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import Timeline, date_columns, is_sorted, is_stamp, timeline
 from msrm.tables.structure.totals import note_totals, without_total_columns, without_total_rows
@@ -82,6 +82,8 @@ def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     )
     dates = _dates(table, prices)
     stamps = dates[0] if dates else _row_names(table)
+    if stamps and not table.joined:
+        _check_rows(table, stamps)
     weights = table.named(meaning.weights, "weights") if meaning.weights else _weight_column(table, prices)
     columns = _factors(table, [*dates, stamps, weights], meaning)
     numeric = [*columns, *filter(None, [weights])]
@@ -159,6 +161,23 @@ def _dates(table: Table, prices: bool) -> list[Column]:
     return dates
 
 
+def _check_rows(table: Table, stamps: Column) -> None:
+    """The labels may show that the rows are not all scenarios of one table."""
+    if having([stamps], "member", "factor") and distinct(stamps) < len(table.rows):
+        message = (
+            f"Names in {stamps.name!r} repeat, and their rows were read as one series. If wrong, number the scenarios."
+        )
+        table.reading.note("columns_assumed", message)
+    periods = [label(cell) for cell in stamps.cells] if stamps.kind == "number" else []
+    row = next((row for row, period in enumerate(periods) if {len(period), len(periods[0])} == {4, 6}), None)
+    if row is not None and all(parse_period(period) for period in periods if period.isdigit()):
+        message = (
+            f"{table.place(row, stamps)} is {periods[row]!r}, so the file has tables of both months and years. "
+            "Remove one, or give each its own headings."
+        )
+        raise FileError("", "ambiguous_table", message)
+
+
 def _within(rows: list[int], line: Timeline | None, meaning: Meaning) -> list[int]:
     if not (meaning.start or meaning.end):
         return rows
@@ -205,10 +224,7 @@ def _with_values(table: Table, columns: list[Column], values: Floats, kept: list
 
 def _is_id(column: Column) -> bool:
     """RUN and ID are tickers too, so under such a heading the numbers must count: they leave none out."""
-    counts = {number(cell, ".") for cell in column.cells}
-    if not all(count >= 0 and count.is_integer() for count in counts):
-        return False
-    return column.name in IDENTIFIER or (len(counts) == max(counts) - min(counts) + 1 and min(counts) <= 1)
+    return column.name in IDENTIFIER or is_consecutive(column)
 
 
 def _factors(table: Table, besides: list[Column | None], meaning: Meaning) -> list[Column]:

@@ -61,6 +61,12 @@ def are_synonyms(columns: Sequence[Column]) -> bool:
     return {distinct(column) for column in columns} == {distinct(*columns)}
 
 
+def is_consecutive(column: Column) -> bool:
+    """Whether it has every whole number from 0 or 1 to its largest, and nothing else."""
+    counts = {number(cell, ".") for cell in set(column.cells)}
+    return counts in (set(range(len(counts))), set(range(1, len(counts) + 1)))
+
+
 def _is_side(column: Column) -> bool:
     sides = set(map(fold, column.sample))
     return column.name in _SIDE or (sides <= SIGNS.keys() and min(map(len, sides)) > 1)

@@ -59,6 +59,7 @@ def _blocks(rows: list[Row]) -> list[_Block]:
     found: list[_Block] = []
     for place, row in enumerate(rows):
         apart = place == 0 or row.number > rows[place - 1].number + 1 or _width(row) == 1 < _width(rows[place - 1])
+        apart = apart or (bool(found) and row.cells == rows[found[0].header].cells)
         if apart and (not found or place > found[-1].header) and (header := _header_from(rows, place)) is not None:
             found.append(_Block(place, header))
     blocks: list[_Block] = []

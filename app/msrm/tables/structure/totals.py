@@ -1,6 +1,7 @@
 """Rows and columns of totals. "Total" is also a company, so the word alone proves nothing: the sums must agree."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -61,6 +62,7 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
     """The rows of totals in a table with one position a row."""
     if totals == "keep":
         return set()
+    factors = _with_total_labels(table, factors)
     words = {cell for cell in {*members.cells, *factors.cells} if cell in TOTAL}
     pairs = list(zip(members.cells, factors.cells, strict=True))
     # Such a row names no position: its other label is empty, or a total too.
@@ -89,6 +91,18 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
             )
     note_totals(table, sorted(found))
     return found
+
+
+def _with_total_labels(table: Table, factors: Column) -> Column:
+    """A statement may write "Account Total" among the descriptions, and leave the symbol empty."""
+    texts = [column for column in table.columns if column.kind == "text" and not table.is_used(column)]
+    cells = [
+        cell
+        if cell != ""
+        else next((c.cells[row] for c in texts if c.cells[row] in _ACCOUNT_TOTAL or c.cells[row] in _ONLY_A_TOTAL), "")
+        for row, cell in enumerate(factors.cells)
+    ]
+    return replace(factors, cells=cells)
 
 
 def _section_totals(
