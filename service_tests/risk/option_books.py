@@ -101,6 +101,9 @@ class OneAsset:
 
     def __init__(self, book):
         self.book, self.grid = book, np.linspace(-9, 9, 36001)
+        # A far tail of a long straddle is narrower than the grid, so the peak itself joins it.
+        peak = self.grid[np.argmax(self.loss(self.grid))]
+        self.grid = np.union1d(self.grid, np.clip(peak + np.linspace(-5e-4, 5e-4, 201), -9, 9))
         self.on_grid = self.loss(self.grid)
 
     def loss(self, scores):
@@ -125,5 +128,5 @@ class OneAsset:
         for start, end in self.pieces(var):
             scores = start + (end - start) * (nodes + 1) / 2
             masses = weights * (end - start) / 2 * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-            contributions += masses @ position_losses(self.book, scores[:, None]) / (1 - level)
+            contributions += masses @ position_losses(self.book, scores[:, None]) / self.probability(var)
         return var, contributions.sum(), contributions

@@ -1,4 +1,4 @@
-"""A check on a nested probability's bias, for books whose value at the horizon also has a formula.
+"""A check on a nested probability's bias, against a second estimate that has little or none.
 
 Where losses pile up just beside the threshold, as they do at the premium of an option that ends almost worthless, inner
 noise spreads the pile alike on every level. The corrections are then small for many levels, and the bias is not.
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from msrm.risk.nested.level import REPLICATIONS, NestedProblem
+from msrm.risk.nested.level import REPLICATIONS, NestedProblem, StreamKey
 from msrm.risk.numerics.points import Stream
 from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
@@ -20,47 +20,49 @@ from msrm.risk.types import Floats
 _FIRST_POINTS = 256
 # Values in one block, which keeps memory flat.
 _BLOCK = 2**14
+# The work of one option's formula in one scenario, in the unit of `BUDGET`.
 _OPTION_COST = 25
 # Standard errors of a gap that are put down to chance.
 _CHANCE = 2.0
 
 
 @dataclass(frozen=True)
-class ClosedFormCheck:
-    """The probability by formula, and its standard error. The default knows nothing, and so sees no bias."""
+class BiasCheck:
+    """The second estimate, and its root mean square error. The default knows nothing, and so sees no bias."""
 
     probability: float = 0.5
     error: float = math.inf
     work: float = 0.0
 
     def bias(self, estimate: float, error: float) -> float:
-        """The part of an estimate's distance that chance does not explain."""
+        """The part of an estimate's distance that chance does not explain, where `error` is its standard error."""
         return max(abs(estimate - self.probability) - _CHANCE * math.hypot(error, self.error), 0.0)
 
 
 def closed_form_check(
     market: Market, contracts: Sequence[Contract], nested: NestedProblem, error: float, budget: float
-) -> ClosedFormCheck:
-    """To this standard error, or as near as the budget allows. Asian and basket options have no formula."""
-    if not nested.inner.is_random or not all(contract.is_european for contract in contracts):
-        return ClosedFormCheck()
+) -> BiasCheck:
+    """The share of Sobol scenarios whose Black-Scholes value is below the critical one, for European options only.
+
+    It is taken to this standard error, or as near as the budget allows.
+    """
     outer = nested.outer
     live = EuropeanPositions(market, [c for c in contracts if c.maturity >= market.horizon], market.horizon)
     expired = [contract for contract in contracts if contract.maturity < market.horizon]
-    random = np.random.default_rng(np.random.SeedSequence(nested.seed, spawn_key=(4,)))
+    random = np.random.default_rng(np.random.SeedSequence(nested.seed, spawn_key=(StreamKey.CHECK,)))
 
     def values(uniforms: Floats) -> Floats:
         prices = outer.prices(special.ndtri(uniforms), random).T
         total = live.value(np.log(prices[: len(market.spot)]))[0].sum(axis=0)
         for paid in expired:
             payoff = np.maximum(paid.sign * (prices[outer.column(paid.assets[0], paid.maturity)] - paid.strike), 0)
-            total += paid.quantity * math.exp(market.rate * (market.horizon - paid.maturity)) * payoff
+            total += paid.quantity * market.discount(paid.maturity, market.horizon) * payoff
         return np.asarray(total)
 
     cost = REPLICATIONS * (outer.cost + _OPTION_COST * len(contracts))
     block = 2 ** int(math.log2(max(_BLOCK / (len(contracts) + outer.width), 16)))
-    streams = [Stream(outer.dimension, "sobol", nested.seed, 4, r) for r in range(REPLICATIONS)]
-    found, hits, points = ClosedFormCheck(), np.zeros(REPLICATIONS), 0
+    streams = [Stream(outer.dimension, "sobol", nested.seed, StreamKey.CHECK, r) for r in range(REPLICATIONS)]
+    found, hits, points = BiasCheck(), np.zeros(REPLICATIONS), 0
     while found.error > error and (points + (more := points or _FIRST_POINTS)) * cost <= budget:
         for _ in range(0, more, block):
             hits += [
@@ -69,5 +71,5 @@ def closed_form_check(
         points += more
         # Replications that all count the same hits may all be one off.
         spread = math.sqrt((hits.var(ddof=1) + 1 / REPLICATIONS) / REPLICATIONS)
-        found = ClosedFormCheck(float(hits.mean()) / points, spread / points, points * cost)
+        found = BiasCheck(float(hits.mean()) / points, spread / points, points * cost)
     return found

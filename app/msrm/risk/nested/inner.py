@@ -9,55 +9,54 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msrm.risk.compiled import compiled, vectorised
 from msrm.risk.nested.inner_points import normal_scores, random_digits, split_net
+from msrm.risk.nested.mean_shift import MOST_OWN_DIRECTIONS, main_direction, own_directions
 from msrm.risk.nested.outer import Outer, principal_root
+from msrm.risk.nested.payoffs import PayoffTerms, add_payoffs
 from msrm.risk.options.market import Contract, Market
-from msrm.risk.types import Floats, Ints
+from msrm.risk.types import Floats, Mask
 
 # Simulated prices in one block, which keeps a block in the cache.
 _BLOCK = 2**15
-# On a net, the control's coefficient leans to a half within this many deviations of the strike. A net's error comes
-# from the payoff's two tails, and that keeps both flat.
-_DEEP = 2.0
+# A scenario's work, in the unit of `BUDGET`: for the group, for each price or option, and for each dimension's shift.
+_GROUP_COST, _TERM_COST, _DIGITAL_SHIFT_COST = 10, 20, 6
+# A sample's: for each normal score, each exponential, each product in a matrix product, and each price looked at.
+_SCORE_COST, _EXP_COST, _PRODUCT_COST, _PRICE_COST = 3.5, 2.5, 1 / 16, 0.5
+# An option far from its strike also searches for it in each scenario, at this work a price and direction.
+_SEARCH_COST = 40
+# No price counts for less than this share of the largest when the principal components are found.
+_LEAST_SIZE = 0.1
 
 _Node = tuple[int, float]
 
 
 class _Group:
-    """Options on the same `nodes`: the prices, by asset and time, that are still random at the horizon."""
+    """Options on the same nodes: the prices, by asset and time, that are still random at the horizon."""
 
     def __init__(self, market: Market, outer: Outer, contracts: list[Contract]) -> None:
         nodes = sorted({node for contract in contracts for node in _random_nodes(market, contract)})
-        rows = {node: row for row, node in enumerate(nodes)}
         self._root, self._drift = _growth_law(market, nodes, all(contract.is_european for contract in contracts))
-        links, weights, options, starts = [], [], [], [0]
-        self.payoff_size = 0.0
-        for contract in contracts:
-            mean, exposure = 0.0, np.zeros(len(nodes))
-            for asset, units in zip(contract.assets, contract.weights, strict=True):
-                for time in contract.times:
-                    weight = units / len(contract.times) * math.exp(market.rate * max(time - market.horizon, 0))
-                    row = rows.get((asset, time), -1)
-                    links.append((outer.column(asset, time), row))
-                    weights.append(weight)
-                    mean += weight * market.spot[asset]
-                    if row >= 0:
-                        exposure[row] += weight * market.spot[asset]
-            deviation = float(np.linalg.norm(exposure @ self._root))
-            worth = contract.quantity * math.exp(-market.rate * (contract.maturity - market.horizon))
-            volatility = deviation / mean if deviation and min(contract.weights) >= 0 else 0.0
-            options.append((contract.sign, contract.strike, worth, deviation, volatility))
-            starts.append(len(links))
-            self.payoff_size += abs(worth) * deviation
-        self._terms = np.array(starts), np.array(links), np.array(weights), np.array(options)
-        self.dimension = self._root.shape[1]
-        self.sample_cost = 3.5 * self.dimension + len(nodes) * (2.5 + self.dimension / 16) + 0.5 * len(links)
-        self.scenario_cost = 10 + 20 * (len(links) + len(options)) + 6 * self.dimension
+        self.contracts, self.dimension = contracts, self._root.shape[1]
+        self.terms, far = _payoff_terms(market, outer, contracts, nodes, self._root)
+        self.payoff_size = float(np.abs(self.terms.discounted_quantities) @ self.terms.deviations)
+        prices, far_prices = len(self.terms.weights), int(np.diff(self.terms.starts) @ far)
+        self.sample_cost = (
+            _SCORE_COST * self.dimension
+            + len(nodes) * (_EXP_COST + _PRODUCT_COST * self.dimension)
+            + _PRICE_COST * (prices + far_prices)
+            + _EXP_COST * int(far.sum())
+        )
+        self.scenario_cost = (
+            _GROUP_COST
+            + _TERM_COST * (prices + len(contracts))
+            + _DIGITAL_SHIFT_COST * self.dimension
+            + _SEARCH_COST * far_prices * len(self.terms.slopes)
+        )
 
     def add_halves(self, halves: Floats, prices: Floats, count: int, random: np.random.Generator, net: bool) -> None:
         if self.dimension == 0:
-            _add_payoffs(halves, prices, np.ones((len(self._root), 2 * len(prices))), 0, 1, 2, net, *self._terms)
+            growth = np.ones((len(self._root), 2 * len(prices)))
+            add_payoffs(halves, prices, growth[:0], growth, 0, 1, 2, net, self.terms)
             return
         room = max(_BLOCK // len(self._root), 64)
         size = min(count // 2, 2 ** int(math.log2(room)))
@@ -74,10 +73,15 @@ class _Group:
                 scores = normal_scores(digits, np.zeros((1, self.dimension), dtype=np.uint32))
             growth = self._root * scores if self.dimension == 1 else self._root @ scores
             growth += self._drift
-            _add_payoffs(halves, prices, np.exp(growth, out=growth), first, size, blocks, net, *self._terms)
+            add_payoffs(halves, prices, scores, np.exp(growth, out=growth), first, size, blocks, net, self.terms)
 
 
 class Inner:
+    """The inner estimator `V_m(Y) = sum_j X_j(Y) / m` of the book's value in a scenario `Y`: Wan, (5) and (30).
+
+    `payoff_size` is the sum of the sizes of the options' standard deviations, in money.
+    """
+
     def __init__(self, market: Market, outer: Outer, contracts: Sequence[Contract]) -> None:
         members: dict[object, list[Contract]] = {}
         for contract in contracts:
@@ -88,18 +92,70 @@ class Inner:
         self.payoff_size = sum(group.payoff_size for group in self._groups)
 
     def cost(self, count: int) -> float:
-        """The work of one scenario."""
+        """The work of one scenario with `count` samples."""
         return sum(group.scenario_cost + count * group.sample_cost for group in self._groups)
 
     def halves(self, prices: Floats, count: int, random: np.random.Generator, net: bool) -> Floats:
-        """Scenarios by two estimates of the value, from the halves of `count` samples, which is a power of two.
+        """Two estimates of each value, from the halves of `count` samples, which is a power of two: Wan, (8), (31).
 
+        `prices` has shape (scenarios, outer.width), and the result (scenarios, 2).
         The halves of a shifted net are shifted nets, so each has the law of the estimate from half the samples.
         """
         halves = np.zeros((len(prices), 2))
         for group in self._groups:
             group.add_halves(halves, prices, count, random, net)
         return halves
+
+    def unreached(self) -> list[Contract]:
+        """The options of which no sample so far has passed the strike."""
+        return [group.contracts[j] for group in self._groups for j in np.flatnonzero(~group.terms.reached)]
+
+
+def _payoff_terms(
+    market: Market, outer: Outer, contracts: list[Contract], nodes: list[_Node], root: Floats
+) -> tuple[PayoffTerms, Mask]:
+    """The terms, and which options are far from their strikes at today's prices."""
+    rows, assets = {node: row for row, node in enumerate(nodes)}, len({asset for asset, _ in nodes})
+    own = min(assets, MOST_OWN_DIRECTIONS) if assets > 1 else 0
+    looks = [
+        (outer.column(a, t), rows.get((a, t), -1), a, w / len(c.times), max(t - market.horizon, 0))
+        for c in contracts
+        for a, w in zip(c.assets, c.weights, strict=True)
+        for t in c.times
+    ]
+    columns, price_rows, price_assets, shares, lives = (np.array(field) for field in zip(*looks, strict=True))
+    starts = np.cumsum([0, *(len(c.assets) * len(c.times) for c in contracts)])
+    weights = shares * np.exp(market.rate * lives)
+    # A known price has the row -1, and so no loading.
+    padded = np.vstack([root, np.zeros(root.shape[1])])
+    directions, sides = np.zeros((len(contracts), 1 + own, root.shape[1])), np.zeros((len(contracts), 1 + own))
+    slopes, far = np.zeros((1 + own, len(looks))), np.zeros(len(contracts), dtype=np.bool_)
+    deviations, volatilities = np.zeros((2, len(contracts)))
+    for j, contract in enumerate(contracts if root.size else []):
+        its = slice(starts[j], starts[j + 1])
+        forwards, loadings = weights[its] * market.spot[price_assets[its]], padded[price_rows[its]]
+        deviations[j] = np.linalg.norm(forwards @ loadings)
+        volatilities[j] = deviations[j] / forwards.sum() if deviations[j] and min(contract.weights) >= 0 else 0.0
+        directions[j, 0], far[j] = main_direction(float(forwards.sum()) - contract.strike, forwards, loadings)
+        if own:
+            directions[j, 1:], sides[j, 1:] = own_directions(forwards, loadings, own)
+        slopes[:, its] = directions[j] @ loadings.T
+    terms = PayoffTerms(
+        starts=starts,
+        columns=columns,
+        nodes=price_rows,
+        weights=weights,
+        slopes=slopes,
+        signs=np.array([c.sign for c in contracts], dtype=np.float64),
+        strikes=np.array([c.strike for c in contracts], dtype=np.float64),
+        discounted_quantities=np.array([c.quantity * market.discount(c.maturity, market.horizon) for c in contracts]),
+        deviations=deviations,
+        volatilities=volatilities,
+        directions=directions,
+        sides=sides,
+        reached=np.zeros(len(contracts), dtype=np.bool_),
+    )
+    return terms, far
 
 
 def _random_nodes(market: Market, contract: Contract) -> tuple[_Node, ...]:
@@ -109,7 +165,7 @@ def _random_nodes(market: Market, contract: Contract) -> tuple[_Node, ...]:
 
 
 def _growth_law(market: Market, nodes: list[_Node], european: bool) -> tuple[Floats, Floats]:
-    """`exp(drift + root @ z)` is each node's price over its forward at the horizon."""
+    """`root` (nodes, dimension) and `drift` (nodes, 1): `exp(drift + root @ z)` is a price over its forward."""
     assets = np.array([asset for asset, _ in nodes], dtype=np.int64)
     lives = np.array([time - market.horizon for _, time in nodes], dtype=np.float64)
     deviations = (market.volatility[assets] * np.sqrt(lives))[:, None]
@@ -118,60 +174,5 @@ def _growth_law(market: Market, nodes: list[_Node], european: bool) -> tuple[Flo
     loadings = market.root[assets] * market.volatility[assets, None]
     covariance = np.minimum.outer(lives, lives) * (loadings @ loadings.T)
     # Scaled by the spots, the principal components are those of the average price, and not of its returns.
-    sizes = np.clip(market.spot[assets] / market.spot[assets].max(initial=0), 0.1, 1)[:, None]
+    sizes = np.clip(market.spot[assets] / market.spot[assets].max(initial=0), _LEAST_SIZE, 1)[:, None]
     return principal_root(covariance * sizes * sizes.T) / sizes, -(deviations**2) / 2
-
-
-@compiled
-def _delta(sign: float, strike: float, forward: float, deviation: float, volatility: float, net: bool) -> float:
-    """Roughly, in one scenario. The underlying is a control variate with this coefficient, and none leaves a bias.
-
-    Today's would add noise to an option that has become worthless. `volatility` is 0 where weights differ in sign.
-    """
-    if deviation == 0:
-        return 0.0
-    if volatility > 0 and strike > 0 and forward > 0:
-        moneyness = math.log(forward / strike) / volatility + volatility / 2
-    else:
-        moneyness = (forward - strike) / deviation if volatility == 0 or strike > 0 else 40.0
-    if net:
-        moneyness *= min(abs(moneyness) / _DEEP, 1.0)
-    return sign * math.erfc(-sign * moneyness / math.sqrt(2)) / 2
-
-
-@vectorised
-def _add_payoffs(
-    halves: Floats,
-    prices: Floats,
-    growth: Floats,
-    first: int,
-    size: int,
-    blocks: int,
-    net: bool,
-    starts: Ints,
-    links: Ints,
-    weights: Floats,
-    options: Floats,
-) -> None:
-    """The columns of `growth` are blocks of `size` samples from block `first` on, and a scenario has `blocks`."""
-    moves = np.empty(size)
-    for block in range(growth.shape[1] // size):
-        scenario, within = divmod(first + block, blocks)
-        offset, total = np.uint64(block * size), 0.0
-        for option in range(len(options)):
-            gap = -options[option, 1]
-            for i in range(size):
-                moves[i] = 0.0
-            for term in range(starts[option], starts[option + 1]):
-                forward, node = weights[term] * prices[scenario, links[term, 0]], links[term, 1]
-                gap += forward
-                if node >= 0:
-                    for i in range(size):
-                        moves[i] += forward * (growth[node, offset + np.uint64(i)] - 1.0)
-            sign, strike, paid = options[option, 0], options[option, 1], 0.0
-            delta = _delta(sign, strike, gap + strike, options[option, 3], options[option, 4], net)
-            for i in range(size):
-                intrinsic = sign * (gap + moves[i])
-                paid += (intrinsic if intrinsic > 0 else 0.0) - delta * moves[i]
-            total += options[option, 2] * paid
-        halves[scenario, 2 * within // blocks] += total * 2 / (size * blocks)

@@ -20,6 +20,7 @@ _FRACTION_BITS = 52 - _CELL_BITS
 
 
 def random_digits(random: np.random.Generator, rows: int, columns: int) -> Digits:
+    """Uniform integers of as many bits as a Sobol point has."""
     words = random.bit_generator.random_raw((rows * columns + 1) // 2).view(np.uint32)
     return np.asarray(words[: rows * columns].reshape(rows, columns) >> np.uint32(32 - _BITS))
 
@@ -41,7 +42,7 @@ def split_net(dimension: int, count: int, block: int) -> tuple[Digits, Digits]:
 
 
 def normal_scores(points: Digits, shifts: Digits) -> Floats:
-    """Dimensions by points, the `points` once under each row of `shifts`."""
+    """`N^-1((points XOR shift + 1/2) / 2^30)` for each row of `shifts`: shape (dimension, shifts times points)."""
     scores = np.empty((len(points), len(shifts) * points.shape[1]))
     _scores(points, shifts, _quantile_table(), scores)
     return scores

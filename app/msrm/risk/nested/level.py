@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from scipy import special
@@ -19,9 +20,16 @@ _BATCH_PRICES = 2**19
 _BATCH = 512
 # The fine estimate, less the mean of the two coarse ones that are its halves.
 _ANTITHETIC = np.array([1.0, -0.5, -0.5])
+# The work of reading one estimate at every bandwidth, in the unit of `BUDGET`.
 _KERNEL_COST = 45
 # Half the gap between the halves is the noise that this level removes. So many scenarios measure it well enough.
 _GAP, _NOISE_SCENARIOS = np.array([0.0, 0.5, -0.5]), 2**13
+
+
+class StreamKey(IntEnum):
+    """Keeps the random numbers of each part of a solve independent of the others'."""
+
+    TODAY, PILOT, LEVEL, OUTER_NET, CHECK = range(5)
 
 
 @dataclass(frozen=True)
@@ -40,32 +48,44 @@ class NestedProblem:
 
 
 class MlmcLevel:
+    """The mean of `g(V_m)` on the first level, and of `g(V_m) - (g(V') + g(V'')) / 2` on later ones: Wan, (8), (10).
+
+    `V_m` is the value from `m` inner samples, `V'` and `V''` are those from its halves, and `g` is the smoothed
+    indicator of a value below the critical one.
+    """
+
     def __init__(self, nested: NestedProblem, index: int, inner_samples: int) -> None:
         self._nested, self.inner_samples = nested, inner_samples
         self._signs = _ANTITHETIC if index else _ANTITHETIC[:1]
         self._random = np.random.default_rng(
-            np.random.SeedSequence(nested.seed, spawn_key=(2, index > 0, inner_samples))
+            np.random.SeedSequence(nested.seed, spawn_key=(StreamKey.LEVEL, index > 0, inner_samples))
         )
         # A correction is mostly inner noise, which evenly spread scenarios do nothing for.
         self.on_nets = nested.nets and index == 0
         replications = range(REPLICATIONS if self.on_nets else 0)
         self._streams = [
-            Stream(nested.outer.dimension, "sobol", nested.seed, 3, inner_samples, r) for r in replications
+            Stream(nested.outer.dimension, "sobol", nested.seed, StreamKey.OUTER_NET, inner_samples, r)
+            for r in replications
         ]
-        self._sums, self._squares = np.zeros((REPLICATIONS, 3, smoothing.BANDWIDTHS)), np.zeros(smoothing.BANDWIDTHS)
+        self._sums, self._squares = (
+            np.zeros((REPLICATIONS, smoothing.KERNELS, smoothing.BANDWIDTHS)),
+            np.zeros(smoothing.BANDWIDTHS),
+        )
         self.scenario_cost = nested.outer.cost + nested.inner.cost(inner_samples) + _KERNEL_COST * len(self._signs)
         self.scenarios, self._noise_squares = 0, np.zeros(smoothing.BANDWIDTHS)
 
     @property
     def next_cost(self) -> float:
+        """The work of `double`."""
         return float(self.scenario_cost * (self.scenarios or REPLICATIONS * _FIRST_SCENARIOS))
 
     @property
     def replicates(self) -> Floats:
-        """Replications by kernels by rungs."""
+        """Each replication's means: shape (replications, kernels, bandwidths)."""
         return self._sums * (REPLICATIONS / self.scenarios)
 
     def mean(self, bandwidth_index: int) -> float:
+        """Of the level's term over all its scenarios."""
         return float(self._sums[:, smoothing.STEP, bandwidth_index].sum() / self.scenarios)
 
     def variance(self, bandwidth_index: int) -> float:
@@ -77,6 +97,7 @@ class MlmcLevel:
         return float(self._noise_squares[bandwidth_index]) / min(self.scenarios, _NOISE_SCENARIOS)
 
     def double(self) -> None:
+        """Adds as many scenarios as there are, or the first ones."""
         nested, more = self._nested, self.scenarios // REPLICATIONS or _FIRST_SCENARIOS
         batch = min(more, _BATCH, 2 ** int(math.log2(_BATCH_PRICES / (REPLICATIONS * nested.outer.width))))
         for _ in range(more // batch):

@@ -1,6 +1,5 @@
 """The probability that a book of options loses more than a threshold, with its value at the horizon simulated."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,15 +7,15 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from msrm.risk.nested.bias_check import closed_form_check
+from msrm.risk.nested.bias_check import BiasCheck, closed_form_check
 from msrm.risk.nested.inner import Inner
-from msrm.risk.nested.level import REPLICATIONS, NestedProblem
+from msrm.risk.nested.level import REPLICATIONS, NestedProblem, StreamKey
 from msrm.risk.nested.mlmc import MlmcEstimate, Multilevel
 from msrm.risk.nested.outer import Outer
+from msrm.risk.nested.today import TodaysValue
 from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
-from msrm.risk.options.black_scholes import value_today
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.options.payoff_bounds import netted, value_range
 from msrm.risk.types import Floats, Note
@@ -27,8 +26,10 @@ _PILOT_SCENARIOS = 256
 # Shares of the budget. The first three levels cost seven times the pilot's last round, and must fit as well.
 _PILOT_BUDGET = 0.1
 _TODAY_BUDGET = 0.25
-_CHECK_BUDGET = 0.03
-# The audit's standard error, as a share of the error asked for.
+_FORMULA_CHECK_BUDGET, _NET_CHECK_BUDGET = 0.03, 0.2
+# A solve that has used no more than this share may start again with a better value for today.
+_RESTART_BUDGET = 0.25
+# The error of the check on the bias, as a share of the error asked for.
 _CHECK_SHARE = 0.25
 # Below this many inner samples a scenario's own cost dominates.
 _FEWEST_SAMPLES = 16
@@ -37,15 +38,16 @@ _FEWEST_SAMPLES = 16
 _AGREEMENT = {False: 0.6, True: 0.95}
 # Unless the threshold is this many times the noise away from most scenarios.
 _FAR = 8
-# The share of the error that today's value may take, where it is simulated, and the replications for it.
+# The share of the error that today's value may take, where it is simulated.
 _TODAY_SHARE = 0.15
-_TODAY_REPLICATIONS = 32
-# Of the positions' values: a loss this close to the threshold equals it, and so is not above it.
-_ROUNDING = 1e-12
+# So many of the pilot's scenarios nearest the critical value are the fewest that give a density there.
+_NEAREST = _PILOT_SCENARIOS // 10
 
 
 @dataclass(frozen=True)
 class NestedOptions:
+    """`rmse` is the absolute root mean square error asked for, with the biases."""
+
     threshold: float
     method: NestedMethod = "fourier_mlqmc"
     rmse: float = 1e-3
@@ -55,40 +57,14 @@ class NestedOptions:
 
 @dataclass(frozen=True)
 class LossProbability:
+    """`today` is the value that the loss is measured from, and `evaluations` counts inner samples."""
+
     probability: Interval
     estimate: MlmcEstimate
     today: Interval
     evaluations: int
     converged: bool
     notes: tuple[Note, ...]
-
-
-class _Today:
-    """The book's value today: by formula for European options, and by shifted nets for the others."""
-
-    def __init__(self, market: Market, contracts: Sequence[Contract], seed: int) -> None:
-        values = value_today(market, [contract for contract in contracts if contract.is_european])
-        others, now = [contract for contract in contracts if not contract.is_european], replace(market, horizon=0.0)
-        self._known, self._inner = math.fsum(values), Inner(now, Outer(now, others), others)
-        self._prices = np.tile(market.spot, (_TODAY_REPLICATIONS, 1))
-        self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-        self.work, self.evaluations, self._samples = 0.0, 0, 0
-        self._simulate(256)
-        self.rounding = _ROUNDING * (float(np.abs(values).sum()) + abs(self.value - self._known))
-
-    def refine(self, error: float, budget: float) -> None:
-        while self.error > error and self.work + self._cost(2 * self._samples) <= budget:
-            self._simulate(2 * self._samples)
-
-    def _cost(self, samples: int) -> float:
-        return _TODAY_REPLICATIONS * self._inner.cost(samples)
-
-    def _simulate(self, samples: int) -> None:
-        values = self._inner.halves(self._prices, samples, self._random, net=True).mean(axis=1)
-        self.value = self._known + float(values.mean())
-        self.error = float(values.std(ddof=1)) / math.sqrt(len(values)) if self._inner.is_random else 0.0
-        self._samples, self.work = samples, self.work + self._cost(samples)
-        self.evaluations += samples * len(values) * self._inner.is_random
 
 
 @dataclass(frozen=True)
@@ -104,32 +80,32 @@ class _InnerPilot:
 def loss_probability(
     market: Market, contracts: Sequence[Contract], options: NestedOptions, budget: float = BUDGET
 ) -> LossProbability:
+    """`P(V(0) - V(horizon) > threshold)`, which is one less Wan's (1), by his multilevel estimator (11).
+
+    The interval is `t * standard error + biases` on either side, within 0 and 1, for Student's quantile `t`.
+    """
     contracts = netted(contracts)
-    today = _Today(market, contracts, options.seed)
-    least, most = value_range(market, contracts)
+    today = TodaysValue(market, contracts, options.seed)
 
     def finish(found: MlmcEstimate, evaluations: int, *notes: Note) -> LossProbability:
         value = min(max(found.probability, 0.0), 1.0)
         # A run that the budget ended may have stopped before its corrections settled.
         bias = found.bias * (1 if found.rmse <= options.rmse else 2)
         reach = student_quantile(options.confidence, REPLICATIONS - 1) * found.error + bias
-        today_reach = student_quantile(options.confidence, _TODAY_REPLICATIONS - 1) * today.error + today.rounding
         return LossProbability(
             Interval(value, max(value - reach, 0.0), min(value + reach, 1.0)),
             found,
-            Interval.around(today.value, today_reach),
+            today.interval(options.confidence),
             evaluations + today.evaluations,
             found.rmse <= options.rmse,
             notes,
         )
 
-    critical_value, doubt = today.value - today.rounding - options.threshold, _FAR * today.error
-    if not least < critical_value + doubt or most < critical_value - doubt:
-        never = not most < critical_value - doubt
-        limit = f"more than {today.value - least:.6g}" if never else f"less than {today.value - most:.6g}"
-        message = f"The book cannot lose {limit}, so the probability is exactly {int(not never)}."
-        return finish(MlmcEstimate(float(not never), 0.0), 0, Note("threshold_out_of_range", message))
+    if settled := _settled_by_bounds(value_range(market, contracts), today, options.threshold):
+        probability, note = settled
+        return finish(MlmcEstimate(probability, 0.0), 0, note)
 
+    critical_value = today.critical_value(options.threshold)
     nets = options.method == "fourier_mlqmc"
     outer = Outer(market, contracts)
     inner = Inner(market, outer, contracts)
@@ -141,15 +117,25 @@ def loss_probability(
         )
         return finish(MlmcEstimate(0.5, 0.0, level_bias=0.5), pilot.evaluations, Note("not_converged", message))
 
-    distances = np.sort(np.abs(pilot.values - critical_value))
-    spread = float(stats.iqr(pilot.values, scale="normal") or pilot.values.std() or distances[-1] or 1.0)
-    # The nearest tenth of the scenarios gives the density, which turns an error in money into one in probability.
-    today.refine(_TODAY_SHARE * options.rmse * 20 * distances[len(distances) // 10], _TODAY_BUDGET * budget)
-    nested = NestedProblem(outer, inner, today.value - today.rounding - options.threshold, spread, nets, options.seed)
-    check = closed_form_check(market, contracts, nested, _CHECK_SHARE * options.rmse, _CHECK_BUDGET * budget)
-    multilevel = Multilevel(nested, pilot.samples, options.method != "mlmc", today.error, check)
-    found = multilevel.solve(options.rmse, budget - pilot.work - today.work - check.work)
-    evaluations = pilot.evaluations + multilevel.evaluations
+    distances = np.sort(np.abs(pilot.values - critical_value))[_NEAREST:]
+    # One over the density at the critical value, which turns an error in probability into one in money.
+    sparsity = float(np.min(2 * distances * _PILOT_SCENARIOS / np.arange(_NEAREST, _PILOT_SCENARIOS)))
+    today.refine(_TODAY_SHARE * options.rmse * sparsity, _TODAY_BUDGET * budget)
+    # The widest bandwidth must reach some scenarios, and span today's error, or no density would be seen at all.
+    spread = float(stats.iqr(pilot.values, scale="normal") or pilot.values.std())
+    spread = max(spread, float(distances[0]), today.error) or 1.0
+    work, evaluations = pilot.work, pilot.evaluations
+    while True:
+        nested = NestedProblem(outer, inner, today.critical_value(options.threshold), spread, nets, options.seed)
+        check = _check(market, contracts, nested, pilot.samples, _CHECK_SHARE * options.rmse, budget)
+        multilevel = Multilevel(nested, pilot.samples, options.method != "mlmc", today.error, check)
+        found = multilevel.solve(options.rmse, budget - work - today.work - check.work)
+        work, evaluations = work + check.work + multilevel.work, evaluations + multilevel.evaluations
+        if found.rmse <= options.rmse or found.today_error < options.rmse or work > _RESTART_BUDGET * budget:
+            break
+        # The pilot missed a peak of the density, which asks more of today's value.
+        if not today.refine(today.error * _TODAY_SHARE * options.rmse / found.today_error, _TODAY_BUDGET * budget):
+            break
     remedy = "raise rmse" if nets else "use the method fourier_mlqmc"
     message = (
         f"The root mean square error is {found.rmse:.3g}, and {options.rmse:.3g} would take more work than is allowed. "
@@ -158,9 +144,41 @@ def loss_probability(
     return finish(found, evaluations, *([Note("not_converged", message)] if found.rmse > options.rmse else []))
 
 
+def _settled_by_bounds(later: tuple[float, float], today: TodaysValue, threshold: float) -> tuple[float, Note] | None:
+    """A probability of exactly 0 or 1, where bounds on the value today and at the horizon prove it."""
+    (least, most), limit = later, threshold + today.rounding
+    # The bounds on today's value take longer, and can only agree with its estimate.
+    if today.value - most <= limit < today.value - least:
+        return None
+    lowest, highest = today.bounds()
+    if highest - least <= limit:
+        probability, words = 0, f"more than {highest - least:.6g}"
+    elif lowest - most > limit:
+        probability, words = 1, f"less than {lowest - most:.6g}"
+    else:
+        return None
+    message = f"The book cannot lose {words}, so the probability is exactly {probability}."
+    return float(probability), Note("threshold_out_of_range", message)
+
+
+def _check(
+    market: Market, contracts: Sequence[Contract], nested: NestedProblem, samples: int, error: float, budget: float
+) -> BiasCheck:
+    """By formula where there is one. Otherwise random inner samples are checked against nets, with far less noise."""
+    if not nested.inner.is_random:
+        return BiasCheck()
+    if all(contract.is_european for contract in contracts):
+        return closed_form_check(market, contracts, nested, error, _FORMULA_CHECK_BUDGET * budget)
+    if nested.nets:
+        return BiasCheck()
+    on_nets = Multilevel(replace(nested, nets=True, seed=nested.seed + 1), samples, True, 0.0, BiasCheck())
+    found = on_nets.solve(error, _NET_CHECK_BUDGET * budget)
+    return BiasCheck(found.probability, found.rmse, on_nets.work)
+
+
 def _pilot(outer: Outer, inner: Inner, critical_value: float, nets: bool, seed: int, budget: float) -> _InnerPilot:
     """Doubles the inner samples of a few scenarios until their values stand out of the noise, and turns `outer`."""
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
+    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(StreamKey.PILOT,)))
     scores = random.standard_normal((_PILOT_SCENARIOS, outer.dimension))
     prices = outer.prices(scores, random)
     samples, work, evaluations = _FEWEST_SAMPLES if inner.is_random else 2, 0.0, 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.nested import smoothed_indicator as smoothing
-from msrm.risk.nested.bias_check import ClosedFormCheck
+from msrm.risk.nested.bias_check import BiasCheck
 from msrm.risk.nested.level import REPLICATIONS, MlmcLevel, NestedProblem
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats
@@ -23,6 +23,12 @@ _FIRST_LEVELS = 3
 _SETTLED, _ROOM_TO_RESTART = 2**12, 5
 # The corrections are taken to fall by at least half a level, unless they are seen to be slower.
 _DECAY_RANGE = (0.5, 0.85)
+# Where they keep their sign they are expected to fall by this factor, without nets and with them.
+_EXPECTED_DECAY = {False: 0.5, True: 0.25}
+# The most that a level may cut the variance by, for a smoothed step and a sharp one. It is squared on nets.
+_FASTEST_FALL = {False: 8, True: 4}
+# More scenarios are of no use once today's value makes this share of the error.
+_TODAY_DOMINATES = 0.9
 # What one scenario of a kind not yet seen could add. For the first level this gives the rule of three.
 _UNSEEN_FIRST, _UNSEEN_LATER = 1.5, 0.5
 
@@ -38,7 +44,10 @@ class LevelSummary:
 
 @dataclass(frozen=True)
 class MlmcEstimate:
-    """The estimate at one rung. `error` is the standard error, and `bandwidth` is None for the sharp step."""
+    """The estimate at one bandwidth, which is None for the sharp step: Wan, (11) and (12).
+
+    `error` is the standard error, and `today_error` the part of it that comes from today's value.
+    """
 
     probability: float
     error: float
@@ -47,6 +56,7 @@ class MlmcEstimate:
     bandwidth: float | None = None
     levels: tuple[LevelSummary, ...] = ()
     bandwidth_index: int = smoothing.SHARP
+    today_error: float = 0.0
 
     @property
     def bias(self) -> float:
@@ -68,18 +78,18 @@ class MlmcEstimate:
 
 
 class Multilevel:
-    """`today_error` is the standard error of the barrier, where today's value was itself simulated."""
+    """`today_error` is the standard error of the critical value, where today's value was itself simulated."""
 
     def __init__(
-        self, nested: NestedProblem, first_samples: int, smooth: bool, today_error: float, check: ClosedFormCheck
+        self, nested: NestedProblem, first_samples: int, smooth: bool, today_error: float, check: BiasCheck
     ) -> None:
         self._nested, self._smooth, self._today_error, self._check = nested, smooth, today_error, check
         count = _FIRST_LEVELS if nested.inner.is_random else 1
         self.levels = [MlmcLevel(nested, index, first_samples * 2**index) for index in range(count)]
-        self._work, self.evaluations = 0.0, 0
+        self.work, self.evaluations = 0.0, 0
 
     def solve(self, rmse: float, budget: float) -> MlmcEstimate:
-        """The first assessment that meets `rmse`, or else the best that the budget gave."""
+        """The first estimate that meets `rmse`, or else the best that the budget gave."""
         for level in self.levels:
             self._double(level)
         target = rmse * 2.0 ** max(math.floor(math.log2(_FIRST_TARGET / rmse)), 0)
@@ -92,11 +102,11 @@ class Multilevel:
                     break
                 reached, target = [found], target / 2
                 # The next target takes about four times the work so far, and starting afresh must leave room for it.
-                if self._nested.nets and _ROOM_TO_RESTART * self._work < budget and self._should_start_later(found):
+                if self._nested.nets and _ROOM_TO_RESTART * self.work < budget and self._should_start_later(found):
                     self._start_later()
                 continue
             level = self._most_useful(found, target)
-            if self._work + level.next_cost > budget:
+            if self.work + level.next_cost > budget or found.today_error > max(target, _TODAY_DOMINATES * found.rmse):
                 return min(found, self._estimate(2 * target), *reached, key=lambda estimate: estimate.rmse)
             if level.scenarios == 0:
                 self.levels.append(level)
@@ -104,7 +114,7 @@ class Multilevel:
         return found
 
     def _double(self, level: MlmcLevel) -> None:
-        self._work += level.next_cost
+        self.work += level.next_cost
         self.evaluations -= level.scenarios * level.inner_samples
         level.double()
         self.evaluations += level.scenarios * level.inner_samples
@@ -143,19 +153,22 @@ class Multilevel:
             truncation = float(biases[bandwidth_index])
         summaries = self._summaries(bandwidth_index)
         means, errors = np.array([(summary.mean, summary.error) for summary in summaries]).T
-        error = math.hypot(*errors, self._today_error * self._density(replicates) if self._today_error else 0.0)
+        today_error = self._today_error * self._density(replicates) if self._today_error else 0.0
+        error = math.hypot(*errors, today_error)
         bandwidth = (
             None
             if bandwidth_index == smoothing.SHARP
             else float(smoothing.bandwidths(self._nested.spread)[bandwidth_index])
         )
-        level_bias = _level_bias(means[1:], errors[1:], 0.25 if self._nested.nets else 0.5)
+        level_bias = _level_bias(means[1:], errors[1:], _EXPECTED_DECAY[self._nested.nets])
         level_bias = max(level_bias, self._check.bias(float(means.sum()), error) - truncation)
-        return MlmcEstimate(float(means.sum()), error, level_bias, truncation, bandwidth, summaries, bandwidth_index)
+        return MlmcEstimate(
+            float(means.sum()), error, level_bias, truncation, bandwidth, summaries, bandwidth_index, today_error
+        )
 
     def _summaries(self, bandwidth_index: int) -> tuple[LevelSummary, ...]:
         # A correction is rarely large, so a short run understates its variance: none may fall faster than in theory.
-        fastest = (4 if bandwidth_index == smoothing.SHARP else 8) ** (2 if self._nested.nets else 1)
+        fastest = _FASTEST_FALL[bandwidth_index == smoothing.SHARP] ** (2 if self._nested.nets else 1)
         summaries, floor = [], 0.0
         for index, level in enumerate(self.levels):
             variance = level.variance(bandwidth_index)
@@ -171,7 +184,7 @@ class Multilevel:
         return tuple(summaries)
 
     def _density(self, replicates: list[Floats]) -> float:
-        """At the threshold: the largest that the first level shows at any bandwidth above the barrier's error."""
+        """At the threshold: the largest that the first level shows at any bandwidth above today's error."""
         masses, widths = replicates[0][:, smoothing.DENSITY], smoothing.bandwidths(self._nested.spread)
         shown = masses.mean(axis=0) - 2 * masses.std(axis=0, ddof=1) / math.sqrt(REPLICATIONS)
         return max(float(np.max(shown / np.maximum(widths, self._today_error))), 0.0)
@@ -185,7 +198,10 @@ def _decay_rate(sizes: list[tuple[int, float]]) -> float | None:
 
 
 def _level_bias(means: Floats, errors: Floats, expected_decay: float) -> float:
-    """The sum of the corrections not made. The last three each predict the last, which may be small by chance."""
+    """The sum `c q / (1 - q)` of the corrections not made, for a last one of size `c` and their decay `q`.
+
+    The last three each predict `c`, since the last itself may be small by chance.
+    """
     if len(means) == 0:
         return 0.0
     means, errors = means[-3:], errors[-3:]

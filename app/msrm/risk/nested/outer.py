@@ -7,6 +7,12 @@ import numpy as np
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
 
+# A scenario's work, in the unit of `BUDGET`: for each normal score of a net, each price, each score of a bridge, and
+# each product in a matrix product.
+_SCORE_COST, _PRICE_COST, _BRIDGE_COST, _PRODUCT_COST = 25, 4, 10, 1 / 16
+# An eigenvalue below this share of the largest is rounding.
+_NULL = 1e-14
+
 
 class Outer:
     """A scenario is a row of prices. Column `i` is asset `i` at the horizon, and `column` finds the earlier ones."""
@@ -24,7 +30,11 @@ class Outer:
         self._bridge = principal_root(bridge * (loadings @ loadings.T))
         self._axes = market.root * (market.volatility * np.sqrt(market.horizon))[:, None]
         self.dimension, self.width = market.root.shape[1], len(market.spot) + len(early)
-        self.cost = self.dimension * (25 + len(market.spot) / 16) + 4 * self.width + len(early) * (10 + len(early) / 16)
+        self.cost = (
+            self.dimension * (_SCORE_COST + _PRODUCT_COST * len(market.spot))
+            + _PRICE_COST * self.width
+            + len(early) * (_BRIDGE_COST + _PRODUCT_COST * len(early))
+        )
 
     def column(self, asset: int, time: float) -> int:
         """Of the last price known at the horizon on the way to this one."""
@@ -35,6 +45,11 @@ class Outer:
         self._axes = self._axes @ np.linalg.qr(np.column_stack([direction, np.eye(self.dimension)[:, :-1]]))[0]
 
     def prices(self, scores: Floats, random: np.random.Generator) -> Floats:
+        """The `Y` of Wan, (2), from normal `scores` of shape (scenarios, dimension) to shape (scenarios, width).
+
+        At the horizon `h`, `log S = median + volatility sqrt(h) (root z)`. At an earlier time `t`, the log price is
+        `t / h` of the way there, plus a Brownian bridge.
+        """
         market = self._market
         logs = market.median_logs(market.horizon) + scores @ self._axes.T
         if self._columns:
@@ -47,5 +62,5 @@ class Outer:
 def principal_root(covariance: Floats) -> Floats:
     """A root of a matrix that is positive semi-definite by construction, the largest direction first."""
     values, vectors = np.linalg.eigh(covariance)
-    keep = values > 1e-14 * values.max(initial=0)
+    keep = values > _NULL * values.max(initial=0)
     return np.asarray((vectors[:, keep] * np.sqrt(values[keep]))[:, ::-1])

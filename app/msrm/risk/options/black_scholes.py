@@ -8,6 +8,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
 from msrm.risk.compiled import compiled, elementary
+from msrm.risk.numerics.elementary import exp
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats, Ints
 
@@ -25,7 +26,6 @@ def _scaled_mills(t: Floats) -> Floats:
 
 
 _MILLS = Chebyshev.interpolate(_scaled_mills, _DEGREE).convert(kind=Polynomial).coef[::-1].copy()
-_EXP = np.array([1 / math.factorial(power) for power in range(13, -1, -1)])
 
 
 class EuropeanPositions:
@@ -72,13 +72,7 @@ def _mills(x: float) -> float:
 
 @elementary
 def _density(x: float) -> float:
-    octaves = -min(x * x, _FURTHEST**2) * (0.5 / math.log(2))
-    whole = np.floor(octaves + 0.5)
-    rest, total = (octaves - whole) * math.log(2), 0.0
-    for index in range(len(_EXP)):
-        total = total * rest + _EXP[index]
-    power = np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
-    return float(total * power * (1 / math.sqrt(2 * math.pi)))
+    return exp(-min(x * x, _FURTHEST**2) / 2) * (1 / math.sqrt(2 * math.pi))
 
 
 @compiled

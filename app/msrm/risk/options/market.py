@@ -1,5 +1,6 @@
 """Options on assets that follow correlated geometric Brownian motions."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,10 @@ from msrm.risk.types import Floats
 
 @dataclass(frozen=True)
 class Market:
-    """`root @ root.T` is the assets' correlation. They grow at `drift` up to the horizon, and are priced at `rate`."""
+    """The assets grow at `drift` up to the horizon, and are priced at `rate`.
+
+    The vectors have shape (assets,). `root` has shape (assets, rank), and `root @ root.T` is their correlation.
+    """
 
     rate: float
     horizon: float
@@ -19,8 +23,12 @@ class Market:
     root: Floats
 
     def median_logs(self, time: float) -> Floats:
-        """Of the prices at a time up to the horizon."""
+        """`log(spot) + (drift - volatility^2 / 2) time`: the median log prices at a time up to the horizon."""
         return np.asarray(np.log(self.spot) + (self.drift - self.volatility**2 / 2) * time)
+
+    def discount(self, paid: float, valued: float) -> float:
+        """`exp(-rate (paid - valued))`: what a payment of 1 at one time is worth at another."""
+        return math.exp(-self.rate * (paid - valued))
 
 
 @dataclass(frozen=True)
