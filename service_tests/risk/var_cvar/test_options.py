@@ -53,8 +53,6 @@ def test_the_vectorised_formula_is_black_scholes(volatility):
 @pytest.mark.parametrize("level", [0.5, 0.975, 0.9999])
 @pytest.mark.parametrize("name", ONE_ASSET)
 def test_one_asset_agrees_with_quadrature(name, level):
-    if (name, level) == ("long straddle", 0.9999):
-        level = 0.999  # The reference's grid is too coarse for the narrower tail.
     var, cvar, contributions = OneAsset(ONE_ASSET[name]).tail(level)
     reply = tail(ONE_ASSET[name], level, **SURE)
     assert (reply.diagnostics.converged, reply.warnings) == (True, [])

@@ -11,6 +11,7 @@ import numpy as np
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import half_width
 from msrm.risk.types import Floats
+from msrm.risk.var_cvar.result import TailOptions
 
 # Losses are kept by bin, and the many other quantities by group of bins. Both are odd: the guess is in mid-bin.
 _GROUPS = 33
@@ -71,15 +72,16 @@ class Histogram:
         by_group[bins // _BINS_IN_GROUP, np.arange(len(bins))] = weights
         self._values[replication] += by_group @ draws.values
 
-    def read(self, points: int, tail: float, confidence: float, addends: int) -> TailEstimates:
+    def read(self, points: int, options: TailOptions, addends: int, missed: float) -> TailEstimates:
         """After `points` points a replication. The first `addends` quantities add up to the loss."""
+        tail, confidence = options.tail, options.confidence
         weights, offsets = self._weights / points, self._offsets / points
         mass, least, greatest = weights.mean(axis=0), self._least, self._greatest
         at, shares = _cut(mass, tail)
         spread = greatest[at] - least[at]
         var = greatest[at] - shares[at] * spread
         slack = float(half_width(weights @ shares, confidence))
-        lowest, highest = _cut(mass, tail + slack)[0], _cut(mass, max(tail - slack, 0))[0]
+        lowest, highest = _cut(mass, tail + slack)[0], _cut(mass, max(tail - slack - missed, 0))[0]
         low, high = least[lowest], greatest[highest]
 
         inside = shares[at] * weights[:, at] * shares[at] * spread / 2

@@ -20,6 +20,8 @@ _FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
 _ENOUGH_HITS = 500
 # Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
 _STOPPING_ALLOWANCE = 1.25
+# What no draw reached is estimated along the axes only, and counts this many times.
+_UNSEEN_ALLOWANCE = 2
 # A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
 _BAND_REACH = 3
 _STALE_REACH = 30
@@ -56,17 +58,24 @@ class TailSampler(ABC):
     pilot_work: float
     jumps: bool = False
     """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
+    auxiliaries: int = 0
+    """Further columns of each draw, which `completed` uses up."""
 
     @abstractmethod
-    def draw(self, uniforms: Floats, band: Band) -> WeightedLosses: ...
+    def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
+        """From `uniforms` of shape (points, dimension). A point may give several draws."""
 
-    def unseen(self, var: float) -> float:
-        """An estimate of the part of `E (loss - var)+` that lies where no draw has been."""
-        return 0.0
+    def completed(self, found: TailEstimates, band: Band) -> TailEstimates:
+        """The estimates of `groups`, from the tail means of the draws' columns."""
+        return found
+
+    def unseen(self, var: float) -> tuple[float, float]:
+        """Estimates of the parts of `P(L > var)` and `E[(L - var)+]` that lie where no draw has been."""
+        return 0.0, 0.0
 
 
 def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BUDGET) -> TailRisk:
-    quantities = sum(group.count for group in sampler.groups.values())
+    quantities = sampler.auxiliaries + sum(group.count for group in sampler.groups.values())
     block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
     affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
     first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
@@ -85,7 +94,9 @@ def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BU
                 histogram.add(replication, draws)
                 evaluations += len(draws.losses)
         spent, points, rounds = spent + target - points, target, rounds + 1
-        estimates = histogram.read(points, options.tail, options.confidence, sampler.groups[CONTRIBUTIONS].count)
+        missed = _UNSEEN_ALLOWANCE * sampler.unseen(band.centre)[0]
+        estimates = histogram.read(points, options, sampler.groups[CONTRIBUTIONS].count, missed)
+        estimates = sampler.completed(estimates, band)
         result = replace(_result(estimates, sampler, options, points), evaluations=evaluations)
         error, name = result.worst_error(options.rtol)
         report("tail", rounds, error)
@@ -131,16 +142,16 @@ def _resolvable(band: Band, sampler: TailSampler) -> Band:
 
 def _result(estimates: TailEstimates, sampler: TailSampler, options: TailOptions, points: int) -> TailRisk:
     var, cvar = estimates.var, estimates.cvar
-    unseen = sampler.unseen(var.value) / options.tail
-    # Replications that all missed a rare, large loss agree with each other. A small part is within their spread.
-    missed = 2 * unseen if unseen > 0.02 * (cvar.value - var.value) else 0.0
-    blur = missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
+    # Replications that all missed a rare loss agree with each other. It would also push other outcomes from the tail.
+    displaced, missed = (_UNSEEN_ALLOWANCE * part / options.tail for part in sampler.unseen(var.value))
+    blur = min(displaced, 1.0) + missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
     # A jump near the edge of a net's cell can escape every replication alike: the rule of three.
     blur += sampler.jumps * 3 / (REPLICATIONS * points)
     parts, start = {}, 0
     for name, group in sampler.groups.items():
         values, widths = (found[start : start + group.count] for found in (estimates.means, estimates.half_widths))
-        extra = missed if name == CONTRIBUTIONS else blur * np.abs(values).max()
+        largest = np.abs(values).max()
+        extra = missed + min(displaced, 1.0) * largest if name == CONTRIBUTIONS else blur * largest
         negligible = _NEGLIGIBLE * sampler.typical[start : start + group.count].max()
         widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * group.size
         parts[name] = EstimateVector(values, widths, _FLOOR * group.size, negligible)

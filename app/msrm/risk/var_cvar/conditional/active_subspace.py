@@ -22,6 +22,8 @@ _LEADING = 2.0
 _MOST_LEADING = 4
 # Parallel lines gain the most from more points, so another sweep must beat them by this factor in variance.
 _HANDICAP = 2.0
+# The same for lines across several kinks, which gain still more. Chosen on puts and butterflies that expire.
+_KINKED_HANDICAP = 6.0
 # No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
 _GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
 # Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
@@ -42,6 +44,11 @@ class PilotSample:
         terms = self.weights * (self.losses > threshold) * np.abs(self.losses - threshold) ** power
         return np.asarray(np.bincount(self.nets, terms, NETS), dtype=np.float64)
 
+    def resampled(self, threshold: float, count: int) -> Floats:
+        """`count` equally likely points whose loss is at least `threshold`, by systematic resampling."""
+        cumulative = np.cumsum(self.weights * (self.losses >= threshold))
+        return np.asarray(self.points[np.searchsorted(cumulative, cumulative[-1] * (np.arange(count) + 0.5) / count)])
+
 
 @dataclass(frozen=True)
 class SubspacePilot:
@@ -53,15 +60,20 @@ class SubspacePilot:
     uniforms: Floats
     noise: float
 
+    @property
+    def _kinked(self) -> Ints:
+        """The scores that have a kink."""
+        return np.unique(self.table.kinks.indices)
+
     def step(self, last: PilotSample, tail: float) -> tuple[LineSampler, PilotSample]:
         """Fits each kind of sweep to this tail of the last trial, tries them all, and returns the best."""
         threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
         samplers = self._candidates(*self._tail_of(last, threshold))
         trials = [self._try(samplers[0], threshold)]
         found = trials[0].by_net(threshold, 0) * NETS / tail
-        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL:
+        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL or len(self._kinked) > 1:
             trials += [self._try(sampler, threshold) for sampler in samplers[1:]]
-        best = _least_variance(trials, threshold)
+        best = _least_variance(trials, threshold, _KINKED_HANDICAP if len(self._kinked) > 1 else _HANDICAP)
         return samplers[best], trials[best]
 
     def _tail_of(self, trial: PilotSample, threshold: float) -> tuple[Floats, Floats]:
@@ -88,11 +100,15 @@ class SubspacePilot:
         axes = np.eye(rank)[:, np.argsort(-np.diag(activity), kind="stable")]
         turned = np.linalg.qr(np.hstack([*leading, axes])[:, :rank])[0]
 
-        moments = weights @ np.square(points @ turned)
-        common = max(float(np.median(moments)), 1.0) if rank > 2 * _MOST_LEADING else 1.0
-        samplers: list[LineSampler] = [ParallelLines(turned, np.sqrt(common) * _stretch(moments / common, weights))]
+        samplers: list[LineSampler] = [_parallel_lines(turned, points, weights)]
         if rank == 1:
             return samplers
+        if len(kinked := self._kinked) > 1:
+            # A kink that the lines run beside stays a jump between lines, so these cross all at the same speed.
+            signs = np.where(self.loadings[kinked] @ turned[:, 0] < 0, -1.0, 1.0)
+            across = np.linalg.lstsq(self.loadings[kinked], signs)[0]
+            diagonal = np.linalg.qr(np.column_stack([across, axes[:, :-1]]))[0]
+            samplers.insert(0, _parallel_lines(diagonal, points, weights))
         rays = [(axes, np.zeros(rank))]
         if shares[-1] > _LEADING / rank:
             rays.append((turned, np.zeros(rank)))
@@ -122,13 +138,19 @@ class SubspacePilot:
         return PilotSample(points, self.table.values(scores), weights / count, lines % count // (count // NETS))
 
 
+def _parallel_lines(basis: Floats, points: Floats, weights: Floats) -> ParallelLines:
+    moments = weights @ np.square(points @ basis)
+    common = max(float(np.median(moments)), 1.0) if len(basis) > 2 * _MOST_LEADING else 1.0
+    return ParallelLines(basis, np.sqrt(common) * _stretch(moments / common, weights))
+
+
 def _stretch(ratios: Floats, weights: Floats) -> Floats:
     """Where the tail is wider than usual by more than the pilot's noise. Never below 1, which bounds the weights."""
     noise = np.sqrt(4 * (weights @ weights) * np.log(2 * len(ratios)))
     return np.asarray(np.sqrt(np.where(ratios > _STRETCH_RANGE[0] + noise, np.minimum(ratios, _STRETCH_RANGE[1]), 1)))
 
 
-def _least_variance(trials: list[PilotSample], threshold: float) -> int:
+def _least_variance(trials: list[PilotSample], threshold: float, handicap: float) -> int:
     """Whose nets agree best on the tail's probability and excess. A trial that missed part of the tail is charged."""
     errors = np.zeros(len(trials))
     for power in (0, 1):
@@ -138,5 +160,5 @@ def _least_variance(trials: list[PilotSample], threshold: float) -> int:
             doubts = 2 * np.sqrt(variances / NETS)
             shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), 1e-9), 0)
             errors += np.where(means > 0, variances / np.maximum(means, 1e-9) ** 2, NETS) + NETS * shortfalls**2
-    errors[1:] *= _HANDICAP
+    errors[1:] *= handicap
     return int(np.argmin(errors))

@@ -7,6 +7,9 @@ from msrm.risk.var_cvar.conditional.separable import GRID, SeparableBook
 from msrm.risk.var_cvar.result import CONTRIBUTIONS
 from msrm.risk.var_cvar.rqmc import OutputGroup
 
+# The work of one draw, in the unit of `BUDGET`: for each factor, and for each pair of factors.
+_FACTOR_COST, _PAIR_COST = 15, 1 / 8
+
 
 class QuadraticBook(SeparableBook):
     """Separable in the eigenvectors of `root' quadratic root`, for a symmetric `quadratic`.
@@ -28,7 +31,13 @@ class QuadraticBook(SeparableBook):
             CONTRIBUTIONS: OutputGroup(len(mean) + (constant != 0), abs(constant) + float(typical @ slopes)),
             "mean": OutputGroup(len(mean), float(slopes.max())),
         }
-        self.cost = len(mean) * (15 + len(mean) / 8)
+        self.cost = len(mean) * (_FACTOR_COST + _PAIR_COST * len(mean))
+        shares = self.groups[CONTRIBUTIONS].count
+        self.owners = np.full(shares + len(mean), -1)
+        # The log density's derivative in the mean is `root'^-1 z`. A singular covariance leaves no density.
+        dense = root.shape[1] == len(mean) and root.any()
+        self._inverse_root = np.linalg.inv(self._root) if dense else np.zeros((len(axes), 0))
+        self.likelihood_ratio_columns = shares + np.arange(self._inverse_root.shape[1])
 
     def curves(self) -> tuple[Floats, None]:
         pulled = self._quadratic @ self._mean
@@ -42,3 +51,7 @@ class QuadraticBook(SeparableBook):
         shares = changes * (self._linear + pulled)
         constant = np.full((len(scores), int(self._constant != 0)), self._constant)
         return self._constant + shares.sum(axis=1), np.hstack([shares, constant, self._linear + 2 * pulled])
+
+    def likelihood_ratio(self, scores: Floats, quantities: Floats) -> tuple[Floats, Floats, Floats]:
+        score = scores @ self._inverse_root
+        return np.zeros_like(score), score, np.full_like(score, np.inf)

@@ -6,12 +6,12 @@ image, so that what is odd in a nearly symmetric book cancels.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
-from msrm.risk.types import Floats, Ints
+from msrm.risk.numerics.quantile_tables import radius
+from msrm.risk.types import Floats, Ints, Mask
 
 # Where a line is first looked at, in normal scores. Beyond the ends lies a probability of 1e-12.
 _NODES = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
@@ -19,6 +19,8 @@ _RAREST = 1e-16
 # At an open end of a line, this share of the draws is pushed outwards, with weights that fall to 0. An unbounded loss
 # then has a bounded integrand, without which one extreme draw would skew every replication.
 _OUTERMOST = 1 / 4
+# The cosine within which a line counts as running along a score.
+_ALONG = 0.95
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class LineBatch:
     uniforms: Floats
     weight_parameters: Floats
 
+    def repeated(self, times: int) -> "LineBatch":
+        return LineBatch(*(np.concatenate([column] * times) for column in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class LineSampler(ABC):
@@ -48,6 +53,10 @@ class LineSampler(ABC):
     @abstractmethod
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         """In the space where the columns of the basis are the columns of `axes`."""
+
+    def covers(self, axes: Floats) -> Mask:
+        """By score: whether the lines run along it, and so reach all its values."""
+        return np.full(len(axes), len(self.basis) == 1)
 
     def place(self, batch: LineBatch, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
         """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight."""
@@ -89,6 +98,9 @@ class ParallelLines(LineSampler):
     @property
     def dimension(self) -> int:
         return len(self.basis)
+
+    def covers(self, axes: Floats) -> Mask:
+        return np.asarray(np.abs(axes[:, 0]) > _ALONG)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, stretch = special.ndtri(uniforms[:, 1:]), self.stretch[1:]
@@ -137,7 +149,8 @@ class DirectionalSampling(LineSampler):
         return np.asarray(special.chdtrc(len(self.basis), np.square(positions)))
 
     def _position(self, scores: Floats) -> Floats:
-        return np.asarray(np.exp(_log_radius(len(self.basis))(scores)))
+        # The quantile of the chi distribution.
+        return np.asarray(np.sqrt(len(self.basis)) / radius(-scores, float(len(self.basis))))
 
 
 @dataclass(frozen=True)
@@ -152,6 +165,9 @@ class CoordinateLines(LineSampler):
     @property
     def dimension(self) -> int:
         return len(self.basis) + 2
+
+    def covers(self, axes: Floats) -> Mask:
+        return np.full(len(axes), True)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, chosen = special.ndtri(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
@@ -172,12 +188,3 @@ class CoordinateLines(LineSampler):
                 np.arange(len(weight_parameters)), weight_parameters.astype(np.int64)
             ]
         )
-
-
-@lru_cache(maxsize=16)
-def _log_radius(dimension: int) -> interpolate.CubicSpline:
-    """The chi distribution's quantile against the normal score, which is far faster than inverting."""
-    scores = np.linspace(-8.5, 8.5, 1701)
-    rare = special.ndtr(-np.abs(scores))
-    half = np.where(scores < 0, special.gammaincinv(dimension / 2, rare), special.gammainccinv(dimension / 2, rare))
-    return interpolate.CubicSpline(scores, np.log(2 * half) / 2)

@@ -6,7 +6,7 @@ the jump of the tail's indicator becomes a smooth weight. The draws are valued e
 missed costs variance, and never bias.
 """
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -14,8 +14,11 @@ from scipy import special
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import Floats
 from msrm.risk.var_cvar.conditional.active_subspace import NETS, PilotSample, SubspacePilot
+from msrm.risk.var_cvar.conditional.far_shifts import FarShifts
+from msrm.risk.var_cvar.conditional.likelihood_ratio import LikelihoodRatio
 from msrm.risk.var_cvar.conditional.separable import LossTable, SeparableBook
-from msrm.risk.var_cvar.histogram import Band, WeightedLosses
+from msrm.risk.var_cvar.conditional.unseen import AxisProbes, Unseen
+from msrm.risk.var_cvar.histogram import Band, TailEstimates, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
 from msrm.risk.var_cvar.rqmc import TailSampler, pilot_band, pilot_tails
 
@@ -24,14 +27,26 @@ _FEW_POINTS, _MANY_POINTS = 64, 256
 _MANY_DIRECTIONS = range(13, 129)
 # Of the size of the book's terms: losses that differ by less are ties.
 _TIE = 1e-13
-_PROBES = np.linspace(-8, 8, 129)
+# The pilot's draws in the tail on which each sensitivity's estimator is chosen.
+_CHOICE_DRAWS = 256
+
+# Work, in the unit of `BUDGET`. Of a draw beside the book's: fixed, a score, and a score's likelihood ratios.
+_DRAW_COST, _SCORE_COST, _RATIO_COST = 250, 12, 30
+# Of a look into the table, fixed and for each curve, and the looks that find a crossing without and with jumps.
+_LOOK_COST, _CURVE_COST, _ROOT_LOOKS = 3, 2.5, {False: 5, True: 12}
+# Of a uniform with its normal score, and of a product in a matrix product.
+_UNIFORM_COST, _PRODUCT_COST = 30, 1 / 16
+# Of a step of the pilot: for the cube of the rank, and for each score of each point.
+_FACTORISATION_COST, _PILOT_SCORE_COST = 1.5, 500
 
 
 class ConditionalSampler(TailSampler):
+    """He's estimators (2.2) to (2.4), with each indicator replaced by its expectation along a line."""
+
     def __init__(self, book: SeparableBook, options: TailOptions) -> None:
         self._book, self.method, self.groups = book, "conditional_sampling", book.groups
         curves, guide = book.curves()
-        self._table, self._noise = LossTable(curves), _TIE * book.groups[CONTRIBUTIONS].size
+        self._table, self._noise = LossTable(curves, book.kinks), _TIE * book.groups[CONTRIBUTIONS].size
         scores, rank = book.loadings.shape
         count = NETS * (_MANY_POINTS if rank in _MANY_DIRECTIONS and scores <= 2 * rank else _FEW_POINTS)
         uniforms = Stream(rank + 2, options.sequence, options.seed, 0).draw(2 * count)
@@ -45,41 +60,58 @@ class ConditionalSampler(TailSampler):
             points, losses, np.full(len(points), 1 / len(points)), np.zeros(len(points), dtype=np.int64)
         )
         for tail in pilot_tails(options.tail):
-            self._line_sampler, trial = pilot.step(trial, tail)
-        self.band, self.dimension = pilot_band(trial.losses, trial.weights, options.tail), self._line_sampler.dimension
-        self._axes, self._seen = book.loadings @ self._line_sampler.basis, np.zeros((2, scores))
+            self._lines, trial = pilot.step(trial, tail)
+        self.band = pilot_band(trial.losses, trial.weights, options.tail)
+        self._axes, self._tail = book.loadings @ self._lines.basis, options.tail
+        in_tail = trial.resampled(self.band.centre - self._noise, _CHOICE_DRAWS) @ book.loadings.T
+        self._likelihood_ratio = LikelihoodRatio(book, in_tail, self.band)
+        self.auxiliaries = self._likelihood_ratio.auxiliaries
 
         # The plain draws know the body, and the last trial knows a tail that they may never have reached.
         body, worst = losses[losses <= self.band.centre] - losses.mean(), trial.losses > self.band.centre
-        in_tail = trial.weights[worst] @ np.square(trial.losses[worst] - losses.mean())
-        self.sd = float(np.sqrt(body @ body / len(losses) + in_tail))
+        tail_variance = trial.weights[worst] @ np.square(trial.losses[worst] - losses.mean())
+        self.sd = float(np.sqrt(body @ body / len(losses) + tail_variance))
         self.jumps = self._table.kinked
         self.typical = np.abs(book.evaluate(points[:_FEW_POINTS] @ book.loadings.T)[1]).mean(axis=0)
-        # A point has two lines, and the band splits each of the pilot's cuts in two.
-        draws = 2 * len(trial.losses) / count - 2
-        search = (2 * len(self._line_sampler.nodes) + (12 if self.jumps else 5) * draws) * (2.5 * scores + 3)
-        self.cost = draws * (book.cost + 12 * scores + 250) + search + rank * (30 + scores / 16)
-        self.pilot_work = len(pilot_tails(options.tail)) * (1.5 * rank**3 + count * scores * (rank + 500))
+        probes, scale = AxisProbes(book, self._table), max(abs(self.band.centre), self.sd, self._noise)
+        self._unseen = Unseen(probes, self._noise)
+        self._far = FarShifts(probes, ~self._lines.covers(self._axes), self.band.high + self._noise, self._tail, scale)
+        self.dimension = self._lines.dimension + (self._far.copies > 0)
+        self.cost = (1 + self._far.copies) * self._point_cost(len(trial.losses) / count)
+        step_work = _FACTORISATION_COST * rank**3 + count * scores * (rank + _PILOT_SCORE_COST)
+        self.pilot_work = len(pilot_tails(options.tail)) * step_work
 
     def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
-        batch = self._line_sampler.batch(uniforms, self._axes)
-        lines, ends = self._table.strata(batch.bases, batch.directions, self._line_sampler.nodes, band.low, band.high)
-        _, scores, weights = self._line_sampler.place(batch, lines, ends)
-        np.minimum(self._seen[0], scores.min(axis=0), out=self._seen[0])
-        np.maximum(self._seen[1], scores.max(axis=0), out=self._seen[1])
+        batch = self._lines.batch(uniforms[:, : self._lines.dimension], self._axes)
+        if self._far.copies:
+            batch, offsets = batch.repeated(1 + self._far.copies), self._far.offsets(np.tile(uniforms[:, -1], 2))
+        bases = batch.bases + offsets if self._far.copies else batch.bases
+        lines, ends = self._table.strata(bases, batch.directions, self._lines.nodes, band.low, band.high)
+        _, scores, weights = self._lines.place(batch, lines, ends)
+        if self._far.copies:
+            scores += offsets[lines]
+            weights /= self._far.divisors(scores)
         losses, values = self._book.evaluate(scores)
-        return WeightedLosses(losses, weights, values)
+        self._unseen.record(scores, losses >= band.low)
+        return WeightedLosses(losses, weights, self._likelihood_ratio.extended(scores, losses, values, band))
 
-    def unseen(self, var: float) -> float:
-        """Along each score's own axis, beyond its furthest draw: where a short far-out option hides its losses."""
-        losses, overlap = self._probes
-        beyond = (self._seen[0][:, None] > _PROBES) | (self._seen[1][:, None] < _PROBES)
-        masses = np.exp(-np.square(_PROBES) / 2) * (_PROBES[1] - _PROBES[0]) / np.sqrt(2 * np.pi)
-        return float((np.maximum(losses - var - self._noise, 0) * beyond) @ masses @ (1 / overlap))
+    def completed(self, found: TailEstimates, band: Band) -> TailEstimates:
+        found = self._likelihood_ratio.narrower(found, band)
+        hidden = self._unseen.half_widths(found.var.low, self._tail, max(found.hits, 1.0))
+        return replace(found, half_widths=found.half_widths + hidden)
 
-    @cached_property
-    def _probes(self) -> tuple[Floats, Floats]:
-        """The loss when one score moves and takes the others with it, and how many scores that stands for."""
-        correlation = self._book.loadings @ self._book.loadings.T
-        losses = np.array([self._table.values(np.outer(_PROBES, row)) for row in correlation])
-        return losses, np.power(correlation, 4).sum(axis=1)
+    def unseen(self, var: float) -> tuple[float, float]:
+        return self._unseen.in_tail(var)
+
+    def _point_cost(self, strata: float) -> float:
+        """From the pilot's strata for each point. Its two lines are cut at one loss, and a band cuts them at two."""
+        scores, rank = self._book.loadings.shape
+        kinks = len(self._table.kinks.places)
+        draws = 2 * strata - 2
+        looks = 2 * (len(self._lines.nodes) + kinks) + _ROOT_LOOKS[self.jumps] * draws
+        ratio = scores * (_RATIO_COST + _PRODUCT_COST * scores) if self.auxiliaries else 0
+        return float(
+            draws * (self._book.cost + ratio + _SCORE_COST * scores + _DRAW_COST)
+            + looks * (_CURVE_COST * scores + _LOOK_COST)
+            + rank * (_UNIFORM_COST + _PRODUCT_COST * scores)
+        )
