@@ -54,7 +54,7 @@ def _objection(method: Method, model: Model) -> str | None:
 def accepts(method: Method, loss: Loss) -> bool:
     """Whether the method solves losses with these kinds of term."""
     if method in SAMPLING:
-        return Term.OBLIQUE_HINGE not in loss.terms
+        return sampling.accepts(loss)
     # The estimators integrate every kind. The trust region needs some term that bends, to take its scale from.
     return not loss.terms <= {Term.MEMBER_SLOPE} or not loss.terms
 

@@ -14,7 +14,7 @@ from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.models.scenarios import Scenarios
 
 DEFAULT = AllocationOptions(1e-2, "sobol")
-LOSSES = ("piecewise_linear", "qpc", "exponential", "weighted_exponential")
+LOSSES = ("piecewise_linear", "pairwise_linear", "qpc", "exponential", "weighted_exponential")
 
 
 def posed(model, loss, threshold=0.0, risk_tolerance=0.0, lower=-np.inf, upper=np.inf):

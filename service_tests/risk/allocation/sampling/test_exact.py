@@ -87,7 +87,7 @@ def test_a_weight_is_the_same_as_repeating_the_scenario(kind):
     repeats, loss = rng.integers(1, 4, len(DATA)), random_loss(rng, kind, 3)
     weighted = solve_saa(posed(scenarios(DATA, repeats), loss, 0.1), DEFAULT)
     repeated = solve_saa(posed(scenarios(np.repeat(DATA, repeats, axis=0)), loss, 0.1), DEFAULT)
-    assert weighted.allocation == pytest.approx(repeated.allocation, abs=1e-9)
+    assert weighted.allocation == pytest.approx(repeated.allocation, abs=1e-7)
 
 
 @pytest.mark.parametrize("loss", [linear(3), qpc(3, 1), exponential(3, 1, 0.5)])

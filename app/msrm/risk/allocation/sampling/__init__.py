@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
-from msrm.risk.allocation.sampling.draws import check_draws, most_steps
+from msrm.risk.allocation.sampling.draws import check_draws, check_hinges, most_steps
 from msrm.risk.allocation.sampling.exact.dispatch import solver_for
 from msrm.risk.allocation.sampling.exact.optimum import SampleProblem
 from msrm.risk.allocation.sampling.saa_scenarios import feasible_optimum, solve_scenarios
@@ -49,6 +49,7 @@ def solve_stochastic_approximation(problem: AllocationProblem, options: Allocati
 
 def check_budget(problem: AllocationProblem, options: AllocationOptions, method: str) -> None:
     """Refuse, without drawing, a budget or a sequence that `method` cannot run."""
+    check_hinges(problem)
     if method == "stochastic_approximation":
         check_draws(problem, _simulated(problem), options, most_steps(problem, options))
     elif not isinstance(problem.model, Scenarios):

@@ -8,6 +8,7 @@ from scipy.stats import qmc
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
 from msrm.risk.models.base import Simulated
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import Floats, IllPosedError
@@ -21,6 +22,11 @@ _SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 0.75, 2.5
 _PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
 # Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
 _PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
+# Of one oblique hinge on one draw, streamed and solved exactly.
+_PER_HINGE, _PER_STORED_HINGE = 2.0, 40.0
+# The most oblique hinges, which are the pairs of 316 members, and the most of them times scenarios. An exact solve
+# keeps about 50 groups of scenarios a hinge, so the first bounds its memory, and the second its time.
+_MAX_HINGES, _MAX_HINGE_CELLS = 50_000, 10**9
 # More steps of smaller batches would scatter the iterates more, and their scatter biases the average.
 _STEPS = 32
 # The steps of this many stages must fit in the budget.
@@ -77,6 +83,8 @@ class SamplingBudget:
         products = dimension * (dimension + size) + coupled * size * size / 2
         shifts, scrambling = replications(options), _PER_SCRAMBLE * dimension * (options.sequence == "sobol")
         self._per_point = shifts * (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)
+        self._per_point += shifts * _PER_HINGE * _oblique_count(problem)
+        self._per_stored_point = self._per_point + shifts * _PER_STORED_HINGE * _oblique_count(problem)
         self._per_stage = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
         self._left = BUDGET
 
@@ -85,8 +93,34 @@ class SamplingBudget:
         """The most that each replication of one more stage can have."""
         return max(int((self._left - self._per_stage) / self._per_point), 0)
 
-    def spend(self, points: int) -> None:
-        self._left -= self._per_stage + points * self._per_point
+    @property
+    def stored_points(self) -> int:
+        """The same, of a stage that is solved exactly."""
+        return int(self.points * self._per_point / self._per_stored_point)
+
+    def spend(self, points: int, stored: bool) -> None:
+        self._left -= self._per_stage + points * (self._per_stored_point if stored else self._per_point)
+
+
+def _oblique_count(problem: AllocationProblem) -> int:
+    return len(hinges.weights) if (hinges := problem.loss.oblique_hinges) else 0
+
+
+def check_hinges(problem: AllocationProblem) -> None:
+    """Refuse more oblique hinges than an exact solve can take."""
+    hinges, rows = _oblique_count(problem), len(problem.model.data) if isinstance(problem.model, Scenarios) else 1
+    if hinges > _MAX_HINGES:
+        message = (
+            f"This loss has {hinges:,} terms in several members, and the sampling methods take {_MAX_HINGES:,}. "
+            "Group members, use the piecewise_linear loss, or fit a model that fourier_rqmc takes."
+        )
+        raise IllPosedError("<<loss>>", "too_large", message)
+    if hinges * rows > _MAX_HINGE_CELLS:
+        message = (
+            f"This loss has {hinges:,} terms in several members, and with so many the limit is "
+            f"{_MAX_HINGE_CELLS // hinges:,} scenarios, not {rows:,}. Send fewer, group members, or fit a model."
+        )
+        raise IllPosedError("<<loss>>", "too_large", message)
 
 
 def check_draws(problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:

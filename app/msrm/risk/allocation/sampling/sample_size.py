@@ -50,7 +50,7 @@ class SampleSizeControl:
         self.refine: Refine = robbins_monro_stage if self.iterated else streamed_stage
         self.shifts = replications(options)
         self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
-        self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.points // 4), 1)
+        self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.stored_points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
         self.number = self.iterations = self.evaluations = 0
 
@@ -85,7 +85,7 @@ class SampleSizeControl:
         result = stored_stage(*given) if last is None else self.refine(*given, last)
         self.iterations += max(result.optimum.iterations, 1)
         self.evaluations += points * self.shifts
-        self.budget.spend(points)
+        self.budget.spend(points, stored=last is None)
         error = self._error(result)
         report("sampling", self.number, error if math.isfinite(error) else None)
         return result
