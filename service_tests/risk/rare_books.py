@@ -1,7 +1,7 @@
 """Random books whose risk lies in rare outcomes, with references by quadrature that share nothing with the product."""
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special, stats
 
 from service_tests.risk.option_books import black_scholes, correlated_scores, option, options_book, position_losses
 
@@ -150,3 +150,30 @@ def expiring(options, assets, correlation=0.0):
 def butterflies(assets, correlation=0.0):
     legs = ((99, -1), (100, 2), (101, -1))
     return expiring([option("call", *leg, asset) for asset in range(assets) for leg in legs], assets, correlation)
+
+
+def copula_book(seed):
+    """Two members under a t copula: one large with light tails, and one small with heavy ones."""
+    random = np.random.default_rng(seed)
+    rho = random.uniform(-0.7, 0.7)
+    margins = {"dof": [random.uniform(8, 50), random.uniform(2.5, 4)], "scale": [1, 10 ** random.uniform(-2, -0.3)]}
+    model = {"type": "t_copula", "correlation": [[1, rho], [rho, 1]], "dof": random.uniform(4, 100), "margins": margins}
+    return {"type": "linear", "model": model}
+
+
+def copula_tail(book, level):
+    """VaR and the contributions. Given one variable of a t copula, the other has a Student distribution."""
+    model = book["model"]
+    dof, rho = model["dof"], model["correlation"][0][1]
+    margins = [stats.t(d, scale=s) for d, s in zip(model["margins"]["dof"], model["margins"]["scale"], strict=True)]
+    scores = np.linspace(-10, 10, 10_000)
+    masses = stats.norm.pdf(scores) * (scores[1] - scores[0])
+    given, *losses = (np.sign(scores) * law.isf(special.ndtr(-np.abs(scores))) for law in (stats.t(dof), *margins))
+    spread = np.sqrt((dof + given**2) * (1 - rho**2) / (dof + 1))
+
+    def in_tail(member, var):
+        needed = np.interp(var - losses[member], losses[1 - member], given)
+        return masses * special.stdtr(dof + 1, (rho * given - needed) / spread) / (1 - level)
+
+    var = optimize.brentq(lambda loss: in_tail(1, loss).sum() - 1, 0, 100)
+    return var, np.array([in_tail(member, var) @ losses[member] for member in (0, 1)])

@@ -231,7 +231,7 @@ def test_losses_that_pile_up_beside_the_threshold_do_not_hide_the_bias(method):
     assert found.low <= 0.02 <= found.high < 0.3
 
 
-def test_the_audit_follows_an_option_that_expires_before_the_horizon():
+def test_the_closed_form_check_follows_an_option_that_expires_before_the_horizon():
     book = options_book([option("call", 100, -1, maturity=0.1), option("call", 0, 1e-9, maturity=1)], horizon=0.5)
     market, contracts = books.built(book)
     outer = Outer(market, contracts)

@@ -12,9 +12,12 @@ from service_tests.risk.rare_books import TwoIndependentAssets, butterflies, exp
 
 SURE = {"confidence": 0.9999}
 # A rare loss on the first asset is a tenth of the tail, and the rest lies along the second.
-HIDDEN_PUT = expiring([option("put", 80, -1), option("call", 129, -25, 1), option("call", 130, 25, 1)], 2)
-for held in HIDDEN_PUT["options"][1:]:
-    held["maturity"] *= 2
+HIDDEN_PUT = options_book(
+    [option("put", 80, -1, 0, 0.04), option("call", 129, -25, 1, 0.08), option("call", 130, 25, 1, 0.08)],
+    assets=2,
+    volatility=0.3,
+    horizon=0.04,
+)
 
 
 def near(estimate, truth, slack):

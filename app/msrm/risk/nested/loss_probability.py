@@ -136,7 +136,7 @@ def loss_probability(
         # The pilot missed a peak of the density, which asks more of today's value.
         if not today.refine(today.error * _TODAY_SHARE * options.rmse / found.today_error, _TODAY_BUDGET * budget):
             break
-    remedy = "raise rmse" if nets else "use the method fourier_mlqmc"
+    remedy = "raise <<rmse>>" if nets else "use the method fourier_mlqmc"
     message = (
         f"The root mean square error is {found.rmse:.3g}, and {options.rmse:.3g} would take more work than is allowed. "
         f"Read the interval, or {remedy}."

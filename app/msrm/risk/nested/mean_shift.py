@@ -70,15 +70,18 @@ def main_direction(gap: float, forwards: Floats, loadings: Floats) -> tuple[Floa
     `loadings` has shape (prices, dimension). At the likeliest point, the direction is that of the gradient of `A`.
     """
     direction, side = _unit(forwards @ loadings), -1.0 if gap > 0 else 1.0
-    if pays_at(gap, forwards, loadings @ direction, side, NEAR):
+    slopes = loadings @ direction
+    distance = distance_to_strike(gap, forwards, slopes, side, FURTHEST)
+    if pays_at(gap, forwards, slopes, side, NEAR):
         return direction, False
     for _ in range(_TURNS if len(direction) > 1 else 0):
-        slopes = loadings @ direction
-        if math.isinf(distance := distance_to_strike(gap, forwards, slopes, side, FURTHEST)):
+        if math.isinf(distance):
             # The line may pass beside the strike, and bend towards it on the way.
             distance = 2 * NEAR
         gradient = (forwards * np.exp(slopes * (side * distance - slopes / 2))) @ loadings
         direction = _unit(direction + _unit(gradient))
+        slopes = loadings @ direction
+        distance = distance_to_strike(gap, forwards, slopes, side, FURTHEST)
     return direction, True
 
 

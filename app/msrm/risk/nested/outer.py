@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msrm.risk.options.market import Contract, Market
-from msrm.risk.types import Floats
+from msrm.risk.types import LEAST, Floats
 
 # A scenario's work, in the unit of `BUDGET`: for each normal score of a net, each price, each score of a bridge, and
 # each product in a matrix product.
@@ -23,7 +23,7 @@ class Outer:
         self._columns = {observation: len(market.spot) + index for index, observation in enumerate(early)}
         self._assets = assets = np.array([asset for asset, _ in early], dtype=np.int64)
         times = np.array([time for _, time in early], dtype=np.float64)
-        self._shares = times / max(market.horizon, 1e-300)
+        self._shares = times / max(market.horizon, LEAST)
         # Given the horizon's prices, the earlier ones lie on Brownian bridges.
         bridge = np.minimum.outer(times, times) - np.outer(times, self._shares)
         loadings = market.root[assets] * market.volatility[assets, None]

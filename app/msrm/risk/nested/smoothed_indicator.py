@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.compiled import compiled
-from msrm.risk.types import Floats
+from msrm.risk.types import LEAST, Floats
 
 # From four times the loss's spread down to a few millionths of it.
 BANDWIDTHS = 22
@@ -63,7 +63,7 @@ def truncation_biases(levels: list[Floats]) -> Floats:
     """
     steps = _beyond([np.diff(level[:, STEP]) for level in levels], _NOISE)
     changes = np.hypot(steps, _beyond([level[:, SPIKE, 1:] for level in levels], _NOISE) / 2)
-    decay = np.clip(changes[1:] / np.maximum(changes[:-1], 1e-300), *_DECAY_RANGE)
+    decay = np.clip(changes[1:] / np.maximum(changes[:-1], LEAST), *_DECAY_RANGE)
     biases = np.concatenate([[np.inf, np.inf], changes[1:] * decay / (1 - decay)])
     gaps = _beyond([level[:, STEP, None, :] - level[:, STEP, :, None] for level in levels], _SIGNIFICANT)
     atoms = _beyond([level[:, SPIKE] for level in levels], _SIGNIFICANT) / 2

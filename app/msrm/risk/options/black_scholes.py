@@ -4,48 +4,40 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
-from scipy import special
 
-from msrm.risk.compiled import compiled, elementary
-from msrm.risk.numerics.elementary import exp
+from msrm.risk.compiled import compiled
+from msrm.risk.numerics.elementary import mills, normal_density
 from msrm.risk.options.market import Contract, Market
-from msrm.risk.types import Floats, Ints
+from msrm.risk.types import TINY, Floats, Ints
 
-# Stands in for a deviation of 0, and gives the payoff's own value and slope.
-_CERTAIN = 1e-150
-# The normal density is 1e-298 here, so nothing further out differs from 0.
-_FURTHEST = 37.0
-# Mills' ratio times `x + _PIVOT` is a polynomial of this degree in `(x - _PIVOT) / (x + _PIVOT)`, to 1e-14.
-_PIVOT, _DEGREE = 4.0, 22
-
-
-def _scaled_mills(t: Floats) -> Floats:
-    x = _PIVOT * (1 + t) / (1 - t)
-    return np.asarray((x + _PIVOT) * special.erfcx(x / math.sqrt(2)) * math.sqrt(math.pi / 2))
-
-
-_MILLS = Chebyshev.interpolate(_scaled_mills, _DEGREE).convert(kind=Polynomial).coef[::-1].copy()
+# The columns of an option's terms. The strike is discounted, and the deviation is `volatility * sqrt(life)`.
+_TERMS = 6
+_SIGN, _QUANTITY, _STRIKE, _LOG_STRIKE, _DEVIATION, _LIFE = range(_TERMS)
 
 
 class EuropeanPositions:
-    """European options, as seen at one time."""
+    """European options, as seen at one time. One unit is worth `sign (S N(sign d1) - K N(sign d2))`.
+
+    `K` is the discounted strike, `s = volatility sqrt(life)`, `d1 = log(S / K) / s + s / 2` and `d2 = d1 - s`.
+    """
 
     def __init__(self, market: Market, contracts: Sequence[Contract], time: float) -> None:
         rows = []
         for contract in contracts:
             life = contract.maturity - time
-            strike = contract.strike * math.exp(-market.rate * life)
+            strike = contract.strike * market.discount(contract.maturity, time)
             log_strike = math.log(strike) if strike > 0 else -math.inf
-            deviation = max(market.volatility[contract.assets[0]] * math.sqrt(life), _CERTAIN)
+            # The floor gives an option with no deviation the value and the slope of its payoff.
+            deviation = max(market.volatility[contract.assets[0]] * math.sqrt(life), TINY)
             rows.append((contract.sign, contract.quantity, strike, log_strike, deviation, life))
-        self._terms = np.array(rows).reshape(-1, 6)
+        self._terms = np.array(rows).reshape(-1, _TERMS)
         self.assets = np.array([contract.assets[0] for contract in contracts], dtype=np.int64)
 
     def value(self, logs: Floats, held: Ints | None = None) -> tuple[Floats, Floats, Floats, Floats]:
-        """At assets by draws of log prices: each position's value, their rho, and by asset price times delta, and vega.
+        """The positions' values, and the book's rho, cash delta `S dV/dS` and vega, at log prices (assets, draws).
 
-        With `held`, of those positions alone, at one row of prices.
+        Their shapes are (positions, draws), (draws,), and (assets, draws) twice. With `held`, they are of those
+        positions alone, at one row of prices.
         """
         terms, assets = (self._terms, self.assets) if held is None else (self._terms[held], 0 * held)
         logs = np.ascontiguousarray(logs)
@@ -56,23 +48,8 @@ class EuropeanPositions:
 
 
 def value_today(market: Market, contracts: Sequence[Contract]) -> Floats:
-    """Of each European position."""
+    """Black and Scholes's value of each European position at the spots: shape (positions,)."""
     return EuropeanPositions(market, contracts, 0.0).value(np.log(market.spot)[:, None])[0][:, 0]
-
-
-@elementary
-def _mills(x: float) -> float:
-    """The normal tail beyond `x >= 0`, over the density there."""
-    inverse = 1 / (x + _PIVOT)
-    t, total = 1 - 2 * _PIVOT * inverse, 0.0
-    for index in range(_DEGREE + 1):
-        total = total * t + _MILLS[index]
-    return total * inverse
-
-
-@elementary
-def _density(x: float) -> float:
-    return exp(-min(x * x, _FURTHEST**2) / 2) * (1 / math.sqrt(2 * math.pi))
 
 
 @compiled
@@ -87,14 +64,15 @@ def _value(
     vega: Floats,
 ) -> None:
     for j in range(len(terms)):
-        sign, quantity, strike, log_strike = terms[j, 0], terms[j, 1], terms[j, 2], terms[j, 3]
-        asset, deviation, life = assets[j], terms[j, 4], terms[j, 5]
+        sign, quantity = terms[j, _SIGN], terms[j, _QUANTITY]
+        strike, log_strike = terms[j, _STRIKE], terms[j, _LOG_STRIKE]
+        asset, deviation, life = assets[j], terms[j, _DEVIATION], terms[j, _LIFE]
         for draw in range(logs.shape[1]):
             d1 = sign * ((logs[asset, draw] - log_strike) * (1 / deviation) + deviation / 2)
             d2 = d1 - sign * deviation
             # The price times the density at d1 is also the strike times that at d2.
-            bell = prices[asset, draw] * _density(d1)
-            held, owed = bell * _mills(abs(d1)), bell * _mills(abs(d2))
+            bell = prices[asset, draw] * normal_density(d1)
+            held, owed = bell * mills(abs(d1)), bell * mills(abs(d2))
             held = quantity * sign * (prices[asset, draw] - held if d1 > 0 else held)
             owed = quantity * sign * (strike - owed if d2 > 0 else owed)
             values[j, draw] = held - owed

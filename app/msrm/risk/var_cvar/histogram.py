@@ -10,7 +10,7 @@ import numpy as np
 
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import half_width
-from msrm.risk.types import Floats
+from msrm.risk.types import LEAST, Floats
 from msrm.risk.var_cvar.result import TailOptions
 
 # Losses are kept by bin, and the many other quantities by group of bins. Both are odd: the guess is in mid-bin.
@@ -19,6 +19,10 @@ _BINS_IN_GROUP = 65
 _BINS = _GROUPS * _BINS_IN_GROUP
 # Near the guess, a group is half as wide as the band.
 _BINS_PER_UNIT = 2 * _BINS_IN_GROUP
+# In half-widths of the band. Further losses lie beyond the outermost bins anyway, and their ratio could overflow.
+_FURTHEST = 1e6
+# Contributions with no width share a gap to CVaR by their size, as if each had this relative width.
+_LEAST_WIDTH = 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Band:
 
 @dataclass(frozen=True)
 class WeightedLosses:
-    """`values` is draws by quantities. The weights that one point of the cube gives have a mean sum of 1."""
+    """`values` has shape (draws, quantities). The weights that one point of the cube gives have a mean sum of 1."""
 
     losses: Floats
     weights: Floats
@@ -51,6 +55,8 @@ class TailEstimates:
 
 
 class Histogram:
+    """A loss `L` falls in the bin `asinh((L - guess) / unit)`, rounded, where `unit` is the band's nearer side."""
+
     def __init__(self, band: Band, replications: int, quantities: int) -> None:
         self._centre = band.centre
         self._unit = min(band.high - band.centre, band.centre - band.low)
@@ -60,8 +66,11 @@ class Histogram:
         self._least, self._greatest, self._squares = np.full(_BINS, np.inf), np.full(_BINS, -np.inf), np.zeros(_BINS)
 
     def add(self, replication: int, draws: WeightedLosses) -> None:
+        """Adds the weights and the weighted losses by bin, and the weighted quantities by group of bins."""
         offsets, weights = draws.losses - self._centre, draws.weights
-        places = np.arcsinh(np.clip(offsets, -1e6 * self._unit, 1e6 * self._unit) / self._unit) * _BINS_PER_UNIT
+        places = (
+            np.arcsinh(np.clip(offsets, -_FURTHEST * self._unit, _FURTHEST * self._unit) / self._unit) * _BINS_PER_UNIT
+        )
         bins = np.clip(places + _BINS / 2, 0, _BINS - 1).astype(np.int64)
         self._weights[replication] += np.bincount(bins, weights, _BINS)
         self._offsets[replication] += np.bincount(bins, weights * offsets, _BINS)
@@ -73,7 +82,13 @@ class Histogram:
         self._values[replication] += by_group @ draws.values
 
     def read(self, points: int, options: TailOptions, addends: int, missed: float) -> TailEstimates:
-        """After `points` points a replication. The first `addends` quantities add up to the loss."""
+        """The estimates after `points` points a replication: He, (2.2) to (2.4), with weights.
+
+        VaR `v` is the pooled quantile. Its interval runs between the quantiles for `tail` plus and minus the
+        half-width of `P(L > v)`, and `missed` is more probability that may lie above. A replication's CVaR is
+        `v + E[(L - v)+] / tail`. Its mean of a quantity `Y` is `(E[Y; L > v] - (P(L > v) - tail) E[Y | L = v]) / tail`,
+        which carries the error of `v` to first order. The first `addends` quantities add up to the loss.
+        """
         tail, confidence = options.tail, options.confidence
         weights, offsets = self._weights / points, self._offsets / points
         mass, least, greatest = weights.mean(axis=0), self._least, self._greatest
@@ -104,11 +119,11 @@ class Histogram:
         change = group_values[filled[-1]] / group_mass[filled[-1]] - group_values[filled[0]] / group_mass[filled[0]]
         if (rise := change[:addends].sum()) > 2 * abs(gap):
             widths += np.abs(gap * change / rise)
-        if (sizes := widths[:addends] + 1e-9 * np.abs(means[:addends])).any():
+        if (sizes := widths[:addends] + _LEAST_WIDTH * np.abs(means[:addends])).any():
             means[:addends] += gap * (sizes / sizes.sum())
             widths[:addends] += abs(gap) * (sizes / sizes.sum())
 
-        hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ self._squares), 1e-300)
+        hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ self._squares), LEAST)
         found = Interval(*(float(self._centre + offset) for offset in (var, low, high)))
         return TailEstimates(found, Interval.around(self._centre + cvar, reach), means, widths, float(hits))
 

@@ -23,6 +23,8 @@ _UNMOVED = 1 / 8
 _SPREAD = 1.3
 # The score beyond which a uniform cannot be told from 1.
 _REACH = 8.2
+# The work of a point, in the unit of `BUDGET`: fixed, for each uniform, each member, and each multiplication.
+_POINT_COST, _UNIFORM_COST, _MEMBER_COST, _PRODUCT_COST = 300, 90, 4, 1 / 12
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,10 @@ class _Proposal:
     shift: float
 
     def scores(self, uniforms: Floats) -> tuple[Floats, Floats]:
-        """The scores and their weights."""
+        """Scores with shape (points, dimension), and weights `n(t) / (u n(t) + (1 - u) n((t - shift) / s) / s)`.
+
+        `t` is the score along the first column, `n` the normal density, `u` the unmoved share and `s` the spread.
+        """
         scores, first = special.ndtri(uniforms), uniforms[:, 0]
         unmoved = first < _UNMOVED
         along = special.ndtri(np.where(unmoved, first / _UNMOVED, (first - _UNMOVED) / (1 - _UNMOVED)))
@@ -43,13 +48,16 @@ class _Proposal:
 
 
 class ImportanceSampler(TailSampler):
+    """The quantities are the members' losses. The pilot moves the proposal to the tail's mean, a decade at a time."""
+
     def __init__(self, model: Simulated, options: TailOptions) -> None:
         self._model = model
         self.method, self.dimension = "importance_sampling", model.dimension
         self.groups = {CONTRIBUTIONS: OutputGroup(model.size, float(np.abs(model.mean).sum() + model.sd.sum()))}
         self.sd = float(model.project(np.ones((1, model.size))).sd[0])
         self.typical = model.sd
-        self.cost = 300 + self.dimension * (90 + (self.dimension + model.size) / 12) + 4 * model.size
+        products = self.dimension * (self.dimension + model.size)
+        self.cost = _POINT_COST + _UNIFORM_COST * self.dimension + _MEMBER_COST * model.size + _PRODUCT_COST * products
         uniforms = Stream(self.dimension, options.sequence, options.seed, 0).draw(_PILOT_POINTS)
         scores, weights = special.ndtri(uniforms), np.ones(len(uniforms))
         losses = self._sample(scores).sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Sequence
-from msrm.risk.types import Floats, Note
+from msrm.risk.types import LEAST, Floats, Note
 
 Method = Literal["closed_form", "fourier", "quadrature", "scenarios", "conditional_sampling", "importance_sampling"]
 
@@ -18,6 +18,8 @@ _PARTS_ALLOWANCE = 5
 
 @dataclass(frozen=True)
 class TailOptions:
+    """`rtol` bounds the half-widths, as `TailRisk.worst_error` says. `confidence` is the intervals' level."""
+
     level: float
     rtol: float = 1e-3
     confidence: float = 0.95
@@ -26,6 +28,7 @@ class TailOptions:
 
     @property
     def tail(self) -> float:
+        """The tail's probability."""
         return 1 - self.level
 
 
@@ -59,7 +62,10 @@ class TailRisk:
     notes: tuple[Note, ...] = field(default=())
 
     def worst_error(self, rtol: float) -> tuple[float, str]:
-        """The widest interval as a multiple of its tolerance, and whose it is."""
+        """The widest interval as a multiple of its tolerance, and whose it is.
+
+        The tolerance is `rtol max(|value|, sd)` for VaR and CVaR, and `5 rtol max |values|` for each of `parts`.
+        """
         rounding = self.parts[CONTRIBUTIONS].rounding
         pairs = {
             name: (found.half_width, max(rtol * max(abs(found.value), self.sd), rounding))
@@ -68,7 +74,7 @@ class TailRisk:
         for name, part in self.parts.items():
             tolerance = _PARTS_ALLOWANCE * rtol * max(float(np.abs(part.values).max()), part.negligible)
             pairs[name] = float(part.half_widths.max()), max(tolerance, part.rounding)
-        return max((min(error / max(tolerance, 1e-300), 1e300), name) for name, (error, tolerance) in pairs.items())
+        return max((min(error / max(tolerance, LEAST), 1 / LEAST), name) for name, (error, tolerance) in pairs.items())
 
 
 RISKLESS = Note(
@@ -79,8 +85,9 @@ RISKLESS = Note(
 
 
 def not_converged(error: float, name: str) -> Note:
+    """The warning, from what `TailRisk.worst_error` returns."""
     return Note(
         "not_converged",
         f"The interval of {name} is {error:.3g} times as wide as rtol asks, and no more work is allowed or would help. "
-        "Read the intervals, or raise rtol.",
+        "Read the intervals, or raise <<rtol>>.",
     )

@@ -9,13 +9,17 @@ from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Stream
 from msrm.risk.runtime import report
-from msrm.risk.types import Floats, Note
+from msrm.risk.types import LEAST, TINY, Floats, Note
 from msrm.risk.var_cvar.histogram import Band, Histogram, TailEstimates, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, Method, TailOptions, TailRisk, not_converged
 
 REPLICATIONS = 16
+# With 95 % confidence, an event that `n` draws missed has a probability under this over `n`.
+RULE_OF_THREE = 3
 # The first round is worth about the fixed cost of the pilot and the scrambles, within these bounds on its points.
 _FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
+# A book so large that it affords less still gets this share of the budget after its pilot, and this many points.
+_LEAST_SHARE, _FEWEST_POINTS = 1 / 3, 8
 # With fewer draws in the tail the replications are too skewed for Student's intervals.
 _ENOUGH_HITS = 500
 # Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
@@ -25,8 +29,16 @@ _UNSEEN_ALLOWANCE = 2
 # A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
 _BAND_REACH = 3
 _STALE_REACH = 30
+# Rounding alone must not make a band stale.
+_STALE_MARGIN = 1.01
+# A pilot of a few thousand points knows the tail's probability to about this share. If not, the band is moved.
+_PILOT_DOUBT = 0.04
+# Neither side of a band is under this share of the whole.
+_LEAST_SIDE = 1e-3
 # Numbers in one block of draws, which keeps a block in the cache.
 _BLOCK = 2**16
+# The numbers that a point needs beside its quantities and uniforms, and the fewest points in a block.
+_SCRATCH, _LEAST_BLOCK = 32, 64
 # Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
 _ROUNDING = 1e-14
 _FLOOR = 1e-11
@@ -75,11 +87,15 @@ class TailSampler(ABC):
 
 
 def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BUDGET) -> TailRisk:
+    """He's estimators (2.2), (2.3) and (2.4) on weighted draws, with Student's intervals over independent scrambles.
+
+    It stops at the tolerance, or before a doubling that would take the work beyond `budget`.
+    """
     quantities = sampler.auxiliaries + sum(group.count for group in sampler.groups.values())
-    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + 32), 64)))
-    affordable = max(budget - sampler.pilot_work, budget / 3) / (REPLICATIONS * sampler.cost)
+    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + _SCRATCH), _LEAST_BLOCK)))
+    affordable = max(budget - sampler.pilot_work, _LEAST_SHARE * budget) / (REPLICATIONS * sampler.cost)
     first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
-    target = 2 ** int(np.log2(max(min(first, affordable / 4), 8)))
+    target = 2 ** int(np.log2(max(min(first, affordable / 4), _FEWEST_POINTS)))
     band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
     while True:
         if points == 0:
@@ -109,20 +125,21 @@ def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BU
         target, var = 2 * points, estimates.var
         lost = not band.low <= var.value <= band.high
         needed = _resolvable(_band_around(var, _STALE_REACH), sampler)
-        if (lost or band.high - band.low > 1.01 * (needed.high - needed.low)) and spent + target <= affordable:
+        stale = band.high - band.low > _STALE_MARGIN * (needed.high - needed.low)
+        if (lost or stale) and spent + target <= affordable:
             band, points = _band_around(var, _BAND_REACH), 0
 
 
 def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
-    """The least of the losses that has no more than `tail` of weight above it."""
+    """The least of the losses that has no more than `tail` of weight above it: He, (2.2), with weights."""
     order = np.argsort(-losses, kind="stable")
     rank = int(np.searchsorted(np.cumsum(weights[order]), tail, side="right"))
     return float(losses[order[min(rank, len(order) - 1)]])
 
 
 def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
-    """A pilot of a few thousand points knows the tail's probability to a few percent. If not, the band is moved."""
-    return Band(*(weighted_quantile(losses, weights, share * tail) for share in (1.04, 1.0, 0.96)))
+    """About the pilot's VaR: its quantiles for a slightly larger and a slightly smaller tail."""
+    return Band(*(weighted_quantile(losses, weights, (1 + side * _PILOT_DOUBT) * tail) for side in (1, 0, -1)))
 
 
 def pilot_tails(tail: float) -> list[float]:
@@ -136,7 +153,7 @@ def _band_around(var: Interval, reach: float) -> Band:
 
 def _resolvable(band: Band, sampler: TailSampler) -> Band:
     """Wide enough that losses which differ only by rounding fall into one bin, and so tie."""
-    least = max(_FLOOR * sampler.groups[CONTRIBUTIONS].size, 1e-200, 1e-3 * (band.high - band.low))
+    least = max(_FLOOR * sampler.groups[CONTRIBUTIONS].size, TINY, _LEAST_SIDE * (band.high - band.low))
     return Band(min(band.low, band.centre - least), band.centre, max(band.high, band.centre + least))
 
 
@@ -144,9 +161,9 @@ def _result(estimates: TailEstimates, sampler: TailSampler, options: TailOptions
     var, cvar = estimates.var, estimates.cvar
     # Replications that all missed a rare loss agree with each other. It would also push other outcomes from the tail.
     displaced, missed = (_UNSEEN_ALLOWANCE * part / options.tail for part in sampler.unseen(var.value))
-    blur = min(displaced, 1.0) + missed / max(abs(cvar.value), sampler.sd, missed, 1e-300)
+    blur = min(displaced, 1.0) + missed / max(abs(cvar.value), sampler.sd, missed, LEAST)
     # A jump near the edge of a net's cell can escape every replication alike: the rule of three.
-    blur += sampler.jumps * 3 / (REPLICATIONS * points)
+    blur += sampler.jumps * RULE_OF_THREE / (REPLICATIONS * points)
     parts, start = {}, 0
     for name, group in sampler.groups.items():
         values, widths = (found[start : start + group.count] for found in (estimates.means, estimates.half_widths))

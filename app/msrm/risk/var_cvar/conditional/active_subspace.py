@@ -1,10 +1,13 @@
-"""Finds, on the tables alone, the sweep of lines that integrates a book's tail best."""
+"""Finds, on the tables alone, the kind of lines that integrates a book's tail best.
+
+The constants here are tuned. They decide the variance and the time, and never what is estimated.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msrm.risk.types import Floats, Ints
+from msrm.risk.types import TINY, Floats, Ints
 from msrm.risk.var_cvar.conditional.line_sampling import (
     CoordinateLines,
     DirectionalSampling,
@@ -14,20 +17,22 @@ from msrm.risk.var_cvar.conditional.line_sampling import (
 from msrm.risk.var_cvar.conditional.separable import LossTable
 from msrm.risk.var_cvar.rqmc import weighted_quantile
 
-# A trial is this many nets, and their spread says how good a sweep is.
+# A trial is this many nets, and their spread says how good a sampler is.
 NETS = 16
 # A direction leads if it has this many times its even share of the gradients. The others keep the book's own axes,
 # along which the loss is additive.
 _LEADING = 2.0
 _MOST_LEADING = 4
-# Parallel lines gain the most from more points, so another sweep must beat them by this factor in variance.
+# Parallel lines gain the most from more points, so another sampler must beat them by this factor in variance.
 _HANDICAP = 2.0
 # The same for lines across several kinks, which gain still more. Chosen on puts and butterflies that expire.
 _KINKED_HANDICAP = 6.0
 # No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
 _GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
 # Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
-_STRETCH_RANGE = (1.2, 25.0)
+_LEAST_STRETCH, _MOST_STRETCH = 1.2, 25.0
+# Floors for a divisor: a second moment, and a mean as a share of the largest.
+_LEAST_MOMENT, _LEAST_MEAN = 1e-12, 1e-9
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class SubspacePilot:
         return np.unique(self.table.kinks.indices)
 
     def step(self, last: PilotSample, tail: float) -> tuple[LineSampler, PilotSample]:
-        """Fits each kind of sweep to this tail of the last trial, tries them all, and returns the best."""
+        """Fits each kind of line sampler to this tail of the last trial, tries them all, and returns the best."""
         threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
         samplers = self._candidates(*self._tail_of(last, threshold))
         trials = [self._try(samplers[0], threshold)]
@@ -119,14 +124,16 @@ class SubspacePilot:
         for basis, centre in rays:
             moments = weights @ np.square((points - centre) @ basis)
             samplers.append(
-                DirectionalSampling(basis, _stretch(moments / max(np.median(moments), 1e-12), weights), centre @ basis)
+                DirectionalSampling(
+                    basis, _stretch(moments / max(np.median(moments), _LEAST_MOMENT), weights), centre @ basis
+                )
             )
         return [*samplers, CoordinateLines(np.eye(rank), self.loadings)]
 
     def _activity(self, table: LossTable, points: Floats, weights: Floats) -> Floats:
         """The mean outer product of the gradient's direction, whose eigenvectors span the active subspace."""
         gradients = table.slopes(points @ self.loadings.T) @ self.loadings
-        gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-150)
+        gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), TINY)
         return np.asarray((gradients.T * weights) @ gradients)
 
     def _try(self, sampler: LineSampler, threshold: float) -> PilotSample:
@@ -147,7 +154,7 @@ def _parallel_lines(basis: Floats, points: Floats, weights: Floats) -> ParallelL
 def _stretch(ratios: Floats, weights: Floats) -> Floats:
     """Where the tail is wider than usual by more than the pilot's noise. Never below 1, which bounds the weights."""
     noise = np.sqrt(4 * (weights @ weights) * np.log(2 * len(ratios)))
-    return np.asarray(np.sqrt(np.where(ratios > _STRETCH_RANGE[0] + noise, np.minimum(ratios, _STRETCH_RANGE[1]), 1)))
+    return np.asarray(np.sqrt(np.where(ratios > _LEAST_STRETCH + noise, np.minimum(ratios, _MOST_STRETCH), 1)))
 
 
 def _least_variance(trials: list[PilotSample], threshold: float, handicap: float) -> int:
@@ -158,7 +165,8 @@ def _least_variance(trials: list[PilotSample], threshold: float, handicap: float
         if (largest := sums.max()) > 0:
             means, variances = sums.mean(axis=1) / largest, np.var(sums / largest, axis=1)
             doubts = 2 * np.sqrt(variances / NETS)
-            shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), 1e-9), 0)
-            errors += np.where(means > 0, variances / np.maximum(means, 1e-9) ** 2, NETS) + NETS * shortfalls**2
+            shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), _LEAST_MEAN), 0)
+            errors += np.where(means > 0, variances / np.maximum(means, _LEAST_MEAN) ** 2, NETS)
+            errors += NETS * shortfalls**2
     errors[1:] *= handicap
     return int(np.argmin(errors))

@@ -1,4 +1,4 @@
-"""Ways to sweep a standard normal vector `z` with lines, on each of which the law of the position is known.
+"""Ways to cover a standard normal vector `z` with lines, on each of which the law of the position is known.
 
 The first uniform of a point is kept for the position, and the rest choose the line. Every line comes with its mirror
 image, so that what is odd in a nearly symmetric book cancels.
@@ -15,6 +15,7 @@ from msrm.risk.types import Floats, Ints, Mask
 
 # Where a line is first looked at, in normal scores. Beyond the ends lies a probability of 1e-12.
 _NODES = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
+# No position is further out than this probability, whose complement a double can still hold.
 _RAREST = 1e-16
 # At an open end of a line, this share of the draws is pushed outwards, with weights that fall to 0. An unbounded loss
 # then has a bounded integrand, without which one extreme draw would skew every replication.
@@ -27,7 +28,7 @@ _ALONG = 0.95
 class LineBatch:
     """The lines `base + t * direction` by rows, each with a weight, and the uniform for its position.
 
-    `weight_parameters` is what the sweep needs to know of a line to weigh a draw on it.
+    `weight_parameters` is what the sampler needs to know of a line to weigh a draw on it.
     """
 
     bases: Floats
@@ -48,18 +49,23 @@ class LineSampler(ABC):
 
     @property
     @abstractmethod
-    def dimension(self) -> int: ...
+    def dimension(self) -> int:
+        """The uniforms of one point."""
 
     @abstractmethod
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
-        """In the space where the columns of the basis are the columns of `axes`."""
+        """Two lines for each row of `uniforms`, in the space where the basis is `axes`, of shape (scores, rank)."""
 
     def covers(self, axes: Floats) -> Mask:
         """By score: whether the lines run along it, and so reach all its values."""
         return np.full(len(axes), len(self.basis) == 1)
 
     def place(self, batch: LineBatch, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
-        """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight."""
+        """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight.
+
+        In a stratum `(a, b)` the position has the line's law `F`, cut to that range. The weight is `F(b) - F(a)` times
+        the line's. The shapes are (strata,), (strata, scores) and (strata,). Derived here.
+        """
         beyond = self._above(ends)
         last, uniforms = np.isinf(ends), batch.uniforms[lines]
         first = np.roll(last, 1)
@@ -79,6 +85,7 @@ class LineSampler(ABC):
 
     @property
     def nodes(self) -> Floats:
+        """The positions at which a line is first looked at."""
         return self._position(_NODES)
 
     def _above(self, positions: Floats) -> Floats:
@@ -91,7 +98,10 @@ class LineSampler(ABC):
 
 @dataclass(frozen=True)
 class ParallelLines(LineSampler):
-    """Along the basis's first column, for a loss with one main direction. The others are drawn `stretch` as wide."""
+    """Along the basis's first column, for a loss with one main direction. The others are drawn `stretch` as wide.
+
+    For standard normal `y` and stretches `s`, a line through `s y` weighs `prod_j s_j exp(-y_j^2 (s_j^2 - 1) / 2)`.
+    """
 
     stretch: Floats
 
@@ -116,7 +126,10 @@ class ParallelLines(LineSampler):
 @dataclass(frozen=True)
 class DirectionalSampling(LineSampler):
     """Rays from `centre`, for a loss that is mostly gamma. Their directions are those of a normal vector times
-    `stretch`. They carry the normal law about the centre, and the weights tilt it back."""
+    `stretch`. They carry the normal law about the centre, and the weights tilt it back.
+
+    The position `t` has the chi distribution, and a draw `c + t d` has the factor `exp(-|c|^2 / 2 - t c . d)`.
+    """
 
     stretch: Floats
     centre: Floats
@@ -157,7 +170,8 @@ class DirectionalSampling(LineSampler):
 class CoordinateLines(LineSampler):
     """Each line moves one of the book's scores, for a tail that any one of many large moves can reach alone.
 
-    The lines of every score cover the whole space, so a draw is shared among them, mostly to its largest score.
+    The lines of every score cover the whole space, so a draw is shared among them, mostly to its largest score: the
+    line of score `i` takes the share `exp(x_i^2) / sum_j exp(x_j^2)`.
     """
 
     loadings: Floats
@@ -182,9 +196,6 @@ class CoordinateLines(LineSampler):
         )
 
     def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats:
+        chosen = weight_parameters.astype(np.int64)
         # Twice the density's exponent: a large score that another's line meets by chance then weighs nothing.
-        return np.asarray(
-            special.softmax(np.square(scores), axis=1)[
-                np.arange(len(weight_parameters)), weight_parameters.astype(np.int64)
-            ]
-        )
+        return np.asarray(special.softmax(np.square(scores), axis=1)[np.arange(len(chosen)), chosen])

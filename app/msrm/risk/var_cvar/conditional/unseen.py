@@ -4,12 +4,11 @@ import numpy as np
 
 from msrm.risk.types import Floats, Mask
 from msrm.risk.var_cvar.conditional.separable import LossTable, SeparableBook
+from msrm.risk.var_cvar.rqmc import RULE_OF_THREE
 
 # Each score is probed at these places, which have these probabilities.
 PROBES = np.linspace(-8, 8, 129)
 MASSES = np.exp(-np.square(PROBES) / 2) * (PROBES[1] - PROBES[0]) / np.sqrt(2 * np.pi)
-# With 95 % confidence, an event that `n` draws missed has a probability under 3 / n.
-_RULE_OF_THREE = 3
 # The draws say nothing of a quantity that moves this many times as much beyond them as among them.
 _HIDDEN = 3
 
@@ -64,7 +63,7 @@ class Unseen:
         mass = masses.sum(axis=1)
         change = (masses * changes).sum(axis=1) / np.where(mass > 0, mass, 1)
         widths = np.zeros(len(probes.owners))
-        widths[owned] = (change > _HIDDEN * (most - least)) * change * np.minimum(mass / tail, _RULE_OF_THREE / hits)
+        widths[owned] = (change > _HIDDEN * (most - least)) * change * np.minimum(mass / tail, RULE_OF_THREE / hits)
         return widths
 
 
