@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from msrm.schemas.allocation.request import OPERATION
+from msrm.schemas.allocation.case import build_case
+from msrm.schemas.allocation.operation import OPERATION
+from msrm.schemas.common.portfolio import build_members
 from msrm.schemas.wire.parsing import validate
 
 
@@ -10,6 +12,12 @@ def allocate(request, **solver):
     """The reply as a client would see it."""
     request = request | {"solver": request.get("solver", {}) | solver}
     return OPERATION.prepare(validate(OPERATION.request, request))().model_dump(mode="json")
+
+
+def capital_problem(request):
+    """The request as the solver is given it."""
+    valid = validate(OPERATION.request, request)
+    return build_case(build_members(valid.portfolio, valid.model), valid.loss, valid.measure, valid.solver).capital
 
 
 def estimates(reply):
@@ -37,6 +45,17 @@ def nig(gamma, shape, skew=None, mu=None):
         "mu": [0.0] * len(gamma) if mu is None else list(map(float, mu)),
         "gamma": gamma.tolist(),
     }
+
+
+def variance_gamma(covariance, kappa, drift=None):
+    zeros = [0.0] * len(covariance)
+    fields = {"location": zeros, "drift": list(map(float, zeros if drift is None else drift)), "kappa": kappa}
+    return {"type": "variance_gamma", "covariance": np.asarray(covariance, dtype=float).tolist(), **fields}
+
+
+def student_t(dispersion, dof):
+    matrix = np.asarray(dispersion, dtype=float).tolist()
+    return {"type": "student_t", "location": [0.0] * len(matrix), "dispersion": matrix, "dof": dof}
 
 
 def random_positions(rng, members, decades):

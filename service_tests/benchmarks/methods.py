@@ -10,10 +10,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from msrm.schemas.allocation.examples import EXAMPLES
-from msrm.schemas.allocation.request import OPERATION, build_case
-from msrm.schemas.wire.parsing import validate
-from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, estimates
+from msrm.schemas.allocation.operation import EXAMPLES
+from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, capital_problem, estimates
 
 PLOT = Path(__file__).resolve().parents[2] / "docs" / "methods.png"
 PROBLEMS = {"Exponential, Gaussian, 2": EXPONENTIAL_2, "QPC, Gaussian, 10": GAUSSIAN_10, "QPC, NIG, 3": NIG_3}
@@ -35,8 +33,8 @@ def measure(request, seeds=SEEDS, **solver):
     """Evaluations, processor seconds and error."""
     judge = "fourier_rqmc" if solver["method"] == "quadrature" else "quadrature"
     exact = estimates(allocate(request, method=judge, rtol=1e-13))[0][:-2]
-    case = build_case(validate(OPERATION.request, request))
-    sizes, runs = case.scale * case.problem.sizes(exact / case.scale), []
+    case = capital_problem(request)
+    sizes, runs = case.scale * case.scaled.sizes(exact / case.scale), []
     for seed in range(seeds):
         start = time.process_time()
         reply = allocate(request, seed=seed, **solver)

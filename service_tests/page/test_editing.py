@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.operation import EXAMPLES
 
 DESKS = EXAMPLES["Three desks"]
 

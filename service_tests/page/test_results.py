@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.operation import EXAMPLES
 from service_tests.page.browser import number
 
 DESKS, HOUSE = "Three desks", "Clearing house, 74 members"

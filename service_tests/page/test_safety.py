@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.operation import EXAMPLES
 from service_tests.processes import Service
 
 FORMULAS = ["=1+1", " @SUM(A1)", "-2+3", "\N{FULLWIDTH PLUS SIGN}1"]

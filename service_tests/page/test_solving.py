@@ -2,7 +2,7 @@
 
 import pytest
 
-from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.operation import EXAMPLES
 
 ENDLESS = EXAMPLES["Default fund (t copula)"] | {"solver": {"rtol": 1e-9}}
 

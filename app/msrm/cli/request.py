@@ -5,11 +5,9 @@ from typing import Any
 
 from msrm.cli.book_files import read_book
 from msrm.cli.session import Session
-from msrm.client.frames import encoded
 from msrm.errors import Fault, ProblemError, refusal
-from msrm.risk.allocation.advice import round_scale, suited_scale
-from msrm.schemas.allocation.request import AllocationRequest, build_case
-from msrm.schemas.wire.parsing import load, parse
+from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.wire.parsing import load
 
 _DEFAULT_LEVEL = 0.975
 
@@ -52,12 +50,17 @@ def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> Prob
     return ProblemError(faults, problem.status)
 
 
-def scale_to_pass(request: dict[str, Any], arguments: argparse.Namespace) -> float | None:
-    """For an allocation from data files that was left at the default scale, one that suits their losses better."""
-    if arguments.kind != "allocation" or "scale" in request["loss"] or not (arguments.prices or arguments.scenarios):
+def scale_hint(request: dict[str, Any], reply: object, arguments: argparse.Namespace) -> str | None:
+    """For an allocation from data files that was left at a default scale far from their losses."""
+    from_files = arguments.prices or arguments.scenarios
+    if not (isinstance(reply, AllocationReply) and from_files and "scale" not in request["loss"]):
         return None
-    factor = suited_scale(build_case(parse(AllocationRequest, encoded("allocation", request))).problem)
-    return factor and round_scale(factor)
+    if (scale := reply.diagnostics.suited_scale) is None:
+        return None
+    rescale = f"the default scale of 1 is far from the size of these losses: try --scale {scale:g}."
+    if reply.implied_threshold or request["loss"]["type"] != "qpc":
+        return f"For this loss, {rescale}"
+    return f"Try --cover 0.99, which sizes the total to that confidence and needs no scale. Without it, {rescale}"
 
 
 def _document(name: str, session: Session) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from msrm.cli import reports  # noqa: E402
 from msrm.cli.request import (  # noqa: E402
     build_request,
     in_users_terms,
-    scale_to_pass,
+    scale_hint,
 )
 from msrm.cli.session import Session  # noqa: E402
 from msrm.cli.spreadsheet import as_csv  # noqa: E402
@@ -40,8 +40,8 @@ def run_solve(arguments: argparse.Namespace) -> int:
     if arguments.csv not in (None, "-"):
         with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
             file.write(as_csv(reply))
-    if scale := scale_to_pass(request, arguments):
-        complain(f"The default scale of 1 is far from the size of these losses. Try --scale {scale:g}.", "hint")
+    if hint := scale_hint(request, reply, arguments):
+        complain(hint, "hint")
     return Exit.DONE if reply.diagnostics.converged else Exit.NOT_CONVERGED
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from msrm.client.frames import encoded
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.common.base import Reply
+from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.fit.reply import FitReply
 from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
 from msrm.schemas.imports.reply import ImportedPortfolio
@@ -50,6 +51,10 @@ class Calls(ABC):
     def allocate(self, request: Request | None = None, /, **fields: Any) -> AllocationReply:
         """The capital of each member: `POST /v1/allocations`."""
         return cast(AllocationReply, self._ask("allocation", request, fields))
+
+    def default_fund(self, request: Request | None = None, /, **fields: Any) -> DefaultFundReply:
+        """The size of a default fund, and each member's contribution: `POST /v1/default-funds`."""
+        return cast(DefaultFundReply, self._ask("default_fund", request, fields))
 
     def tail_risk(self, request: Request | None = None, /, **fields: Any) -> TailRiskReply:
         """VaR, CVaR, contributions and sensitivities: `POST /v1/tail-risk`."""

@@ -14,13 +14,13 @@ from msrm.tables.formats.grid import listing
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
 Axes: TypeAlias = dict[str, tuple[str, ...]]
 _MODEL: Axes = {
-    **dict.fromkeys(("covariance", "gamma", "correlation", "quadratic"), ("names", "names")),
+    **dict.fromkeys(("covariance", "dispersion", "gamma", "correlation", "quadratic"), ("names", "names")),
     "data": ("scenarios", "names"),
     "weights": ("scenarios",),
-    **dict.fromkeys(("mean", "mu", "beta", "linear", "dof", "scale", "location"), ("names",)),
+    **dict.fromkeys(("mean", "mu", "drift", "beta", "linear", "dof", "scale", "location"), ("names",)),
 }
 _PORTFOLIO: Axes = {"positions": ("names", "factors")}
-_BY_MEMBER: Axes = dict.fromkeys(("beta", "rates", "lower", "upper"), ("names",))
+_BY_MEMBER: Axes = dict.fromkeys(("beta", "rates", "lower", "upper", "margin", "floor"), ("names",))
 _PART: Axes = {"loadings": ("names", "part")}
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?([+-]\d\d:\d\d)?$")
 
@@ -51,6 +51,9 @@ def _by_member(fields: dict[str, Any], members: Any, pointer: str) -> dict[str, 
         if (section := _fields(fields.get(part))) is not None:
             _align(section, _BY_MEMBER, {"names": members}, f"{pointer}/{part}")
             fields[part] = section
+    _align(fields, _BY_MEMBER, {"names": members}, pointer)
+    if (size := _fields(fields.get("size"))) and (stress := _fields(size.get("stress"))):
+        fields["size"] = size | {"stress": _model(stress, f"{pointer}/size/stress")}
     return fields
 
 

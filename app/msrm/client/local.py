@@ -23,6 +23,7 @@ class InProcess(Calls):
 
 _here = InProcess()
 allocate = _here.allocate
+default_fund = _here.default_fund
 tail_risk = _here.tail_risk
 loss_probability = _here.loss_probability
 fit = _here.fit

@@ -2,12 +2,19 @@
 
 from typing import Any
 
-from msrm.schemas.allocation import request as allocation
+from msrm.schemas.allocation import operation as allocation
+from msrm.schemas.default_fund import operation as default_fund
 from msrm.schemas.fit import request as fit
 from msrm.schemas.loss_probability import request as loss_probability
 from msrm.schemas.operation import Operation
 from msrm.schemas.tail_risk import request as tail_risk
 
-_ALL: list[Operation[Any, Any]] = [allocation.OPERATION, tail_risk.OPERATION, loss_probability.OPERATION, fit.OPERATION]
+_ALL: list[Operation[Any, Any]] = [
+    allocation.OPERATION,
+    default_fund.OPERATION,
+    tail_risk.OPERATION,
+    loss_probability.OPERATION,
+    fit.OPERATION,
+]
 
 OPERATIONS = {operation.kind: operation for operation in _ALL}

@@ -7,7 +7,7 @@ from numba.core.dispatcher import Dispatcher
 from msrm.risk import runtime
 from msrm.risk.allocation.estimators import fourier_rqmc
 from msrm.risk.allocation.estimators.quadrature import gaussian_moments
-from msrm.schemas.allocation.examples import EXAMPLES
+from msrm.schemas.allocation.operation import EXAMPLES
 from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, estimates, gaussian, nig, reference
 
 

@@ -5,10 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from msrm.risk.numerics.points import Stream
-from msrm.schemas.allocation.examples import EXAMPLES
-from msrm.schemas.allocation.request import OPERATION, build_case
-from msrm.schemas.wire.parsing import validate
-from service_tests.books import EXPONENTIAL_2, NIG_3, QPC, STUDY, allocate, estimates, gaussian
+from msrm.schemas.allocation.operation import EXAMPLES
+from service_tests.books import EXPONENTIAL_2, NIG_3, QPC, STUDY, allocate, capital_problem, estimates, gaussian
 
 METHODS = ["fourier_rqmc", "multilevel_fourier_rqmc", "quadrature"]
 
@@ -81,11 +79,16 @@ def test_the_piecewise_linear_loss_puts_every_member_at_one_quantile(method):
 
 
 @pytest.mark.parametrize(
-    "title", [title for title, request in EXAMPLES.items() if "gaussian" in str(request) or "nig" in str(request)]
+    "title",
+    [
+        title
+        for title, request in EXAMPLES.items()
+        if request["model"]["type"] not in ("scenarios", "t_copula") and "adequacy" not in request
+    ],
 )
 def test_simulating_the_loss_confirms_the_optimum(title):
-    case, reply = build_case(validate(OPERATION.request, EXAMPLES[title])), allocate(EXAMPLES[title])
-    problem, allocation = case.problem, estimates(reply)[0][:-2] / case.scale
+    case, reply = capital_problem(EXAMPLES[title]), allocate(EXAMPLES[title])
+    problem, allocation = case.scaled, estimates(reply)[0][:-2] / case.scale
     excess = problem.model.sample(Stream(problem.model.dimension, "sobol", 0).draw(2**16)) - allocation
     multiplier = reply["lambda"]["value"]
     slack = problem.loss(excess).mean() - problem.threshold - problem.risk_tolerance * allocation.sum()

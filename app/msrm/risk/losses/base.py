@@ -138,6 +138,14 @@ class Loss:
         return not self.terms.isdisjoint((Term.MEMBER_HINGE, Term.OBLIQUE_HINGE, Term.SQUARE))
 
     @property
+    def degree(self) -> int | None:
+        """The `p` with `f(c x) = c^p f(x)`, if there is one, where `f` is the loss less its constant and pooled
+        slope."""
+        if self.exponentials or self.pooled_exponential or (self.square and (self.hinges or self.slopes.any())):
+            return None
+        return 2 if self.square else 1
+
+    @property
     def pools_shortfalls(self) -> bool:
         """Whether `own` sees only `sum(x+)`, and so cannot tell apart members that fall short together."""
         return self.square > 0 and self.coupling == self.square

@@ -111,6 +111,11 @@ class Mixture(Simulated):
             rows = slice(start, start + _DIRECTIONS)
             yield rows, self.project(directions if count <= _DIRECTIONS else directions[rows])
 
+    def chosen(self, entries: Mask) -> Self:
+        """The model of these entries alone."""
+        parts = (Part(part.root[entries], part.drift[entries], part.mixing) for part in self.parts)
+        return type(self)(self.location[entries], tuple(parts))
+
     def scaled(self, factor: float) -> Self:
         parts = (Part(factor * part.root, factor * part.drift, part.mixing) for part in self.parts)
         return type(self)(factor * self.location, tuple(parts))

@@ -31,5 +31,8 @@ class Scenarios(Model):
         deviations = self.data - self.mean
         return np.asarray(np.sqrt(self.weights @ np.square(deviations, out=deviations)) * varies)
 
+    def scaled(self, factor: float) -> Self:
+        return type(self)(factor * self.data, self.weights, self.overlap)
+
     def project(self, matrix: Floats) -> Self:
         return type(self)(np.ascontiguousarray(combine(matrix, self.data.T).T), self.weights, self.overlap)

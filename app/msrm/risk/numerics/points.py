@@ -1,15 +1,18 @@
 """Independent streams of points in the unit cube, and the intervals that replications give."""
 
+import math
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
-from msrm.risk.types import Floats
+from msrm.risk.types import Floats, Ints
 
 Sequence = Literal["sobol", "random"]
 
 _BITS = 30
+_INSIDE = 2.0 ** -(_BITS + 1)
 
 
 class Stream:
@@ -30,7 +33,36 @@ class Stream:
         else:
             points = self._sobol.random(count)
         # The middle of each cell, since a point at exactly 0 has an infinite normal quantile.
-        return np.asarray(points + 2.0 ** -(_BITS + 1))
+        return np.asarray(points + _INSIDE)
+
+
+class KroneckerStream:
+    """One replication of the points `frac(n sqrt(prime) + shift)`, folded by the tent map. It costs nothing to set up,
+    in any dimension. The first coordinate runs through `strata` equal cells in turn."""
+
+    def __init__(self, dimension: int, strata: int, seed: int, *key: int) -> None:
+        self._steps = np.append(1 / strata, np.sqrt(_primes(dimension - 1)) % 1)
+        self._shift, self._drawn = (
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)).random(dimension),
+            0,
+        )
+
+    def draw(self, count: int) -> Floats:
+        """The next (count, dimension) points, strictly inside the cube."""
+        points = np.outer(np.arange(self._drawn, self._drawn + count), self._steps) + self._shift
+        points -= np.floor(points)
+        points[:, 1:] = np.abs(2 * points[:, 1:] - 1)
+        self._drawn += count
+        return np.asarray(np.clip(points, _INSIDE, 1 - _INSIDE, out=points))
+
+
+@lru_cache(maxsize=8)
+def _primes(count: int) -> Ints:
+    # The nth prime is below n (log n + log log n) from the sixth on.
+    sieve = np.ones(int(2 * count * math.log(count + 2)) + 14, dtype=bool)
+    for factor in range(2, math.isqrt(len(sieve)) + 1):
+        sieve[factor * factor :: factor] = False
+    return np.flatnonzero(sieve)[2 : count + 2]
 
 
 def student_quantile(confidence: float, degrees: float) -> float:

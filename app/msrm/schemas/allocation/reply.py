@@ -64,6 +64,9 @@ class AllocationDiagnostics(Reply):
     version: str
     suggested_scale: float | None = None
     """A `loss.scale` under which the split is determined, where under this one it is not."""
+    suited_scale: float | None = None
+    """A `loss.scale` near the size of the losses, where the result depends on the scale and this one is far from
+    that."""
     pairs: PairRoutes | None = None
     """Of a Fourier method, for a loss that couples pairs."""
     levels: list[Level] | None = None
@@ -87,11 +90,34 @@ class AllocationSensitivities(Reply):
     """Of the total with respect to `s`, where the named member's loss is multiplied by `s`, at `s = 1`."""
 
 
+class MemberAdequacy(Reply):
+    name: str
+    breach_probability: Estimate
+    """`P(X_i > m_i)`: how often the member loses more than its capital."""
+    expected_excess: Estimate
+    """`E (X_i - m_i)+`, in money: the mean over all outcomes of what its capital leaves uncovered."""
+
+
+class Adequacy(Reply):
+    """How much cover the allocation gives, under the request's model."""
+
+    members: list[MemberAdequacy]
+    net: Estimate
+    """`P(sum(X) > total)`, where gains offset losses."""
+    gross: Estimate
+    """`P(sum(X+) > total)`, where they do not."""
+    any_member: Estimate
+    """`P(X_i > m_i for some i)`."""
+
+
 class AllocationReply(Reply):
     total: Estimate
     allocations: list[MemberAllocation]
     multiplier: Annotated[Estimate, Field(alias="lambda")]
     """The Lagrange multiplier: the capital, in units of `loss.scale`, that one more unit of `threshold` saves."""
+    implied_threshold: Estimate | None = None
+    """With `measure.total`: the `threshold` that gives the same allocation without it."""
+    adequacy: Adequacy | None = None
     sensitivities: AllocationSensitivities | None = None
     diagnostics: AllocationDiagnostics
     warnings: list[Caveat]

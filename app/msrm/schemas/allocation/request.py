@@ -1,33 +1,28 @@
-"""The request of `POST /v1/allocations`, and its way to the solver."""
+"""The request of `POST /v1/allocations`."""
 
-import time
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from msrm.errors import refusal
-from msrm.risk.allocation import methods
-from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Method
-from msrm.risk.types import Floats
-from msrm.schemas.allocation.examples import EXAMPLES
-from msrm.schemas.allocation.reply import AllocationReply
-from msrm.schemas.allocation.translate import Case, report
-from msrm.schemas.common.base import Confidence, NonNegative, Number, Schema, Seed, broadcast, pointing_at
-from msrm.schemas.common.limits import MAX_MEMBERS, MAX_POINTS, MAX_SCALED_SIZE, MAX_SHIFTS
+from msrm.risk.allocation.problem import Method
+from msrm.schemas.common.base import Confidence, NonNegative, Number, Schema, Seed
+from msrm.schemas.common.limits import MAX_MEMBERS, MAX_POINTS, MAX_SHIFTS
 from msrm.schemas.common.losses import LossSpec
 from msrm.schemas.common.models import ModelSpec
-from msrm.schemas.common.portfolio import Portfolio, build_members
-from msrm.schemas.operation import Operation
+from msrm.schemas.common.portfolio import Portfolio
+from msrm.schemas.common.rules import SizingRule
 
 Bound = Number | Annotated[list[Number | None], Field(max_length=MAX_MEMBERS, fail_fast=True)] | None
 
 
 class Measure(Schema):
-    """The constraint is `E loss(X - m) <= threshold + risk_tolerance * sum(m)`, in units of `loss.scale`."""
+    """The constraint is `E loss(X - m) <= threshold + risk_tolerance * sum(m)`, in units of `loss.scale`.
 
+    With `total`, it is `sum(m) = total` instead, and the split is the one of least expected loss.
+    """
+
+    total: Number | SizingRule | None = None
+    """An amount of money, or a rule that sizes it. Only the exponential losses then need a scale."""
     threshold: Number = 0
     risk_tolerance: NonNegative = 0
     """0 gives the shortfall measure, and more the loss ratio measure."""
@@ -62,67 +57,5 @@ class AllocationRequest(Schema):
     solver: AllocationSolver = AllocationSolver()
     sensitivities: Annotated[bool, Field(strict=True)] = False
     """Add the derivatives of the total and of each allocation."""
-
-
-def build_case(request: AllocationRequest) -> Case:
-    scale, solver = request.loss.scale, request.solver
-    members = build_members(request.portfolio, request.model, unit=scale)
-    lower, upper = _bounds(request.measure, members.names)
-    model = members.model
-    size = max(np.abs(model.mean).max(), model.sd.max(), np.abs(np.clip(0, lower, upper)).max() / scale)
-    if size > MAX_SCALED_SIZE:
-        message = (
-            f"The losses or bounds reach {size:.3g} times loss.scale, and the limit is {MAX_SCALED_SIZE:g}. "
-            f"Set loss.scale near {size * scale:.0e}."
-        )
-        raise refusal("/loss/scale", "scale_too_small", message)
-    loss = request.loss.build(model.size)
-    problem = AllocationProblem(
-        model, loss, request.measure.threshold, request.measure.risk_tolerance, lower / scale, upper / scale
-    )
-    method = methods.default_method(model) if solver.method == "auto" else solver.method
-    given = solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
-    options = replace(methods.default_options(method), **given, sensitivities=request.sensitivities)
-    return Case(problem, method, options, members.names, scale, lower, upper, members.notes)
-
-
-def _bounds(measure: Measure, names: list[str]) -> tuple[Floats, Floats]:
-    bounds = []
-    for name, given, missing in (("lower", measure.lower, -np.inf), ("upper", measure.upper, np.inf)):
-        filled = [missing if one is None else one for one in given] if isinstance(given, list) else given
-        bounds.append(
-            broadcast(missing if filled is None else filled, len(names), f"/measure/{name}", "one for each member")
-        )
-    lower, upper = bounds
-    if (crossed := np.flatnonzero(lower > upper)).size:
-        i = crossed[0]
-        message = (
-            f"The problem is infeasible: {names[i]!r} has lower = {lower[i]:g} above upper = {upper[i]:g}. Swap them."
-        )
-        raise refusal("/measure/lower", "infeasible", message)
-    return lower, upper
-
-
-def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
-    began = time.perf_counter()
-    case, cross_check = build_case(request), request.solver.cross_check
-    with pointing_at(""):
-        methods.check(case.problem, case.method, case.options)
-
-    def run() -> AllocationReply:
-        # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
-        with pointing_at(""), np.errstate(all="ignore"):
-            return report(case, methods.solve(case.problem, case.method, case.options), cross_check, began)
-
-    return run
-
-
-OPERATION: Operation[AllocationRequest, AllocationReply] = Operation(
-    kind="allocation",
-    path="/v1/allocations",
-    summary="The least total capital that makes the expected loss acceptable, and who holds how much",
-    request=AllocationRequest,
-    reply=AllocationReply,
-    prepare=_prepare,
-    examples=EXAMPLES,
-)
+    adequacy: Annotated[bool, Field(strict=True)] = False
+    """Add how often each member, and the system, would lose more than its capital, and by how much."""

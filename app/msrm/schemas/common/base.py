@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from msrm.errors import refusal
 from msrm.risk.fields import spelled
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import Floats, IllPosedError, Note
 from msrm.schemas.common.fields import FIELDS
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
@@ -64,6 +65,10 @@ class Estimate(Reply):
         value, half_width = float(value), float(half_width)
         bounded = math.isfinite(abs(value) + half_width)
         return cls(value=value, ci=(value - half_width, value + half_width) if bounded else None, **fields)
+
+    @classmethod
+    def of(cls, found: Interval, **fields: object) -> Self:
+        return cls(value=found.value, ci=(found.low, found.high) if math.isfinite(found.half_width) else None, **fields)
 
 
 class NamedEstimate(Estimate):

@@ -17,8 +17,6 @@ MAX_NESTING = 32
 # Products of a few such numbers, and their squares, stay inside double precision.
 MAX_MAGNITUDE = 1e30
 MIN_POSITIVE = 1e-30
-# Losses and bounds over `loss.scale`. No loss function means anything this far from its unit.
-MAX_SCALED_SIZE = 1e15
 # A fixed budget's points for each shift, and its shifts.
 MAX_POINTS = 2**20
 MAX_SHIFTS = 256

@@ -1,0 +1,150 @@
+"""A problem in money, solved in a unit that suits it, at a threshold or at a total that is given or sized by a rule."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from msrm.risk.allocation import methods
+from msrm.risk.allocation.given_total import in_another_unit, with_total_error
+from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Method, Solution
+from msrm.risk.allocation.scale import SHARE_OF_DEVIATIONS, suited_scale
+from msrm.risk.losses.base import Loss
+from msrm.risk.models.base import CANCELLATION, Model
+from msrm.risk.numerics.intervals import Interval
+from msrm.risk.sizing.estimates import Intervals
+from msrm.risk.sizing.rules import TotalRule
+from msrm.risk.sizing.simulation import SamplingOptions
+from msrm.risk.sizing.total import check_rule, sized_total
+from msrm.risk.types import Floats, IllPosedError, Note
+
+# Losses and bounds over the unit. No loss function means anything this far from its unit.
+MAX_SCALED_SIZE = 1e15
+# The keys of the draws that size a total and that measure its adequacy. The solvers' keys are small numbers.
+SIZING, ADEQUACY, MARGINS = 1001, 1002, 1003
+
+
+@dataclass(frozen=True)
+class CapitalProblem:
+    """An `AllocationProblem` for `X / scale`, whose model, bounds and total are in money."""
+
+    model: Model
+    loss: Loss
+    scale: float
+    threshold: float
+    risk_tolerance: float
+    lower: Floats
+    upper: Floats
+    total: float | TotalRule | None = None
+
+    @property
+    def is_scale_free(self) -> bool:
+        """At a given total, the split under a homogeneous loss is the same for every scale."""
+        return self.total is not None and self.loss.degree is not None
+
+    @cached_property
+    def unit(self) -> float:
+        """The money that the solver counts as 1. Its own choice is a power of two, which rounds nothing."""
+        if not self.is_scale_free:
+            return self.scale
+        size = max(SHARE_OF_DEVIATIONS * self.model.sd.sum(), np.abs(self.model.mean).max() * CANCELLATION**0.5)
+        return 2.0 ** round(math.log2(size)) if size else 1.0
+
+    @cached_property
+    def scaled(self) -> AllocationProblem:
+        """In that unit. A total is 0 here until `at` sets it."""
+        loss = replace(self.loss, constant=0.0, pooled_slope=0.0) if self.is_scale_free else self.loss
+        model = self.model if self.unit == 1 else self.model.scaled(1 / self.unit)
+        bounds = self.lower / self.unit, self.upper / self.unit
+        return AllocationProblem(
+            model, loss, self.threshold, self.risk_tolerance, *bounds, None if self.total is None else 0.0
+        )
+
+    def at(self, total: float) -> AllocationProblem:
+        """The scaled problem at this total in money, which the bounds must allow."""
+        least, most, problem = float(self.lower.sum()), float(self.upper.sum()), self.scaled
+        slack = CANCELLATION * abs(total)
+        if not least - slack <= total <= most + slack:
+            side, limit = ("lower", least) if total < least else ("upper", most)
+            message = f"The total is {total:.10g}, and <<{side}>> adds up to {limit:.10g}. Change one or the other."
+            raise IllPosedError("<<total>>", "infeasible", message)
+        if abs(total) > MAX_SCALED_SIZE * self.unit:
+            message = f"The total of {total:.3g} is out of all proportion to the losses. Give both in the same money."
+            raise IllPosedError("<<total>>", "out_of_range", message)
+        return replace(problem, total=float(np.clip(total / self.unit, problem.lower.sum(), problem.upper.sum())))
+
+    @property
+    def suited_scale(self) -> float | None:
+        """A scale near the size of the losses, if the result depends on the scale and this one is far from that."""
+        return (
+            None if self.is_scale_free else suited_scale(self.loss, float(self.model.sd.sum()) / self.scale, self.scale)
+        )
+
+    def in_money(self, allocation: Floats) -> Floats:
+        """A member at a bound has exactly the bound that was given."""
+        problem = self.scaled
+        return np.where(
+            allocation <= problem.lower,
+            self.lower,
+            np.where(allocation >= problem.upper, self.upper, allocation * self.unit),
+        )
+
+
+@dataclass(frozen=True)
+class Capital:
+    """`allocation` and `total` are in money. `problem` and `solved` are the solver's own, in its unit.
+
+    `solution` is `solved` with the error of a sized total in its intervals, and with its multiplier, expansion and
+    expected loss stated for the loss's own scale.
+    """
+
+    allocation: Intervals
+    total: Interval
+    solution: Solution
+    problem: AllocationProblem
+    solved: Solution
+
+
+def check(capital: CapitalProblem, method: Method, options: AllocationOptions) -> tuple[Note, ...]:
+    """Refuse what can be seen without solving. Returns what is doubtful."""
+    model = capital.model
+    size = max(np.abs(model.mean).max(), model.sd.max(), np.abs(np.clip(0, capital.lower, capital.upper)).max())
+    if size > MAX_SCALED_SIZE * capital.scale and not capital.is_scale_free:
+        message = (
+            f"The losses or bounds reach {size / capital.scale:.3g} times <<scale>>, and the limit is "
+            f"{MAX_SCALED_SIZE:g}. Set <<scale>> near {size:.0e}."
+        )
+        raise IllPosedError("<<scale>>", "scale_too_small", message)
+    if isinstance(capital.total, float | int):
+        capital.at(capital.total)
+    methods.check(capital.scaled, method, options)
+    return check_rule(model, capital.total) if isinstance(capital.total, TotalRule) else ()
+
+
+def solve(capital: CapitalProblem, method: Method, options: AllocationOptions, total_error: float = 0.0) -> Capital:
+    """`options.start` is in money. `total_error` is the half-width of a total that was given as an amount."""
+    sized = _total(capital, options, total_error)
+    problem = capital.scaled if sized is None else capital.at(float(sized.value[0]))
+    start = None if options.start is None else options.start / capital.unit
+    solution = solved = methods.solve(problem, method, replace(options, start=start))
+    total = Interval.around(solved.total * capital.unit, solved.total_error * capital.unit)
+    if sized is not None:
+        total, solution = sized[0], with_total_error(problem, solved, float(sized.half_width[0]) / capital.unit)
+        solution = replace(solution, converged=solved.converged and sized.converged, notes=sized.notes + solved.notes)
+    if capital.is_scale_free:
+        solution = in_another_unit(problem, solution, capital.loss, capital.unit / capital.scale, options.confidence)
+    values, errors = capital.in_money(solution.allocation), solution.allocation_error * capital.unit
+    ends = np.clip(values - errors, capital.lower, values), np.clip(values + errors, values, capital.upper)
+    lows, highs = (np.where(np.isfinite(errors), end, side * np.inf) for end, side in zip(ends, (-1, 1), strict=True))
+    return Capital(Intervals(values, lows, highs), total, solution, problem, solved)
+
+
+def _total(capital: CapitalProblem, options: AllocationOptions, error: float) -> Intervals | None:
+    if isinstance(capital.total, TotalRule):
+        return sized_total(capital.model, capital.total, sampling_options(options, SIZING))
+    return None if capital.total is None else Intervals.around(np.array([capital.total], dtype=float), error)
+
+
+def sampling_options(options: AllocationOptions, key: int) -> SamplingOptions:
+    return SamplingOptions(options.rtol, options.confidence, options.seed, key)

@@ -1,0 +1,2 @@
+"""A clearing house's default fund: its size from what margins leave uncovered, and its split by the shortfall
+measure."""

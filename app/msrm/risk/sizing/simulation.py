@@ -1,0 +1,130 @@
+"""The upper tails of several figures of one simulated model, by RQMC with importance sampling.
+
+Each replication keeps, for each figure, the probability and the expected excess at the edges of a grid. So memory does
+not grow with the draws.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.budget import BUDGET
+from msrm.risk.numerics.points import KroneckerStream, student_quantile
+from msrm.risk.sizing.proposal import CENTRES, Figures, MixtureProposal
+from msrm.risk.types import LEAST, Floats
+
+REPLICATIONS = 16
+# Each pilot has this many points, and moves the proposal towards the worst share of each figure that it saw.
+_PILOT_POINTS, _ELITE, _MOST_PILOTS = 4096, 0.1, 6
+_FIRST_POINTS = 512
+# Stopping at the first narrow interval favours a spread that is low by chance. As for VaR, this gives the coverage
+# back.
+_STOPPING_ALLOWANCE = 1.25
+# With fewer draws beyond an edge, replications are too skewed for Student's interval.
+ENOUGH_HITS = 200
+# Measured costs of one draw, in the units of the budget: of a uniform, of a member's figures, and of one product.
+_PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 50.0, 20.0, 0.08
+# Numbers in one block of draws, which keeps a block in the cache.
+_BLOCK = 2**17
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """`key` keeps the draws of one purpose independent of those of every other with the same seed."""
+
+    rtol: float
+    confidence: float
+    seed: int
+    key: int
+
+
+@dataclass(frozen=True)
+class TailCurves:
+    """At `edges` (figures, edges): `P(Y > edge)` and `E (Y - edge)+`, each with its half-width, and the draws
+    beyond."""
+
+    edges: Floats
+    probability: Floats
+    probability_error: Floats
+    excess: Floats
+    excess_error: Floats
+    hits: Floats
+    draws: int
+
+
+class TailSimulation:
+    def __init__(self, model: Simulated, figures: Figures, options: SamplingOptions) -> None:
+        self._model, self._figures, self._options = model, figures, options
+        self._proposal = MixtureProposal.unmoved(model.dimension)
+        size, dimension = model.size, model.dimension
+        self._cost = _PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * dimension * (dimension + size)
+        self._block = 2 ** max(int(np.log2(_BLOCK / max(size, dimension))), 7)
+
+    def _stream(self, *key: int) -> KroneckerStream:
+        return KroneckerStream(self._model.dimension + 1, CENTRES, self._options.seed, self._options.key, *key)
+
+    def aim(self, tail: float | None = None, thresholds: Floats | None = None) -> tuple[Floats, Floats]:
+        """Move the proposal to each figure's tail of this probability, or beyond its threshold.
+
+        The density sought is the model's times the root of the sum over figures of `1{in its tail} / probability^2`,
+        which least adds up their relative variances. Returns the last pilot's figures, and weights that sum to about 1.
+        """
+        stream, reached = self._stream(0), False
+        for pilot in range(_MOST_PILOTS + 1):
+            uniforms, weights = self._proposal.move(stream.draw(_PILOT_POINTS))
+            figures, weights = self._figures(self._model.sample(uniforms)), weights / _PILOT_POINTS
+            if reached or pilot == _MOST_PILOTS:
+                break
+            goals = weighted_quantiles(figures, weights, tail) if tail else thresholds
+            # With many figures no proposal is good for each, so the elite is only what each needs to be seen.
+            elite = np.quantile(figures, 1 - _ELITE / min(figures.shape[1], CENTRES), axis=0)
+            in_tail = figures > np.minimum(elite, np.inf if goals is None else goals)
+            reached = goals is not None and bool((goals <= elite).all()) and pilot > 0
+            importance = weights * np.sqrt(in_tail @ np.maximum(weights @ in_tail, np.sqrt(LEAST)) ** -2)
+            self._proposal = MixtureProposal.fitted(uniforms, importance)
+        return figures, weights
+
+    def curves(self, low: Floats, high: Floats, bins: int) -> Iterator[TailCurves]:
+        """On an even grid from `low` to `high` for each figure, from twice the draws each time, until the budget is
+        spent."""
+        count, step = len(low), (high - low) / bins
+        edges = low[:, None] + step[:, None] * np.arange(bins + 1)
+        streams = [self._stream(1, replication) for replication in range(REPLICATIONS)]
+        # For the draws whose last edge passed is each one: their weight, their weighted excess over `low`, their
+        # number.
+        sums, points, target = np.zeros((3, REPLICATIONS, count * (bins + 1))), 0, _FIRST_POINTS
+        while not points or REPLICATIONS * target * self._cost <= BUDGET:
+            for replication, stream in enumerate(streams):
+                for start in range(points, target, self._block):
+                    figures, weights = self._proposal.draw(
+                        self._model, self._figures, stream.draw(min(self._block, target - start))
+                    )
+                    row, column = np.nonzero(figures > low)
+                    over = figures[row, column] - low[column]
+                    cell = column * (bins + 1) + (
+                        np.minimum(over / np.maximum(step[column], LEAST * over + LEAST), bins)
+                    ).astype(int)
+                    for total, terms in zip(
+                        sums[:, replication], (weights[row], weights[row] * over, None), strict=True
+                    ):
+                        total += np.bincount(cell, terms, len(total))
+            points, target = target, 2 * target
+            weight, moment, hits = np.cumsum(sums.reshape(3, REPLICATIONS, count, -1)[..., ::-1], axis=-1)[..., ::-1]
+            found = np.array([weight, moment - (edges - low[:, None]) * weight]) / points
+            reach = (
+                _STOPPING_ALLOWANCE
+                * student_quantile(self._options.confidence, REPLICATIONS - 1)
+                / np.sqrt(REPLICATIONS)
+            )
+            mean, error = found.mean(axis=1), reach * found.std(axis=1, ddof=1)
+            yield TailCurves(edges, mean[0], error[0], mean[1], error[1], hits.sum(axis=0), REPLICATIONS * points)
+
+
+def weighted_quantiles(figures: Floats, weights: Floats, tail: float) -> Floats:
+    """For each column, the least value with no more than `tail` of weight above it: (draws, columns) to (columns,)."""
+    order = np.argsort(-figures, axis=0)
+    ranks = np.minimum((np.cumsum(weights[order], axis=0) <= tail).sum(axis=0), len(figures) - 1)
+    columns = np.arange(figures.shape[1])
+    return np.asarray(figures[order[ranks, columns], columns])

@@ -1,0 +1,107 @@
+"""VaR or CVaR of figures of the members' losses, by the best means that the model allows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from msrm.risk import runtime
+from msrm.risk.allocation.sampling.sample import effective_count
+from msrm.risk.models.base import Model, Simulated
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.sizing.estimates import Intervals
+from msrm.risk.sizing.proposal import Figures
+from msrm.risk.sizing.rules import TailRule
+from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation, weighted_quantiles
+from msrm.risk.types import EPSILON, LEAST, IllPosedError, Mask, Note
+from msrm.risk.var_cvar.historical import scenario_tail
+from msrm.risk.var_cvar.marginals import marginal_quantiles
+from msrm.risk.var_cvar.result import TailOptions
+
+# A rule that needs sampling is held to no less than this: a tenth of it would cost a hundred times the draws.
+SAMPLED_RTOL = 3e-3
+# The grid spans the pilot's quantiles at these multiples of the tail. Its bins are then far finer than the tolerance.
+_BAND, _BINS = (2.0, 0.5), 256
+# A lower quantile of weights that sum to 1 only up to rounding.
+_SLACK = 1e-9
+
+
+def check_level(model: Model, rule: TailRule, subject: str) -> None:
+    """Refuse a level whose tail holds less than one of the scenarios."""
+    if isinstance(model, Scenarios) and (count := effective_count(model) * model.overlap) * rule.tail < 1 - _SLACK:
+        message = (
+            f"A level of {rule.level:.10g} looks at the worst 1 in {1 / rule.tail:,.0f} outcomes, and there are only "
+            f"{count:,.0f} scenarios. Give a level of at most {np.floor((1 - 1 / count) * 1e6) / 1e6:g}, bring more "
+            "scenarios, or fit a model to them."
+        )
+        raise IllPosedError(subject, "level_beyond_scenarios", message)
+
+
+def of_each_member(model: Model, rule: TailRule, options: SamplingOptions) -> Intervals:
+    """The statistic of each entry's own loss, (entries,). It is exact for a mixture."""
+    if not isinstance(model, Mixture):
+        return of_figures(model, lambda losses: losses, rule, options)
+    var, var_error, excess, excess_error = marginal_quantiles(model, rule.tail)
+    if rule.statistic == "var":
+        return Intervals.around(var, var_error)
+    return Intervals.around(var + excess / rule.tail, excess_error / rule.tail + 8 * EPSILON * np.abs(var))
+
+
+def of_figures(model: Model, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
+    """The statistic of each figure, (figures,): with the data's sampling error on scenarios, and otherwise by RQMC."""
+    if isinstance(model, Scenarios):
+        asked = TailOptions(rule.level, confidence=options.confidence, seed=options.seed)
+        tails = [scenario_tail(replace(model, data=column[:, None]), asked) for column in figures(model.data).T]
+        notes = tuple(note for note in tails[0].notes if note.code != "riskless_book")
+        return Intervals.of([getattr(tail, rule.statistic) for tail in tails], notes)
+    assert isinstance(model, Simulated)
+    simulation = TailSimulation(model, figures, options)
+    pilot, weights = simulation.aim(tail=rule.tail)
+    low, high = (weighted_quantiles(pilot, weights, share * rule.tail) for share in _BAND)
+    # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
+    sizes, least = np.sqrt(weights @ np.square(pilot - weights @ pilot / weights.sum())), pilot.min(axis=0)
+    high = np.where(high > low, high, pilot.max(axis=0))
+    rtol = max(options.rtol, SAMPLED_RTOL)
+    for round_, curves in enumerate(simulation.curves(low, high, _BINS), 1):
+        found = _read(curves, rule, low == least)
+        error = float((found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sizes), LEAST)).max())
+        runtime.report("sizing", round_, error if np.isfinite(error) else None)
+        if error <= 1:
+            break
+    notes = () if error <= 1 else (_not_converged(rule, error * rtol),)
+    if rule.statistic == "cvar" and model.moment_limit().min() <= 2:
+        message = "The losses have no finite variance, so the interval of a sampled CVaR may be too narrow. Use var."
+        notes += (Note("heavy_tails", message),)
+    return replace(found, converged=error <= 1, notes=notes)
+
+
+def _read(curves: TailCurves, rule: TailRule, on_least: Mask) -> Intervals:
+    """VaR's interval is where the tail's probability is within that of the curve (Woodruff's method).
+
+    `on_least` marks the figures whose grid starts at an atom, their least value, as that of an uncovered loss does at
+    0.
+    """
+    rows = []
+    for i, edges in enumerate(curves.edges):
+        at = min(int(np.count_nonzero(curves.probability[i] > rule.tail)), _BINS)
+        tails = rule.tail + np.array([0, 1, -1]) * curves.probability_error[i, at]
+        below = edges[0] if on_least[i] else -np.inf
+        var, low, high = np.interp(-tails, -curves.probability[i], edges, below, np.inf)
+        var = float(np.clip(var, edges[0], edges[-1]))
+        if curves.hits[i, at] < ENOUGH_HITS and not (on_least[i] and curves.draws * rule.tail > 10 * ENOUGH_HITS):
+            low, high = -np.inf, np.inf
+        if rule.statistic == "var":
+            rows.append((var, min(low, var), max(high, var)))
+            continue
+        # CVaR is the least of `v + E (Y - v)+ / tail`, so an error in VaR moves it only at second order.
+        cvar = float((edges + curves.excess[i] / rule.tail).min())
+        error = curves.excess_error[i, at] / rule.tail + (high - low) * curves.probability_error[i, at] / rule.tail / 2
+        rows.append((cvar, cvar - error, cvar + error) if np.isfinite(high - low) else (cvar, -np.inf, np.inf))
+    return Intervals(*np.array(rows).T)
+
+
+def _not_converged(rule: TailRule, reached: float) -> Note:
+    extent = f"is known only to {reached:.1e} of its size" if np.isfinite(reached) else "could not be bounded"
+    name = "VaR" if rule.statistic == "var" else "CVaR"
+    message = f"Within the work limit, the {name} at {rule.level:g} {extent}. Read the intervals, or loosen <<rtol>>."
+    return Note("not_converged", message)

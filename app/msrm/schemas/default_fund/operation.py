@@ -1,0 +1,89 @@
+"""`POST /v1/default-funds`: its checks, its solve and its reply."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from msrm.risk.default_fund import fund
+from msrm.risk.default_fund.pro_rata import pro_rata, rounded_up
+from msrm.risk.sizing.estimates import Intervals
+from msrm.risk.types import Floats
+from msrm.schemas.allocation.case import Case, method_and_options
+from msrm.schemas.allocation.translate import diagnostics
+from msrm.schemas.common.base import Estimate, caveats, pointing_at
+from msrm.schemas.common.examples import packaged_examples
+from msrm.schemas.common.fields import FIELDS
+from msrm.schemas.common.portfolio import build_members
+from msrm.schemas.default_fund.case import build_problem
+from msrm.schemas.default_fund.reply import DefaultFundReply, FundDriver, FundMember
+from msrm.schemas.default_fund.request import DefaultFundRequest
+from msrm.schemas.operation import Operation
+
+_FIELDS = FIELDS | {"total": "size", "lower": "floor", "measure": "loss", "threshold": "size"}
+
+
+def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
+    began, members = time.perf_counter(), build_members(request.portfolio, request.model)
+    problem, groups = build_problem(request, members)
+    method, options = method_and_options(request.solver, members.model)
+    with pointing_at("", _FIELDS):
+        fund.check(problem, method, options)
+
+    def run() -> DefaultFundReply:
+        with pointing_at("", _FIELDS), np.errstate(all="ignore"):
+            found = fund.solve(problem, method, options)
+            notes, case = [*members.notes, *found.notes], Case(members, found.split, method, options)
+            about = diagnostics(case, found.capital, request.solver.cross_check, notes, began)
+        paid = _rounded(found.contribution, request.round_to)
+        return DefaultFundReply(
+            size=Estimate.of(found.size),
+            collected=float(paid.value.sum()),
+            driver=_driver(found, groups),
+            members=_members(found, paid, problem.floor, members.names),
+            diagnostics=about,
+            warnings=caveats(notes, _FIELDS),
+        )
+
+    return run
+
+
+def _rounded(amounts: Intervals, step: float | None) -> Intervals:
+    return Intervals(rounded_up(amounts.value, step), rounded_up(amounts.low, step), rounded_up(amounts.high, step))
+
+
+def _driver(found: fund.Fund, names: list[str]) -> FundDriver | None:
+    if (worst := found.sized.driver) is None:
+        return None
+    return FundDriver(
+        scenario=worst.scenario, groups=[names[i] for i in worst.groups], uncovered=worst.uncovered.tolist()
+    )
+
+
+def _members(found: fund.Fund, paid: Intervals, floor: Floats, names: list[str]) -> list[FundMember]:
+    size, collected, own = found.size.value, paid.value.sum(), found.sized.own_uncovered
+    by_margin = pro_rata(size, np.maximum(found.margin.value, 0), floor)
+    by_stress_loss = None if own is None else pro_rata(size, own, floor)
+    return [
+        FundMember(
+            name=name,
+            margin=Estimate.of(found.margin[i]),
+            contribution=Estimate.of(paid[i]),
+            share=paid.value[i] / collected if collected else None,
+            at_floor=bool(found.at_floor[i]),
+            by_margin=None if by_margin is None else by_margin[i],
+            by_stress_loss=None if by_stress_loss is None else by_stress_loss[i],
+        )
+        for i, name in enumerate(names)
+    ]
+
+
+OPERATION: Operation[DefaultFundRequest, DefaultFundReply] = Operation(
+    kind="default_fund",
+    path="/v1/default-funds",
+    summary="The size of a clearing house's default fund, and each member's contribution",
+    request=DefaultFundRequest,
+    reply=DefaultFundReply,
+    prepare=_prepare,
+    examples=packaged_examples({"Cover 2 of 74 members": "default-fund"}),
+)

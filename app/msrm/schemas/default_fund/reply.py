@@ -1,0 +1,42 @@
+"""The reply of `POST /v1/default-funds`."""
+
+from msrm.schemas.allocation.reply import AllocationDiagnostics
+from msrm.schemas.common.base import Caveat, Estimate, Reply
+
+
+class FundDriver(Reply):
+    """What sets the size."""
+
+    scenario: int
+    """The row of `size.stress.data`, from 0."""
+    groups: list[str]
+    """The largest first. A member with no affiliates goes by its own name."""
+    uncovered: list[float]
+    """What each of those groups loses there beyond its members' margins."""
+
+
+class FundMember(Reply):
+    name: str
+    margin: Estimate
+    contribution: Estimate
+    """After any rounding."""
+    share: float | None
+    """Of what is collected. Null if that is nothing."""
+    at_floor: bool
+    by_margin: float | None
+    """What it would pay pro rata to its margin, under the same floor. Null if no member has a margin."""
+    by_stress_loss: float | None
+    """The same, pro rata to its own worst uncovered loss, or to that at `size.level`. Null if there is none."""
+
+
+class DefaultFundReply(Reply):
+    size: Estimate
+    """With the buffer, and at least the sum of the floors."""
+    collected: float
+    """The sum of the contributions, which `round_to` may put above the size."""
+    driver: FundDriver | None
+    """Null unless stress scenarios leave something uncovered."""
+    members: list[FundMember]
+    diagnostics: AllocationDiagnostics
+    """Of the split. `converged` also covers the margins and the size."""
+    warnings: list[Caveat]
