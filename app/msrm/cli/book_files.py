@@ -21,14 +21,14 @@ def read_book(
 ) -> tuple[PositionsReply | None, ScenariosReply | None]:
     """Each file is its name and its options. `portfolio` is the request's own, which `positions` replaces."""
     if not positions:
-        return None, _read_data(session, data, prices, portfolio) if data else None
+        return None, read_data(session, data, None if prices else "--scenarios", portfolio) if data else None
     name, *options = positions
     body, start = session.content(name), len(session.warnings)
     book: PositionsReply = session.read("positions", name, options, body)
     if not data:
         return book, None
     end = len(session.warnings)
-    scenarios = _read_data(session, data, prices, book.portfolio)
+    scenarios = read_data(session, data, None if prices else "--scenarios", book.portfolio)
     returns = _are_returns(scenarios, data[1:])
     if not _gives(options, "quantity", "times") and (option := _suited_size(book, returns)):
         del session.warnings[start:end]
@@ -47,11 +47,12 @@ def read_book(
     return book, scenarios
 
 
-def _read_data(session: Session, data: list[str], prices: bool, portfolio: object) -> ScenariosReply:
+def read_data(session: Session, data: list[str], flag: str | None, portfolio: object) -> ScenariosReply:
+    """`flag` is the one that gave the file, if that does not say that it holds prices."""
     name, *options = data
     if not _gives(options, "values"):
-        if not prices:
-            message = f"Say what they are: --scenarios {name} values=gains (P&L, returns), or values=losses."
+        if flag:
+            message = f"Say what they are: {flag} {name} values=gains (P&L, returns), or values=losses."
             raise refusal("", "sign_not_stated", message)
         options.append("values=prices")
     if not _gives(options, "held") and (held := held_factors(portfolio)):

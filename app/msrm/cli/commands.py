@@ -14,11 +14,13 @@ _OPTIONS = (
     "factor= and quantity= for the columns of one position a row. A refusal says which one is needed."
 )
 _EXITS = "Exit status: 0 done, 1 failed, 2 input refused, 3 the tolerance was not met, 130 interrupted."
-_LOSSES = ("qpc", "exponential", "piecewise_linear", "weighted_exponential")
 
 
 def add_to(commands: Commands) -> None:
     _allocate(_solver(commands, "allocate", "allocation", "allocate capital to the members"))
+    _default_fund(
+        _solver(commands, "default-fund", "default_fund", "size a clearing house's default fund, and split it")
+    )
 
     parser = _solver(commands, "tail-risk", "tail_risk", "VaR, CVaR and each position's contribution")
     _book_files(parser)
@@ -48,24 +50,71 @@ def add_to(commands: Commands) -> None:
 
 def _allocate(parser: argparse.ArgumentParser) -> None:
     _book_files(parser)
-    loss = parser.add_argument_group("loss", "From files, the default is --loss qpc --alpha 1 --scale 1.")
-    _field(loss, "/loss/type", "the loss function", str, flag="--loss", choices=_LOSSES)
-    _field(loss, "/loss/scale", "the amount of money that counts as one unit")
-    _field(loss, "/loss/alpha", "the systemic weight")
-    _field(loss, "/loss/beta", "risk aversion (exponential), or credit for a surplus (piecewise_linear)", _numbers)
-    _field(loss, "/loss/beta_total", "credit for a surplus of the total (piecewise_linear)")
-    _field(loss, "/loss/rates", "risk aversions (weighted_exponential)", _numbers)
-    _field(loss, "/loss/power", "1 or 2 (weighted_exponential)", int)
+    total = parser.add_argument_group("total", "With a total, only the exponential losses need a scale.")
+    either = total.add_mutually_exclusive_group()
+    _field(either, "/measure/total/level", "size the total to this confidence, such as 0.99", flag="--cover")
+    _field(either, "/measure/total", "split this amount of money")
+    _field(total, "/measure/total/statistic", "of --cover: var or cvar (var)", str)
+    of = "of --cover: net, where gains offset losses; gross, where they do not; or largest (net)"
+    _field(total, "/measure/total/of", of, str)
+    _field(total, "/measure/total/count", "how many members, for --of largest (2)", int)
+    cover = "say how often the capital would be exceeded (in the table, unless turned off)"
+    total.add_argument(
+        "--adequacy", dest="/adequacy", action=argparse.BooleanOptionalAction, default=argparse.SUPPRESS, help=cover
+    )
+    _loss(parser)
     measure = parser.add_argument_group("measure", "Give one number for all members, or a list as 1,2,3.")
     _field(measure, "/measure/threshold", "the expected loss that is acceptable (0)")
     _field(measure, "/measure/risk_tolerance", "what is acceptable besides, for each unit of capital (0)")
     _field(measure, "/measure/lower", "the least that a member holds; a negative one as --lower=-1e6", _numbers)
     _field(measure, "/measure/upper", "the most that a member holds", _numbers)
+    _switch(_allocation_solver(parser), "--sensitivities", "/sensitivities", "add derivatives of the result")
+
+
+def _default_fund(parser: argparse.ArgumentParser) -> None:
+    _book_files(parser)
+    file: dict[str, Any] = {"nargs": "+", "metavar": ("FILE", "NAME=VALUE")}
+    margins = parser.add_argument_group("margins", "From files, the default is each member's VaR at 0.99.")
+    either = margins.add_mutually_exclusive_group()
+    either.add_argument(
+        "--margins", help="a member and its margin in each row; member= and column= name the two", **file
+    )
+    _field(either, "/margin", "one amount for all, or a list as 1,2,3", _numbers)
+    _field(either, "/margin/level", "the confidence of each member's own loss", flag="--margin-level")
+    _field(margins, "/margin/statistic", "var or cvar (var)", str, flag="--margin-statistic")
+    size = parser.add_argument_group("size", "Give one of --stress, --level and --size.")
+    either = size.add_mutually_exclusive_group()
+    either.add_argument("--stress", help="cover the worst of these, followed by values=gains or values=losses", **file)
+    _field(either, "/size/level", "cover the VaR at this level, under the model")
+    _field(either, "/size", "an amount of money")
+    _field(size, "/size/cover", "how many groups default together (2)", int)
+    _field(size, "/size/buffer", "the share that is added, such as 0.1 (0)")
+    size.add_argument("--groups", help="a member and its group of affiliates in each row", **file)
+    split = parser.add_argument_group("contributions")
+    _field(split, "/floor", "the least: one amount for all, or a list (0)", _numbers)
+    _field(split, "/round_to", "round each up to a multiple of this")
+    _loss(parser)
+    _allocation_solver(parser)
+
+
+def _loss(parser: argparse.ArgumentParser) -> None:
+    loss = parser.add_argument_group("loss", "From files, the default is --loss qpc --alpha 1 --scale 1.")
+    _field(loss, "/loss/type", "qpc, or another loss of the API", str, flag="--loss")
+    _field(loss, "/loss/scale", "the amount of money that counts as one unit")
+    _field(loss, "/loss/alpha", "the systemic weight")
+    beta = "risk aversion (exponential), or credit for a surplus (piecewise_linear, pairwise_linear)"
+    _field(loss, "/loss/beta", beta, _numbers)
+    _field(loss, "/loss/beta_total", "credit for a surplus of the total (piecewise_linear)")
+    _field(loss, "/loss/rates", "risk aversions (weighted_exponential)", _numbers)
+    _field(loss, "/loss/power", "1 or 2 (weighted_exponential)", int)
+
+
+def _allocation_solver(parser: argparse.ArgumentParser) -> Group:
     solver = parser.add_argument_group("solver")
     _field(solver, "/solver/method", "auto, or one of the methods of the API", str)
     _accuracy(solver, "rtol", "the relative tolerance")
     _switch(solver, "--cross-check", "/solver/cross_check", "solve again by another method, and compare")
-    _switch(solver, "--sensitivities", "/sensitivities", "add derivatives of the result")
+    return solver
 
 
 def _lazily(module: str, function: str) -> Callable[[argparse.Namespace], int]:
@@ -86,6 +135,7 @@ def _solver(commands: Commands, name: str, kind: str, summary: str) -> argparse.
     parser.usage = "%(prog)s [FILE] [options]"
     parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
     parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
+    parser.set_defaults(margins=None, groups=None, stress=None)
     return parser
 
 

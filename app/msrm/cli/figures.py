@@ -10,6 +10,8 @@ from msrm.schemas.common.base import Estimate
 
 # Of a column's largest number. The default tolerance makes about six of them right.
 _DIGITS = 7
+# No model is good for a probability below this.
+_RARE = 1e-6
 
 
 def table(columns: dict[str, list[str]], totals: int = 0) -> Iterator[str]:
@@ -33,6 +35,13 @@ def with_errors(title: str, estimates: Sequence[Estimate]) -> dict[str, list[str
 def inline(estimate: Estimate) -> str:
     value = f"{estimate.value:.{_DIGITS}g}"
     return f"{value} +/- {_reach(estimate, value)}"
+
+
+def chance(estimate: Estimate) -> str:
+    """A probability in per cent, to two digits. One that no outcome showed is given by its upper end."""
+    if estimate.ci and estimate.value < min(estimate.ci[1], _RARE):
+        return f"<{100 * max(estimate.ci[1], _RARE):.2g}%"
+    return f"{100 * estimate.value:.{2 if estimate.value < 0.99 else 3}g}%"
 
 
 def _reach(estimate: Estimate, printed: str) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from msrm.cli.figures import figures, inline, table, with_errors
+from msrm.cli.figures import chance, figures, inline, table, with_errors
 from msrm.risk.types import Floats
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.common.base import Estimate, Reply, finite
+from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.fit.reply import FitReply, FittedModel, FittedNig, FittedStudentT, FittedVarianceGamma
 from msrm.schemas.imports.reply import ImportedColumn, MatrixReply, PositionsReply, ScenariosReply
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
@@ -35,6 +36,9 @@ def _allocation(reply: AllocationReply, request: Request) -> Iterator[str]:
         **with_errors("allocation", [*members, reply.total]),
     }
     columns["share"] = [*(_percent(member.share) for member in members), ""]
+    if cover := reply.adequacy:
+        columns["exceeded"] = [*(chance(member.breach_probability) for member in cover.members), chance(cover.net)]
+        columns["mean excess"] = [*figures([member.expected_excess.value for member in cover.members], 3), ""]
     if any(member.at_bound for member in members):
         columns["bound"] = [*(member.at_bound or "" for member in members), ""]
     if slopes := reply.sensitivities:
@@ -42,16 +46,64 @@ def _allocation(reply: AllocationReply, request: Request) -> Iterator[str]:
             columns[title] = figures([*slope.allocations, slope.total], 4)
         columns["d total/d size"] = [*figures([slopes.size.get(member.name) for member in members], 4), ""]
     yield from table(columns, totals=1)
-    loss = {"scale": 1} | request["loss"]
-    settings = ", ".join(f"{name} {_short(loss[name], 10)}" for name in sorted(loss) if name != "type")
     yield ""
-    yield f"loss       {loss['type']}, {settings}"
+    if isinstance(rule := (request.get("measure") or {}).get("total"), dict):
+        of = (
+            f"{rule.get('count', 2)} largest losses" if rule.get("of") == "largest" else f"{rule.get('of', 'net')} loss"
+        )
+        yield f"total      {_statistic(rule)} of the {of}"
+    if cover:
+        yield f"exceeded   by the net loss {chance(cover.net)} of the time, and by the gross loss {chance(cover.gross)}"
+        yield f"           some member exceeds its own capital {chance(cover.any_member)} of the time"
+    yield _loss(request, scaled=reply.implied_threshold is None)
     yield f"lambda     {inline(reply.multiplier)}"
     scaled = about.scaled_condition_number
     yield f"condition  {_short(about.condition_number)}" + (f", or {_short(scaled)} free of units" if scaled else "")
     if check := about.cross_check:
         yield f"check      {check.method} {'agrees' if check.agrees else 'DISAGREES'}, with a gap of {check.gap:.1e}"
     yield from _method(about, request)
+
+
+@lines.register
+def _default_fund(reply: DefaultFundReply, request: Request) -> Iterator[str]:
+    members, size = reply.members, request["size"]
+    collected = reply.size if request.get("round_to") is None else Estimate.around(reply.collected, 0)
+    margins = [member.margin.value for member in members]
+    columns = {
+        "member": [*(member.name for member in members), "total"],
+        "margin": figures([*margins, sum(margins)]),
+        **with_errors("contribution", [*(member.contribution for member in members), collected]),
+        "share": [*(_percent(member.share) for member in members), ""],
+    }
+    for title, rule in (("by margin", "by_margin"), ("by stress loss", "by_stress_loss")):
+        if (amounts := [getattr(member, rule) for member in members])[0] is not None:
+            columns[title] = figures([*amounts, reply.size.value])
+    if any(member.at_floor for member in members):
+        columns["bound"] = [*("floor" if member.at_floor else "" for member in members), ""]
+    yield from table(columns, totals=1)
+    yield ""
+    (amount,), (reach,) = with_errors("size", [reply.size]).values()
+    yield f"size       {amount} +/- {reach}"
+    if isinstance(size, dict):
+        basis = "the worst stress scenario" if size.get("stress") else _statistic(size)
+        yield f"rule       Cover {size.get('cover', 2)} at {basis}, plus {100 * size.get('buffer', 0):g}%"
+    if driver := reply.driver:
+        yield f"driver     stress scenario {driver.scenario + 1}, counting from 1: {listing(driver.groups)}"
+    if isinstance(request["margin"], dict):
+        yield f"margin     {_statistic(request['margin'])} of each member's own loss"
+    yield _loss(request, scaled=False)
+    yield from _method(reply.diagnostics, request)
+
+
+def _statistic(rule: Request) -> str:
+    return f"the {100 * rule['level']:g}% {'CVaR' if rule.get('statistic') == 'cvar' else 'VaR'}"
+
+
+def _loss(request: Request, scaled: bool) -> str:
+    """With `scaled`, the default scale is shown too."""
+    loss = ({"scale": 1} if scaled else {}) | request["loss"]
+    settings = ", ".join(f"{name} {_short(loss[name], 10)}" for name in sorted(loss) if name != "type")
+    return f"loss       {loss['type']}, {settings}"
 
 
 @lines.register

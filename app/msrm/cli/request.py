@@ -1,15 +1,19 @@
 """A command's request, from its JSON file, its data files and its flags."""
 
 import argparse
+from functools import reduce
 from typing import Any
 
 from msrm.cli.book_files import read_book
+from msrm.cli.fund_files import add_fund_files
 from msrm.cli.session import Session
 from msrm.errors import Fault, ProblemError, refusal
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.wire.parsing import load
 
 _DEFAULT_LEVEL = 0.975
+_DEFAULT_MARGIN_LEVEL = 0.99
+_DEFAULT_LOSS = {"type": "qpc", "alpha": 1}
 
 
 def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, Any]:
@@ -23,26 +27,79 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
         holder = _object(request, "book") if arguments.kind == "tail_risk" else request
         _add_files(holder, arguments, session)
     flags = {pointer: value for pointer, value in vars(arguments).items() if pointer.startswith("/")}
+    if arguments.kind == "default_fund":
+        _add_fund(request, flags, arguments, session)
+    if arguments.kind == "allocation":
+        _prepare_allocation(request, flags, arguments)
     if "/loss/type" in flags and _object(request, "loss").get("type") != flags["/loss/type"]:
         # Another loss has other fields, or gives the same ones another meaning.
         request["loss"] = {name: value for name, value in request["loss"].items() if name == "scale"}
         request["loss"] |= {"alpha": 1} if flags["/loss/type"] == "qpc" else {}
     for pointer, value in flags.items():
         *parents, name = pointer.split("/")[1:]
-        (_object(request, parents[0]) if parents else request)[name] = value
+        reduce(_object, parents, request)[name] = value
     return request
+
+
+def _prepare_allocation(request: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace) -> None:
+    if not arguments.json and arguments.csv != "-":
+        request.setdefault("adequacy", True)
+    # A flag replaces the file's way of setting the total, and does not clash with it.
+    if any(pointer.startswith("/measure/total") for pointer in flags):
+        measure = _object(request, "measure")
+        request["measure"] = {name: measure[name] for name in measure if name not in ("threshold", "risk_tolerance")}
+        _make_room(request["measure"], "total", "/measure/total", flags, arguments)
+    elif {"/measure/threshold", "/measure/risk_tolerance"} & set(flags):
+        _object(request, "measure").pop("total", None)
+
+
+def _add_fund(request: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace, session: Session) -> None:
+    request.setdefault("loss", dict(_DEFAULT_LOSS))
+    if arguments.stress and not isinstance(request.get("size"), dict):
+        request["size"] = {}
+    for name in ("margin", "size"):
+        _make_room(request, name, f"/{name}", flags, arguments)
+    if "/size/level" in flags:
+        _object(request, "size").pop("stress", None)
+    if not (arguments.stress or {"/size", "/size/level"} & set(flags) or request.get("size") is not None):
+        arguments.parser.error("give --stress FILE values=gains, --level 0.999 or --size AMOUNT")
+    add_fund_files(request, arguments, session)
+
+
+def _make_room(
+    holder: dict[str, Any], name: str, pointer: str, flags: dict[str, Any], arguments: argparse.Namespace
+) -> None:
+    """For a field that is an amount or a rule. A flag of the rule replaces a file's amount."""
+    if of_the_rule := [flag for flag in flags if flag.startswith(f"{pointer}/")]:
+        if pointer in flags:
+            names = _flag_names(arguments)
+            arguments.parser.error(f"{names[of_the_rule[0]]} is part of a rule, and {names[pointer]} gives an amount")
+        if not isinstance(holder.get(name), dict):
+            holder.pop(name, None)
+
+
+def _flag_names(arguments: argparse.Namespace) -> dict[str, str]:
+    return {action.dest: action.option_strings[0] for action in arguments.parser._actions if action.dest[0] == "/"}
 
 
 def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> ProblemError:
     """Point at the flag or the file that a part of the request came from."""
-    flags = {action.dest: action.option_strings[0] for action in arguments.parser._actions if action.dest[0] == "/"}
-    origins = {pointer: flag for pointer, flag in flags.items() if pointer in arguments or not arguments.file}
+    origins = {at: flag for at, flag in _flag_names(arguments).items() if at in arguments or not arguments.file}
+    if "/measure/total/level" in arguments:
+        origins["/measure/total"] = "--cover"
+    for at, given in (
+        ("/margin", arguments.margins),
+        ("/groups", arguments.groups),
+        ("/size/stress", arguments.stress),
+    ):
+        origins |= {at: given[0]} if given else {}
     book = "/book" if arguments.kind == "tail_risk" else ""
     for part, given in (("portfolio", arguments.positions), ("model", arguments.prices or arguments.scenarios)):
         origins |= {f"{book}/{part}": given[0]} if given else {}
     faults = []
     for fault in problem.faults:
-        origin = next((origins[at] for at in origins if f"{fault.pointer}/".startswith(f"{at}/")), fault.pointer)
+        nearest = max((at for at in origins if f"{fault.pointer}/".startswith(f"{at}/")), key=len, default=None)
+        origin = origins[nearest] if nearest else fault.pointer
         message = fault.message
         if data := arguments.prices or arguments.scenarios:
             message = message.replace("`model.names`", data[0])
@@ -57,10 +114,10 @@ def scale_hint(request: dict[str, Any], reply: object, arguments: argparse.Names
         return None
     if (scale := reply.diagnostics.suited_scale) is None:
         return None
-    rescale = f"the default scale of 1 is far from the size of these losses: try --scale {scale:g}."
+    rescale = f"the default scale of 1 is far from the size of these losses. Try --scale {scale:g}."
     if reply.implied_threshold or request["loss"]["type"] != "qpc":
         return f"For this loss, {rescale}"
-    return f"Try --cover 0.99, which sizes the total to that confidence and needs no scale. Without it, {rescale}"
+    return f"Try --cover 0.99, which sizes the total to that confidence and needs no scale. Without a total, {rescale}"
 
 
 def _document(name: str, session: Session) -> dict[str, Any]:
@@ -75,7 +132,9 @@ def _document(name: str, session: Session) -> dict[str, Any]:
 
 def _skeleton(kind: str) -> dict[str, Any]:
     if kind == "allocation":
-        return {"loss": {"type": "qpc", "alpha": 1}}
+        return {"loss": dict(_DEFAULT_LOSS)}
+    if kind == "default_fund":
+        return {"margin": {"level": _DEFAULT_MARGIN_LEVEL}}
     return {"level": _DEFAULT_LEVEL} if kind == "tail_risk" else {}
 
 

@@ -45,11 +45,7 @@ class Session:
 
     def read(self, kind: str, name: str, options: Sequence[str], body: bytes | None = None) -> Any:
         """`options` are NAME=VALUE. `body` is the file's content, if that is in hand."""
-        for option in options:
-            if "=" not in option:
-                message = f"{option!r} follows {name}, and is not NAME=VALUE. A JSON request goes before the flags."
-                raise refusal("", "invalid_argument", message)
-        query = [(option.partition("=")[0], option.partition("=")[2]) for option in options]
+        query = as_query(name, options)
         body = self.content(name) if body is None else body
         client = self._client if len(urlencode(query)) < _LONGEST_QUERY else None
         try:
@@ -57,8 +53,12 @@ class Session:
                 reply: Any = (client or InProcess())._read(kind, body, query)
         except ProblemError as problem:
             raise from_file(name, problem) from None
-        self.warnings += [Caveat(code=each.code, message=f"{name}: {each.message}") for each in reply.warnings]
+        self.keep(name, reply.warnings)
         return reply
+
+    def keep(self, name: str, warnings: list[Caveat]) -> None:
+        """The warnings about the file `name`."""
+        self.warnings += [Caveat(code=each.code, message=f"{name}: {each.message}") for each in warnings]
 
     def solve(self, kind: str, request: dict[str, Any]) -> Any:
         body = encoded(kind, request)
@@ -70,6 +70,15 @@ class Session:
                 reply = InProcess(lambda progress: show(meter.measure(progress)))._solve(kind, body)
         self.warnings += reply.warnings
         return reply
+
+
+def as_query(name: str, options: Sequence[str]) -> list[tuple[str, str]]:
+    """The NAME=VALUE options that follow the file `name`."""
+    for option in options:
+        if "=" not in option:
+            message = f"{option!r} follows {name}, and is not NAME=VALUE. A JSON request goes before the flags."
+            raise refusal("", "invalid_argument", message)
+    return [(option.partition("=")[0], option.partition("=")[2]) for option in options]
 
 
 def from_file(name: str, problem: ProblemError) -> ProblemError:

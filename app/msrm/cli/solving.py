@@ -22,6 +22,8 @@ from msrm.cli.request import (  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
 from msrm.cli.spreadsheet import as_csv  # noqa: E402
 
+_FILE_FLAGS = ("positions", "prices", "scenarios", "margins", "groups", "stress")
+
 
 def run_solve(arguments: argparse.Namespace) -> int:
     _check_csv(arguments)
@@ -61,7 +63,7 @@ def _check_csv(arguments: argparse.Namespace) -> None:
         arguments.parser.error(f"--csv: {arguments.csv!r} is not a file in a folder that exists")
     inputs = [
         arguments.file,
-        *(given[0] for given in (arguments.positions, arguments.prices, arguments.scenarios) if given),
+        *(given[0] for given in map(vars(arguments).get, _FILE_FLAGS) if given),
     ]
     present = [name for name in inputs if name and os.path.exists(name) and os.path.exists(arguments.csv)]
     if any(os.path.samefile(name, arguments.csv) for name in present):

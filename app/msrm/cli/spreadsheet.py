@@ -6,24 +6,33 @@ import unicodedata
 
 from msrm.cli.terminal import printable
 from msrm.schemas.allocation.reply import AllocationReply
-from msrm.schemas.common.base import NamedEstimate
+from msrm.schemas.common.base import Estimate
+from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.tail_risk.reply import TailRiskReply
 
 
-def as_csv(reply: AllocationReply | TailRiskReply) -> str:
+def as_csv(reply: AllocationReply | DefaultFundReply | TailRiskReply) -> str:
     """Text is quoted, so a spreadsheet that splits at semicolons cannot find a formula inside a name either."""
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     if isinstance(reply, AllocationReply):
         writer.writerow(["member", "allocation", "low", "high", "share", "at_bound"])
-        writer.writerows([*_cells(member), member.share, member.at_bound] for member in reply.allocations)
+        writer.writerows([*_cells(m.name, m), m.share, m.at_bound] for m in reply.allocations)
+    elif isinstance(reply, DefaultFundReply):
+        writer.writerow(
+            ["member", "contribution", "low", "high", "share", "at_floor", "margin", "by_margin", "by_stress_loss"]
+        )
+        writer.writerows(
+            [*_cells(m.name, m.contribution), m.share, m.at_floor, m.margin.value, m.by_margin, m.by_stress_loss]
+            for m in reply.members
+        )
     else:
         writer.writerow(["position", "contribution", "low", "high"])
-        writer.writerows(map(_cells, reply.contributions))
+        writer.writerows(_cells(each.name, each) for each in reply.contributions)
     return text.getvalue()
 
 
-def _cells(estimate: NamedEstimate) -> list[str | float | None]:
-    name = printable(estimate.name)
+def _cells(name: str, estimate: Estimate) -> list[str | float | None]:
+    name = printable(name)
     formula = unicodedata.normalize("NFKC", name).lstrip().startswith(("=", "+", "-", "@"))
     return ["'" * formula + name, estimate.value, *(estimate.ci or (None, None))]

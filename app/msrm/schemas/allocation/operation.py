@@ -31,7 +31,9 @@ EXAMPLES = packaged_examples(
         "Stress scenarios": "allocation-scenarios",
     }
 )
-EXAMPLES["Pairs of members (scenarios)"] = EXAMPLES["Stress scenarios"] | {"loss": {"type": "pairwise_linear", "alpha": 1, "beta": 0.5}}
+EXAMPLES["Pairs of members (scenarios)"] = EXAMPLES["Stress scenarios"] | {
+    "loss": {"type": "pairwise_linear", "alpha": 1, "beta": 0.5}
+}
 
 
 def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:

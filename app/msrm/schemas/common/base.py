@@ -67,7 +67,7 @@ class Estimate(Reply):
         return cls(value=value, ci=(value - half_width, value + half_width) if bounded else None, **fields)
 
     @classmethod
-    def of(cls, found: Interval, **fields: object) -> Self:
+    def of(cls, found: Interval, **fields: Any) -> Self:
         return cls(value=found.value, ci=(found.low, found.high) if math.isfinite(found.half_width) else None, **fields)
 
 

@@ -32,7 +32,7 @@ from msrm.tables.scenarios.read import read_scenarios
 def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
     reading = options._reading()
     named = options.model_dump(include={"member", "factor", "quantity", "times"}, exclude_none=True)
-    with _refusals():
+    with file_refusals():
         book = read_positions(body, reading, named, options.transpose, options.totals)
         require_at_most(len(book.members), MAX_MEMBERS, "members")
     portfolio = ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
@@ -41,7 +41,7 @@ def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
 
 def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
     reading, repair = options._reading(), None
-    with _refusals():
+    with file_refusals():
         found = read_matrix(body, reading, symmetric=options.repair is None)
         entries = found.entries
         if (np.diag(entries) == 100).all():
@@ -82,7 +82,7 @@ def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
 
 def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
     reading = options._reading()
-    with _refusals():
+    with file_refusals():
         found = read_scenarios(body, reading, options._meaning())
         require_at_most(len(found.data), MAX_SCENARIOS, "scenarios")
     model = ImportedScenarios(
@@ -106,7 +106,7 @@ def _rows(values: Floats) -> list[list[float]]:
 
 
 @contextmanager
-def _refusals() -> Iterator[None]:
+def file_refusals() -> Iterator[None]:
     """A file's refusal points at the option that settles it."""
     try:
         with pointing_at(""):

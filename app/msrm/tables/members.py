@@ -1,0 +1,65 @@
+"""Files with one row a member, and one thing to say about each: its margin, or its group."""
+
+import numpy as np
+
+from msrm.tables.cells.labels import MEMBER, Heading, fold, label
+from msrm.tables.errors import FileError, each_of
+from msrm.tables.formats.grid import listing
+from msrm.tables.reading import ReadOptions
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.totals import without_total_rows
+
+_MARGIN = Heading(r"(initial )?margins?|im")
+_GROUP = Heading(r"(member |corporate )?groups?( name| id)?|parent( company)?|affiliates?")
+
+
+def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, float]:
+    """Each member's margin. `member` and `column` are headings, where the file does not make them plain."""
+    table, names, amounts = _columns(body, reading, _MARGIN, member, column)
+    values = table.values([amounts])
+    margins: dict[str, float] = {}
+    seen: set[str] = set()
+    for row in without_total_rows(table, names.cells, values, None):
+        if not (name := label(names.cells[row])) or np.isnan(values[row, 0]):
+            raise FileError(
+                "", "missing_value", f"{table.place(row, amounts if name else names)} is empty. Fill it in."
+            )
+        if fold(name) in seen:
+            message = f"{table.place(row, names)} names {name!r} again. Give each member one row."
+            raise FileError("", "duplicate_name", message)
+        margins[name] = float(values[row, 0])
+        seen.add(fold(name))
+    return margins
+
+
+def read_groups(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, list[str]]:
+    """The members of each group. One whose group is left empty has no affiliates."""
+    _, names, parents = _columns(body, reading, _GROUP, member, column)
+    groups: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
+    for name, parent in zip(map(label, names.cells), map(label, parents.cells), strict=True):
+        if name and parent:
+            groups.setdefault(spellings.setdefault(fold(parent), parent), []).append(name)
+    return groups
+
+
+def _columns(
+    body: bytes, reading: ReadOptions, family: Heading, member: str | None, column: str | None
+) -> tuple[Table, Column, Column]:
+    table = read_table(body, reading, family, [name for name in (member, column) if name])
+    found = table.named(column, "column") if column else _only([c for c in table.columns if c.name in family])
+    others = [c for c in table.columns if c is not found]
+    names = table.named(member, "member") if member else _only([c for c in others if c.name in MEMBER])
+    names = names or next(iter(others), None)
+    rest = [c for c in others if c is not names]
+    if (found := found or _only(rest)) is None or names is None or found is names:
+        message = (
+            f"The file needs a column of members and one other. Set column to one of {listing(c.name for c in rest)}."
+        )
+        raise FileError("column", "unknown_column", message, each_of("column", (c.name for c in rest)))
+    return table, names, found
+
+
+def _only(columns: list[Column]) -> Column | None:
+    return columns[0] if len(columns) == 1 else None
