@@ -9,7 +9,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import msrm
-from service_tests.benchmarks.timing import timed
 from service_tests.tables.files import workbook
 
 
@@ -44,7 +43,9 @@ def work():
 def main():
     print("| work | CPU seconds |\n| --- | --- |")
     for title, call in work():
-        print(f"| {title} | {timed(call)[1]:.2g} |")
+        began = sum(os.times()[:4])  # With the process that reads a workbook.
+        call()
+        print(f"| {title} | {sum(os.times()[:4]) - began:.2g} |")
 
 
 if __name__ == "__main__":

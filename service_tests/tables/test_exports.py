@@ -71,6 +71,11 @@ def test_several_securities_give_their_closes(headings, row):
     np.testing.assert_allclose(reply.model.data, RETURNS)
 
 
+def test_rows_of_headings_over_serial_numbers():
+    file = wide("Price,Close,Close,Low,Low\nTicker,A,B,A,B\nDate,,,,", "{d},{a},{b},{x},{x}").replace("2024-01-", "453")
+    np.testing.assert_allclose(read("scenarios", file, values="prices").model.data, RETURNS)
+
+
 def test_the_user_may_choose_another_field():
     for file in (
         wide("Date,Close,Adj Close,Low", "{d},{a},{x},{x}"),
@@ -111,8 +116,9 @@ def test_a_word_beside_each_row_does_not_make_a_file_long(file):
         "17/01/2024,100,,18/01/2024,42\n16/01/2024,80,,17/01/2024,40\n,,,16/01/2024,50\n",
         "Date,A,,Date,B\n45306,70,,45307,50\n45307,80,,45308,40\n"
         "45308,100,,45309,42\n45309,110,,45310,42\n45310,99,,,\n",
+        wide("A,Date,B,Date", "{a},{d},{b},{d}") + "\n70,2024-01-15,1,2024-01-22",
     ],
-    ids=["late listing", "pairs", "pairs with fields", "pairs of serial numbers"],
+    ids=["late listing", "pairs", "pairs with fields", "pairs of serial numbers", "dates last"],
 )
 def test_series_are_joined_on_the_dates_that_all_have(file):
     reply = read("scenarios", file, values="prices")
@@ -120,6 +126,16 @@ def test_series_are_joined_on_the_dates_that_all_have(file):
     np.testing.assert_allclose(reply.model.data, RETURNS)
     assert "missing_cells" in codes(reply)
     assert refused("scenarios", file, values="prices", missing="refuse").code == "missing_cell"
+
+
+def test_midnights_that_were_converted_to_one_zone_keep_their_days():
+    days = ["2024-01-19", "2024-01-22", "2024-01-23", "2024-01-24"]
+    evenings = ["2024-01-18", "2024-01-21", "2024-01-22", "2024-01-23"]
+    rows = zip(days, evenings, *CLOSES.values(), strict=True)
+    file = "Date,Ticker,Close\n" + "".join(f"{d} 05:00Z,A,{a}\n{e} 15:00Z,B,{b}\n" for d, e, a, b in rows)
+    reply = read("scenarios", file, values="prices")
+    assert (reply.dates, codes(reply)[0]) == (days[1:], "dates_assumed")
+    np.testing.assert_allclose(reply.model.data, RETURNS)
 
 
 def test_intraday_series_are_joined_on_the_instant():
@@ -161,6 +177,7 @@ def long(headings, row):
     [
         long("Desk,Sample,PnL", "{who},{n},{v}"),
         long("Desk,k,PnL", "{who},{n},{v}"),
+        long("Desk,Sample,PnL", "{who},{n},{v}") + "\nA,Total,-0.5\nB,Total,8.5\nTotal,,8",
         long("Unit,Sample,PnL", "{id},{n},{v}"),
         long(",Desk,SampleNum,PnL", "{id}{n},{who},{n},{v}"),
         long("desk_id,sample_id,pnl", "{id},{n},{v}"),

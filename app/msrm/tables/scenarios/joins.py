@@ -1,216 +1,23 @@
 """Series that do not share their rows, joined into a table with a row a date and a column a name."""
 
+from calendar import FRIDAY, SATURDAY, SUNDAY
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from msrm.tables.cells.dates import in_utc, parse_dates
-from msrm.tables.cells.labels import COUNTER, FACTOR, NAME, REMARK, TICKER, WEIGHT, fold, group, label
-from msrm.tables.cells.numbers import is_missing
-from msrm.tables.cells.quotes import quote_field
-from msrm.tables.errors import FileError, as_list, choice, each_of
-from msrm.tables.formats.grid import MAX_CELLS, Cell, letters, listing, require_at_most
-from msrm.tables.scenarios.closes import closing_price, note_field
+from msrm.risk.types import Mask
+from msrm.tables.cells.dates import in_utc
+from msrm.tables.cells.labels import group, label
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import MAX_CELLS, Cell, require_at_most
 from msrm.tables.scenarios.meaning import Meaning
-from msrm.tables.structure.currencies import note_currencies
-from msrm.tables.structure.roles import are_synonyms, distinct, having, is_consecutive, role_of
-from msrm.tables.structure.table import Column, Table, combined
-from msrm.tables.structure.time_order import date_columns, timeline
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import timeline
 
 
-def from_pairs(table: Table, meaning: Meaning) -> Table:
-    """Each series beside its own dates, as Bloomberg exports them."""
-    dates = sorted(date_columns(table), key=lambda column: column.index)
-    _note_ignored_dates(table)
-    ends = pairwise([*(column.index for column in dates), table.columns[-1].index + 1])
-    groups = [[c for c in table.columns if start < c.index < end and not c.is_words] for start, end in ends]
-    if len(dates) < 2 or not all(groups) or any(c.index < dates[0].index and not c.is_words for c in table.columns):
-        return table
-    # A name may stand over the dates, and not over the values.
-    series = [
-        (days, replace(c, name=c.name or days.name)) for days, each in zip(dates, groups, strict=True) for c in each
-    ]
-    if all(days.cells == dates[0].cells for days in dates):
-        return replace(table, columns=[dates[0], *(column for _, column in series)])
-    wanted = meaning.wanted([column.name for _, column in series], table.reading)
-    series = [pair for pair, keep in zip(series, wanted, strict=True) if keep]
-    table.headings([column for _, column in series])
-    entries: list[tuple[Cell, int, Cell, int]] = []
-    for at, (days, column) in enumerate(series):
-        table.use("date", days)
-        for row, (day, cell) in enumerate(zip(days.cells, column.cells, strict=True)):
-            if not is_missing(day):
-                entries.append((day, at, cell, table.rows[row]))
-            elif not is_missing(cell):
-                raise FileError("", "not_a_date", f"{table.place(row, column)} has no date beside it. Add one.")
-    stamps, across, cells, lines = zip(*entries, strict=True)
-    table.reading.note("dates_joined", "Each series has its own dates, and they were joined on these, not by row.")
-    stacked = replace(table, rows=list(lines))
-    return _wide(stacked, replace(dates[0], cells=stamps), [c for _, c in series], across, cells, meaning, dated=True)
-
-
-def _note_ignored_dates(table: Table) -> None:
-    places = list(table.reading.uses)
-    kept = {table.where(column): column for column in table.columns}
-    for before, place, after in zip(places, places[1:], places[2:], strict=False):
-        between = all(side in kept and role_of(kept[side]) in ("amount", "price") for side in (before, after))
-        if between and place not in kept and table.reading.uses[place].role == "date":
-            message = f"The dates in {place} were left out, so {kept[after].name!r} was paired with the rest by row."
-            table.reading.note("dates_assumed", f"{message} If they are its own dates, do not ignore them.")
-
-
-def from_long(table: Table, meaning: Meaning) -> Table | None:
-    """A date or a scenario, a name and a value in each row, as databases export them. None if the table is not so."""
-    dates = date_columns(table)
-    others = [column for column in table.columns if column not in dates and column.name not in REMARK]
-    chosen = table.all_named(meaning.factor, "factor") if meaning.factor else []
-    words = chosen or having(others, "member", "factor", "text", "side")
-    keys = [table.named(meaning.scenario, "scenario")] if meaning.scenario else _keys(table, dates, others, words)
-    words = [column for column in words if column not in keys] or _other_ids(table, others, keys)
-    if not keys or not words:
-        return None
-    stamps = next((key for key in keys if distinct(key, *words) == len(table.rows)), max(keys, key=distinct))
-    if not (chosen or meaning.scenario or _is_long(table, stamps, words, meaning)):
-        return None
-    weights = table.named(meaning.weights, "weights") if meaning.weights else None
-    weights = weights or next((column for column in others if column.name in WEIGHT and not meaning.prices), None)
-    numeric = [c for c in others if c.kind == "number" and c not in (*keys, *words, weights)]
-    amounts = _value_column(
-        table, [c for c in numeric if c.name and not having([c], "id", "member", "factor")] or numeric, meaning
-    )
-    parts = chosen or _name_columns(table, stamps, words, meaning)
-    for column in parts:
-        table.use("factor", column)
-    if not meaning.prices:
-        note_currencies(table, amounts, range(len(table.rows)))
-    names = combined(parts)
-    if "" in names.cells:
-        raise FileError("", "missing_name", f"{table.place(names.cells.index(''), names)} is empty. Name every row.")
-    spellings, places = group(names.cells)
-    wanted = meaning.wanted(spellings, table.reading)
-    narrow = replace(table, columns=[stamps, names, amounts, *filter(None, [weights])])
-    narrow = narrow.keeping(row for row, at in enumerate(places) if wanted[at])
-    return _pivoted(narrow, meaning, dated=stamps in dates)
-
-
-def _keys(table: Table, dates: list[Column], others: list[Column], words: list[Column]) -> list[Column]:
-    """The columns that may say which scenario a row belongs to, the likeliest first."""
-    ids = sorted(having(others, "id"), key=lambda column: column.name not in COUNTER)
-    keys = dates + [column for column in ids if distinct(column) < len(table.rows)]
-    if any(distinct(key) > 1 for key in keys) or not words:
-        return keys
-    # Whatever its heading, a column of whole numbers or words that has most names once for each of its values.
-    codes = [c for c in others if c.kind == "number" and c.is_whole] + (words if len(words) > 1 else [])
-    for column in sorted(codes, key=lambda column: bool(having([column], "member", "factor"))):
-        rest = [word for word in words if word is not column]
-        if not rest or not 1 < distinct(column) <= 2 * len(table.rows) / 3 or distinct(column, *rest) < len(table.rows):
-            continue
-        if _fill_a_grid(table, column, rest) or (having(rest, "member") and is_consecutive(column)):
-            return [column]
-    return keys or [column for column in table.columns[:1] if column.is_words]
-
-
-def _fill_a_grid(table: Table, key: Column, names: list[Column]) -> bool:
-    """Whether three quarters of the pairs of a key and a name have a row."""
-    return 4 * len(table.rows) > 3 * distinct(key) * distinct(*names)
-
-
-def _other_ids(table: Table, others: list[Column], keys: list[Column]) -> list[Column]:
-    """Numbers that name the series: a second id, or whole numbers that tell apart the rows of each scenario."""
-    ids = [column for column in having(others, "id") if column not in keys[:1] and column.name not in COUNTER]
-    if ids or not keys or len(others) > 3 or 2 * distinct(keys[0]) > len(table.rows):
-        return ids
-    codes = (c for c in having(others, "amount") if c.is_whole and 2 * distinct(c) <= len(table.rows))
-    return [c for c in codes if distinct(keys[0], c) == len(table.rows) and _fill_a_grid(table, keys[0], [c])][:1]
-
-
-def _is_long(table: Table, stamps: Column, words: list[Column], meaning: Meaning) -> bool:
-    """Whether the rows are values of names, and not scenarios with a remark each."""
-    count = len(table.rows)
-    if 3 * distinct(stamps) <= 2 * count:
-        return distinct(stamps) > 1 or distinct(*words) == count
-    named = [c for c in words if having([c], "member", "factor", "id") or c.name in NAME]
-    if meaning.prices and any(column.name in FACTOR and distinct(column) == 1 for column in named):
-        return any(quote_field(column.name) for column in table.columns)
-    if not (named or (meaning.prices and words)) or distinct(*words) == count:
-        return False
-    if distinct(stamps) < count:
-        return True
-    # Exchanges stamp one day, or one instant, differently.
-    times = list(filter(None, parse_dates(stamps.cells, "ymd")))
-    if len(times) < count or distinct(*words) == 1:
-        return False
-    days, names = [time.date() for time in times], combined(words).cells
-    if len(set(days)) < count == len(set(zip(days, names, strict=True))):
-        return True
-    # One series that rolls from contract to contract changes its name only once for each.
-    turns = groupby(name for _, name in sorted(zip(map(in_utc, times), map(label, names), strict=True)))
-    return meaning.prices and bool(having(named, "factor")) and len(list(turns)) > len(set(names))
-
-
-def _value_column(table: Table, numeric: list[Column], meaning: Meaning) -> Column:
-    if meaning.column:
-        return table.named(meaning.column, "column")
-    if len(numeric) == 1:
-        return numeric[0]
-    if not numeric:
-        raise FileError("", "no_data", "No column holds values beside the dates and names. Check the file.")
-    if meaning.prices and (price := closing_price({column: quote_field(column.name) for column in numeric})):
-        note_field(table, [price], [column for column in numeric if column is not price])
-        return price
-    headings = [column.name for column in numeric]
-    message = f"Each row seems to hold one value of one name. Set column to the one to read, of {listing(headings)}."
-    raise FileError("column", "ambiguous_columns", message, each_of("column", headings))
-
-
-def _name_columns(table: Table, stamps: Column, words: list[Column], meaning: Meaning) -> list[Column]:
-    held = set(map(fold, meaning.held))
-    ranked = sorted(
-        words, key=lambda c: (held.isdisjoint(map(fold, set(c.cells))), c.name not in TICKER, not having([c], "factor"))
-    )
-    varying = [column for column in ranked if distinct(column) > 1] or ranked
-    enough = [column for column in varying if distinct(stamps, column) == distinct(stamps, *varying)]
-    if len(varying) == 1 or (enough and (meaning.prices or are_synonyms(enough))):
-        return (enough or varying)[:1]
-    headings = [column.name or letters(column.index) for column in words if column in varying]
-    message = (
-        f"Several columns name the rows. Set factor={as_list(headings)} to keep every combination apart"
-        + ", or factor to one of them to add up over the others" * (not meaning.prices)
-        + "."
-    )
-    sums = [choice(f"Add up by {name!r}", factor=as_list([name])) for name in headings if not meaning.prices]
-    raise FileError(
-        "factor", "ambiguous_columns", message, [choice("Keep them apart", factor=as_list(headings)), *sums]
-    )
-
-
-def _pivoted(table: Table, meaning: Meaning, dated: bool) -> Table:
-    """The columns are the stamps, the names, the values and perhaps the weights."""
-    stamps, names, amounts, *weights = table.columns
-    spellings, across = group(names.cells)
-    columns = [replace(amounts, name=name, unit=f"{amounts.name};{amounts.unit}") for name in table.checked(spellings)]
-    cells = amounts.cells
-    if meaning.factor and not meaning.prices and distinct(stamps, names) < len(table.rows):
-        table.reading.note("rows_added", f"Rows with the same {stamps.name!r} and {names.name!r} were added up.")
-        _, first, places = np.unique([group(stamps.cells)[1], across], axis=1, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        sums = np.bincount(places, table.values([amounts], dash=0.0)[:, 0])[order]
-        table, across = table.keeping(first[order].tolist()), [across[row] for row in first[order]]
-        stamps, _, _, *weights = table.columns
-        cells = ["" if np.isnan(total) else total for total in sums.tolist()]
-    wide = _wide(table, stamps, columns, across, cells, meaning, dated)
-    for column in weights:
-        if distinct(stamps, column) > distinct(stamps):
-            message = f"{column.name!r} differs within a scenario. Give each one weight, or leave it out by ignore."
-            raise FileError("ignore", "no_weight", message, table.ignoring("Use no weights", column))
-        by_line = dict(zip(table.rows, column.cells, strict=True))
-        wide = replace(wide, columns=[*wide.columns, replace(column, cells=[by_line[line] for line in wide.rows])])
-    return wide
-
-
-def _wide(
+def joined(
     table: Table,
     stamps: Column,
     columns: list[Column],
@@ -253,10 +60,28 @@ def _calendar(
         return group(stamps.cells)
     if line.dates is None:
         return group(stamps.cells)
-    days = dict(zip(cells, line.days, strict=True))
-    daily = len({(days[cell], at) for cell, at in zip(stamps.cells, across, strict=True)}) == len(across)
-    keys = days if daily else dict(zip(cells, line.instants, strict=True))
-    places = {key: place for place, key in enumerate(dict.fromkeys(keys.values()))}
-    if daily and len(places) < len(cells):
+    dates, days = dict(zip(cells, line.dates, strict=True)), dict(zip(cells, line.days, strict=True))
+    early = np.zeros(len(across), dtype=np.bool_)
+    if len({date.timetz() for date in line.dates}) > 1:
+        early = _stamped_the_evening_before([dates[cell] for cell in stamps.cells], across)
+    keys = [days[cell] + timedelta(1) if shift else days[cell] for cell, shift in zip(stamps.cells, early, strict=True)]
+    if len(set(zip(keys, across, strict=True))) < len(across):
+        keys = [in_utc(dates[cell]) for cell in stamps.cells]
+    elif early.any():
+        message = (
+            f"{table.place(int(early.argmax()), stamps)} is the first of {early.sum():,} times, late on Sundays to "
+            "Thursdays, that were taken for the next day's midnight in another zone. If wrong, write the days alone."
+        )
+        table.reading.note("dates_assumed", message)
+    elif len(set(keys)) < len(cells):
         table.reading.note("dates_joined", "The series were joined by calendar day, whatever their times and zones.")
-    return list(places), [places[keys[cell]] for cell in stamps.cells]
+    places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    return list(places), [places[key] for key in keys]
+
+
+def _stamped_the_evening_before(dates: list[datetime], across: Sequence[int]) -> Mask:
+    """Tokyo's Monday starts at 15:00 on Sunday in UTC. So a series with late Sundays and no Fridays is early."""
+    weekdays, series = np.array([date.weekday() for date in dates]), np.array(across)
+    late = np.array([date.hour >= 12 and date.minute in (0, 30) for date in dates])
+    sundays, weekends = (series[late & np.isin(weekdays, days)] for days in ([SUNDAY], [FRIDAY, SATURDAY]))
+    return np.asarray(late & np.isin(series, np.setdiff1d(sundays, weekends)))

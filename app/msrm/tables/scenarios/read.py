@@ -29,8 +29,9 @@ from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.closes import closes_only
 from msrm.tables.scenarios.doubts import note_doubts
 from msrm.tables.scenarios.gaps import coded, complete_rows
-from msrm.tables.scenarios.joins import from_long, from_pairs
+from msrm.tables.scenarios.long import from_long
 from msrm.tables.scenarios.meaning import Meaning
+from msrm.tables.scenarios.pairs import from_pairs
 from msrm.tables.scenarios.returns import changes, settle_zeros
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.roles import IDENTIFIER, distinct, having, is_consecutive, record_roles
@@ -262,7 +263,7 @@ def _in_time(
                 f"{table.place(later, stamps)} repeats the date {label(stamps.cells[later])!r}. Keep one price a date."
             )
             raise FileError("", "duplicate_date", message)
-    if not is_sorted(days):
+    if not is_sorted(days) and not table.joined:
         table.reading.note("rows_sorted", "The dates were out of order, and the prices were sorted by them.")
     return rows
 

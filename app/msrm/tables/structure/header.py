@@ -139,12 +139,16 @@ def quote_header(rows: Sequence[Row], shape: Shape) -> tuple[Row, Row, int] | No
 
     Gives those rows, with each name repeated over all of its fields, and the place of the first row of data.
     """
-    first = next((at for at, row in enumerate(rows[:REACH]) if any(is_date(row.at(n)) for n in shape.dated)), 0)
+    numbered = not shape.dated and any(row.at(0) in DATE for row in rows[:_HEADING_ROWS])  # Serial numbers.
+    starts = (
+        is_number(row.at(0)) if numbered else any(is_date(row.at(n)) for n in shape.dated) for row in rows[:REACH]
+    )
+    first, labels = next((at for at, data in enumerate(starts) if data), 0), shape.labels + [0] * numbered
     above = rows[max(first - _HEADING_ROWS, 0) : first]
     for fields, row in permutations(reversed(above), 2):
         width = range(max(len(fields.cells), len(row.cells)))
         places = [
-            at for at in width if at not in shape.labels and fields.at(at) not in DATE and (fields.at(at) or row.at(at))
+            at for at in width if at not in labels and fields.at(at) not in DATE and (fields.at(at) or row.at(at))
         ]
         # A heading that is merged across several columns stands in the first.
         across = _spread(fields, places, width)

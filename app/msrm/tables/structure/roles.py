@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold, group
+from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import quote_field
 from msrm.tables.reading import ColumnUse, Role
@@ -53,7 +53,9 @@ def having(columns: Iterable[Column], *roles: Role) -> list[Column]:
 
 def distinct(*columns: Column) -> int:
     """How many different rows these columns make."""
-    return len(set(zip(*(group(column.cells)[1] for column in columns), strict=True)))
+    if len(columns) == 1:
+        return max(columns[0].places) + 1
+    return len(set(zip(*(column.places for column in columns), strict=True)))
 
 
 def are_synonyms(columns: Sequence[Column]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
-from msrm.tables.cells.labels import fold, label
+from msrm.tables.cells.labels import fold, group, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers
 from msrm.tables.errors import FileError, as_list, choice, from_list
 from msrm.tables.formats.grid import Cell, letters, listing, require_at_most
@@ -43,6 +43,11 @@ class Column:
         if 2 * len(spread) < _SAMPLE < len(self.cells):
             spread = [cell for cell in self.cells if cell != "" and not is_missing(cell)]
         return spread[:: len(spread) // _SAMPLE + 1]
+
+    @cached_property
+    def places(self) -> list[int]:
+        """For each cell, which of the column's distinct names it is."""
+        return group(self.cells)[1]
 
     @property
     def is_whole(self) -> bool:

@@ -30,10 +30,6 @@ class Timeline:
         """The calendar days, as each row's own clock shows them."""
         return [datetime(date.year, date.month, date.day) for date in self.dates or ()]
 
-    @property
-    def instants(self) -> list[datetime]:
-        return [in_utc(date) for date in self.dates or ()]
-
     def iso(self, rows: Sequence[int]) -> list[str] | None:
         """Calendar days, or if a day has several times, those times. One with an offset is given in UTC."""
         if self.dates is None:

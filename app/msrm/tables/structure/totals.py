@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, group, label
+from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, label
 from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.structure.table import Column, Table
@@ -76,7 +76,7 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
         marked = np.array([cell in plain for cell in side.cells])
         live = np.ones(len(pairs), dtype=np.bool_)
         live[list(found)] = False
-        places, sizes = np.array(group(other.cells)[1]), np.nan_to_num(amounts[:, 0]) * live
+        places, sizes = np.array(other.places), np.nan_to_num(amounts[:, 0]) * live
         stated, *sums = (np.bincount(places, part) for part in (sizes * marked, sizes * ~marked, abs(sizes) * ~marked))
         rows = np.flatnonzero(marked & live).tolist()
         if totals == "drop" or _agrees(stated[places[rows]], np.array(sums, dtype=np.float64)[:, places[rows]]):
@@ -91,6 +91,18 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
             )
     note_totals(table, sorted(found))
     return found
+
+
+def without_long_totals(table: Table, stamps: Column, names: Column) -> Table:
+    """Without the rows of a long table of scenarios that add up over the scenarios."""
+    words = {cell for cell in {*stamps.cells, *names.cells} if cell in _ONLY_A_TOTAL}
+    if not words:
+        return table
+    rows = list(enumerate(zip(stamps.cells, names.cells, strict=True)))
+    real = {stamp for _, (stamp, name) in rows if name not in words} - words
+    sums = {row for row, (stamp, name) in rows if stamp not in real}
+    note_totals(table, sorted(sums))
+    return table.keeping(row for row, _ in rows if row not in sums)
 
 
 def _with_total_labels(table: Table, factors: Column) -> Column:
@@ -112,7 +124,7 @@ def _section_totals(
     found: set[int] = set()
     if words.isdisjoint(factors.cells):
         return found
-    places = group(members.cells)[1]
+    places = members.places
     parts: dict[int, list[int]] = {}
     for row, cell in enumerate(factors.cells):
         if cell not in words and row not in known:
