@@ -47,6 +47,10 @@ def test_the_commands_work_outside_the_checkout(source, clone, tmp_path):
     with Service(tmp_path, program=[msrm], variables={}, workers=1) as service:
         try_out(service)
         first_start = timeless(service.http.post("/v1/allocations", json=quick()).json())
+    port = free_port()
+    uvicorn = [tmp_path / "venv/bin/uvicorn", f"--port={port}", "--factory"]
+    with Service(tmp_path, "msrm:create_app", uvicorn, variables={}, port=port, workers=1) as service:
+        try_out(service)
     (tmp_path / "request.json").write_text(json.dumps(quick()))
     printed = subprocess.check_output([msrm, "allocate", "request.json", "--json"], cwd=tmp_path)
     assert timeless(json.loads(printed)) == first_start

@@ -78,6 +78,7 @@ class Runner:
             except ProblemError as error:
                 outcome = error
         if outcome is not None and (stored := self._patiently(lambda: self._store.finish(item, outcome, tracker.json))):
+            self._store.freed_bytes += len(attempt.request)
             code = stored.faults[0].code if isinstance(stored, ProblemError) else None
             fields = {"kind": attempt.kind, "error": code, "seconds": round(time.monotonic() - start, 4)}
             logs.log(logging.INFO, "Item finished", job=item.job, item=item.position, **fields)
