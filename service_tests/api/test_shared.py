@@ -123,6 +123,7 @@ def test_what_the_sizes_rule_out_is_refused_unread(shared):
     for path, document, pointer in (
         ("/v1/allocations", allocation, "/model/data"),
         ("/v1/jobs", {"kind": "allocation", "request": allocation}, "/request/model/data"),
+        ("/v1/allocations", allocation | {"model": model | {"type": "history"}}, "/model/data"),
         ("/v1/tail-risk", tail, "/book/model/data"),
     ):
         fault = first_fault(path, document, 25_000)

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from msrm.errors import ProblemError
-from msrm.schemas.common.models import ScenariosModel
+from msrm.schemas.common.limits import MAX_MAGNITUDE
 from msrm.schemas.common.portfolio import check_scenario_cells
 from msrm.schemas.wire.parsing import load
 
@@ -15,10 +15,12 @@ from msrm.schemas.wire.parsing import load
 _LARGE_BYTES = 4 * 2**20
 # Within a string the second quote would be escaped, so this finds only fields.
 _SCENARIOS = re.compile(rb'"data"\s*:\s*(?=\[\s*\[)')
+# It tells a shape from a small matrix of real data.
+_MARK = -MAX_MAGNITUDE
 
 
 def outline(body: bytes) -> Any:
-    """The document with each large `data` matrix replaced by `[[rows, columns]]`, or None if it has none."""
+    """The document with each large `data` matrix replaced by a column of its shape, or None if it has none."""
     kept, position = [], 0
     for field in _SCENARIOS.finditer(body) if len(body) > _LARGE_BYTES else ():
         # A matrix of numbers ends before the next name or brace.
@@ -28,7 +30,7 @@ def outline(body: bytes) -> Any:
         end = body.rfind(b"]", start, end) + 1
         if end - start > _LARGE_BYTES:
             rows, columns = body.count(b"[", start, end) - 1, body.count(b",", start, body.find(b"]", start)) + 1
-            kept += [body[position:start], b"[[%d,%d]]" % (rows, columns)]
+            kept += [body[position:start], b"[[%r],[%d],[%d]]" % (_MARK, rows, columns)]
             position = end
     try:
         return load(b"".join([*kept, body[position:]])) if kept else None
@@ -46,15 +48,11 @@ def refuse_from_sizes(schema: type[BaseModel], outlined: Any, pointer: str = "")
         return
     for at, part in _parts(request, pointer):
         model = getattr(part, "model", None)
-        if hasattr(part, "portfolio") and isinstance(model, ScenariosModel) and _is_shape(model.data):
-            scenarios, columns = map(int, model.data[0])
-            positions = part.portfolio and part.portfolio.positions
-            named = part.portfolio and part.portfolio.names
-            check_scenario_cells(scenarios, len(positions or named or range(columns)), at)
-
-
-def _is_shape(data: list[list[float]]) -> bool:
-    return len(data) == 1 and len(data[0]) == 2
+        match getattr(model, "data", None):
+            case [[mark], [rows], [columns]] if mark == _MARK and hasattr(part, "portfolio"):
+                listed = part.portfolio and (part.portfolio.positions or part.portfolio.names)
+                scenarios = getattr(model, "window", None) or int(rows)
+                check_scenario_cells(scenarios, len(listed) if listed else int(columns), at)
 
 
 def _parts(node: Any, pointer: str) -> Iterator[tuple[str, Any]]:
