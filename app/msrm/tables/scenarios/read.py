@@ -94,9 +94,7 @@ def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     rows = list(range(len(values)))
     if not dates:
         rows = without_total_rows(table, stamps.cells if stamps else None, values, meaning.totals)
-    line = None
-    with suppress(*[FileError] * (not (prices or meaning.start or meaning.end))):
-        line = timeline(table, dates[0], meaning.dates) if dates else None
+    line = _timeline(table, dates[0], meaning) if dates else None
     rows = _in_time(table, _within(rows, line, meaning), stamps, line, meaning)
     if prices and meaning.zeros:
         settle_zeros(table, rows, columns, values, meaning)
@@ -160,6 +158,16 @@ def _dates(table: Table, prices: bool) -> list[Column]:
         choices = [way for one in every for way in table.ignoring(f"{one.name!r} dates every price", *rest[one])]
         raise FileError("ignore", "ambiguous_date", message, choices)
     return dates
+
+
+def _timeline(table: Table, dates: Column, meaning: Meaning) -> Timeline | None:
+    """Dates that cannot be read are refused only where a number depends on them."""
+    try:
+        return timeline(table, dates, meaning.dates)
+    except FileError:
+        if meaning.prices or meaning.start or meaning.end:
+            raise
+        return None
 
 
 def _check_rows(table: Table, stamps: Column) -> None:
