@@ -6,11 +6,12 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "api.asgi": "create_app",
     "client.errors": "JobCancelledError JobTimeoutError UnreachableError",
-    "client.local": "allocate default_fund tail_risk loss_probability fit "
+    "client.local": "allocate default_fund tail_risk loss_probability fit backtest "
     "import_positions import_matrix import_scenarios",
     "client.remote": "Client",
     "errors": "Fault MsrmError ProblemError",
     "schemas.allocation.reply": "AllocationReply",
+    "schemas.backtest.reply": "BacktestReply",
     "schemas.common.base": "Estimate",
     "schemas.default_fund.reply": "DefaultFundReply",
     "schemas.fit.reply": "FitReply",

@@ -3,6 +3,7 @@ from msrm.client.errors import JobCancelledError as JobCancelledError
 from msrm.client.errors import JobTimeoutError as JobTimeoutError
 from msrm.client.errors import UnreachableError as UnreachableError
 from msrm.client.local import allocate as allocate
+from msrm.client.local import backtest as backtest
 from msrm.client.local import default_fund as default_fund
 from msrm.client.local import fit as fit
 from msrm.client.local import import_matrix as import_matrix
@@ -15,6 +16,7 @@ from msrm.errors import Fault as Fault
 from msrm.errors import MsrmError as MsrmError
 from msrm.errors import ProblemError as ProblemError
 from msrm.schemas.allocation.reply import AllocationReply as AllocationReply
+from msrm.schemas.backtest.reply import BacktestReply as BacktestReply
 from msrm.schemas.common.base import Estimate as Estimate
 from msrm.schemas.default_fund.reply import DefaultFundReply as DefaultFundReply
 from msrm.schemas.fit.reply import FitReply as FitReply

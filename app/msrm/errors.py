@@ -41,3 +41,8 @@ class ProblemError(MsrmError):
 def refusal(pointer: str, code: str, message: str, status: int = 422) -> ProblemError:
     """A problem with a single fault."""
     return ProblemError([Fault(pointer, code, message)], status)
+
+
+def below(pointer: str, error: ProblemError) -> ProblemError:
+    """The same problem, seen from the document that holds its request at `pointer`."""
+    return ProblemError([Fault(pointer + f.pointer, f.code, f.message) for f in error.faults], error.status)

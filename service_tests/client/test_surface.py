@@ -13,6 +13,7 @@ SOLVE, IMPORT = "(request=None, /, **fields)", "(file, /, **options)"
 CALLS = dict.fromkeys(["allocate", "tail_risk", "loss_probability", "fit"], SOLVE)
 CALLS |= dict.fromkeys(["import_positions", "import_matrix", "import_scenarios"], IMPORT)
 CALLS |= {"default_fund": SOLVE}
+CALLS |= {"backtest": SOLVE}
 JOBS = {
     "submit": "(kind, request, *, idempotency_key=None)",
     "wait": "(job, *, timeout=None, on_progress=None)",
@@ -26,6 +27,7 @@ JOBS = {
 ERRORS = ["MsrmError", "ProblemError", "UnreachableError", "JobCancelledError", "JobTimeoutError"]
 REPLIES = ["AllocationReply", "TailRiskReply", "LossProbabilityReply", "FitReply", "BatchReply"]
 REPLIES += ["DefaultFundReply"]
+REPLIES += ["BacktestReply"]
 PARTS = ["PositionsReply", "MatrixReply", "ScenariosReply", "Estimate", "Fault", "Job", "JobProgress", "JobSummary"]
 
 

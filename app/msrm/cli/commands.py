@@ -25,17 +25,21 @@ def add_to(commands: Commands) -> None:
     parser = _solver(commands, "tail-risk", "tail_risk", "VaR, CVaR and each position's contribution")
     _book_files(parser)
     _field(parser, "/level", "0.975 means the worst 2.5 %% (from files: 0.975)")
+    _resamples(parser)
     _accuracy(parser, "rtol", "the relative tolerance")
+
+    _backtest(_solver(commands, "backtest", "backtest", "test a history model's VaR and capital against the past"))
 
     parser = _solver(commands, "loss-probability", "loss_probability", "the chance that options lose over a threshold")
     _field(parser, "/threshold", "the loss, in money")
     _field(parser, "/solver/method", "fourier_mlqmc, fourier_mlmc or mlmc", str)
     _accuracy(parser, "rmse", "the root mean square error")
 
-    parser = _solver(commands, "fit", "fit", "fit a Gaussian or NIG model to prices or scenarios")
+    parser = _solver(commands, "fit", "fit", "fit a model to prices or scenarios")
     _data_files(parser.add_argument_group("from a file, in place of FILE", _OPTIONS))
-    _field(parser, "/family", "the model", str, choices=("gaussian", "nig"))
+    _field(parser, "/family", "gaussian, nig, or another family of the API", str)
     _field(parser, "/covariance", "of a Gaussian (sample)", str, choices=("sample", "shrunk"))
+    _history(parser)
 
     parser = _command(commands, "import", "read a CSV file or a workbook into a part of a request", "run_import")
     parser.add_argument("kind", choices=("positions", "matrix", "scenarios"))
@@ -50,6 +54,31 @@ def add_to(commands: Commands) -> None:
 
 def _allocate(parser: argparse.ArgumentParser) -> None:
     _book_files(parser)
+    cover = "say how often the capital would be exceeded (in the table, unless turned off)"
+    _total(parser).add_argument(
+        "--adequacy", dest="/adequacy", action=argparse.BooleanOptionalAction, default=argparse.SUPPRESS, help=cover
+    )
+    _loss(parser)
+    _measure(parser)
+    _switch(_allocation_solver(parser), "--sensitivities", "/sensitivities", "add derivatives of the result")
+
+
+def _backtest(parser: argparse.ArgumentParser) -> None:
+    _book_files(parser)
+    _field(parser, "/level", "of the VaR (from files: 0.99)")
+    _field(parser, "/refit_every", "forecast afresh once in so many days (1)", int)
+    allocate = "test the allocation too, as any flag of the total, the loss, the measure or the solver also asks"
+    parser.add_argument("--allocate", action="store_true", help=allocate)
+    _total(parser)
+    _loss(parser)
+    _measure(parser)
+    solver = parser.add_argument_group("solver")
+    _field(solver, "/solver/method", "auto, or one of the methods of the API", str)
+    _field(solver, "/solver/rtol", "the relative tolerance (0.001)")
+    _field(solver, "/solver/seed", "the same seed gives the same numbers (0)", int)
+
+
+def _total(parser: argparse.ArgumentParser) -> Group:
     total = parser.add_argument_group("total", "With a total, only the exponential losses need a scale.")
     either = total.add_mutually_exclusive_group()
     _field(either, "/measure/total/level", "size the total to this confidence, such as 0.99", flag="--cover")
@@ -58,17 +87,15 @@ def _allocate(parser: argparse.ArgumentParser) -> None:
     of = "of --cover: net, where gains offset losses; gross, where they do not; or largest (net)"
     _field(total, "/measure/total/of", of, str)
     _field(total, "/measure/total/count", "how many members, for --of largest (2)", int)
-    cover = "say how often the capital would be exceeded (in the table, unless turned off)"
-    total.add_argument(
-        "--adequacy", dest="/adequacy", action=argparse.BooleanOptionalAction, default=argparse.SUPPRESS, help=cover
-    )
-    _loss(parser)
+    return total
+
+
+def _measure(parser: argparse.ArgumentParser) -> None:
     measure = parser.add_argument_group("measure", "Give one number for all members, or a list as 1,2,3.")
     _field(measure, "/measure/threshold", "the expected loss that is acceptable (0)")
     _field(measure, "/measure/risk_tolerance", "what is acceptable besides, for each unit of capital (0)")
     _field(measure, "/measure/lower", "the least that a member holds; a negative one as --lower=-1e6", _numbers)
     _field(measure, "/measure/upper", "the most that a member holds", _numbers)
-    _switch(_allocation_solver(parser), "--sensitivities", "/sensitivities", "add derivatives of the result")
 
 
 def _default_fund(parser: argparse.ArgumentParser) -> None:
@@ -114,6 +141,7 @@ def _allocation_solver(parser: argparse.ArgumentParser) -> Group:
     _field(solver, "/solver/method", "auto, or one of the methods of the API", str)
     _accuracy(solver, "rtol", "the relative tolerance")
     _switch(solver, "--cross-check", "/solver/cross_check", "solve again by another method, and compare")
+    _resamples(solver)
     return solver
 
 
@@ -154,8 +182,31 @@ def _book_files(parser: argparse.ArgumentParser) -> None:
     positions = "members by factors; with --prices, the money in each"
     files.add_argument("--positions", nargs="+", metavar=("FILE", "NAME=VALUE"), help=positions)
     _data_files(files)
-    files.add_argument("--fit", choices=("gaussian", "nig"), help="use this model of the scenarios, not themselves")
-    files.add_argument("--covariance", choices=("sample", "shrunk"), help="of --fit gaussian (sample)")
+    model = files.add_mutually_exclusive_group()
+    model.add_argument(
+        "--fit", metavar="NAME", help="use this model of the scenarios: gaussian, nig, or another family"
+    )
+    model.add_argument("--family", metavar="NAME", help="the same for a history, whose default is empirical")
+    files.add_argument("--covariance", choices=("sample", "shrunk"), help="of a Gaussian (sample)")
+    _history(parser)
+
+
+def _history(parser: argparse.ArgumentParser) -> None:
+    history = parser.add_argument_group("history", "Any of these takes the rows as a history, oldest first.")
+    window = "use the last so many rows (all; in a backtest 250)"
+    history.add_argument("--window", type=int, metavar="N", help=window)
+    rescale = "rescale each row to today's volatility"
+    history.add_argument("--filter", action=argparse.BooleanOptionalAction, help=rescale)
+    history.add_argument("--decay", type=float, metavar="N", help="of the filter, which it turns on (0.94)")
+    floor = "the least volatility today, as a share of the window's (0.1)"
+    history.add_argument("--volatility-floor", type=float, metavar="N", help=floor)
+    history.add_argument("--horizon", type=int, metavar="N", help="periods ahead (1)")
+
+
+def _resamples(group: Group) -> None:
+    _field(
+        group, "/solver/resamples", "show the error of the history's length, from so many resamples, such as 200", int
+    )
 
 
 def _accuracy(group: Group, tolerance: str, meaning: str) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from msrm.cli.figures import chance, figures, inline, table, with_errors
+from msrm.cli.history_reports import backtest_lines, history_lines
 from msrm.risk.types import Floats
 from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.common.base import Estimate, Reply, finite
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.fit.reply import FitReply, FittedModel, FittedNig, FittedStudentT, FittedVarianceGamma
@@ -61,7 +63,7 @@ def _allocation(reply: AllocationReply, request: Request) -> Iterator[str]:
     yield f"condition  {_short(about.condition_number)}" + (f", or {_short(scaled)} free of units" if scaled else "")
     if check := about.cross_check:
         yield f"check      {check.method} {'agrees' if check.agrees else 'DISAGREES'}, with a gap of {check.gap:.1e}"
-    yield from _method(about, request)
+    yield from _method(reply, request)
 
 
 @lines.register
@@ -92,7 +94,7 @@ def _default_fund(reply: DefaultFundReply, request: Request) -> Iterator[str]:
     if isinstance(request["margin"], dict):
         yield f"margin     {_statistic(request['margin'])} of each member's own loss"
     yield _loss(request, scaled=False)
-    yield from _method(reply.diagnostics, request)
+    yield from _method(reply, request)
 
 
 def _statistic(rule: Request) -> str:
@@ -119,7 +121,7 @@ def _tail_risk(reply: TailRiskReply, request: Request) -> Iterator[str]:
         yield ""
         yield from table({"CVaR by": list(slopes), **with_errors("sensitivity", list(slopes.values()))})
     yield ""
-    yield from _method(reply.diagnostics, request)
+    yield from _method(reply, request)
 
 
 @lines.register
@@ -132,7 +134,12 @@ def _loss_probability(reply: LossProbabilityReply, request: Request) -> Iterator
         columns |= {name: [f"{getattr(level, name):.2e}" for level in levels] for name in ("mean", "variance")}
         yield from table(columns)
         yield ""
-    yield from _method(reply.diagnostics, request)
+    yield from _method(reply, request)
+
+
+@lines.register
+def _backtest(reply: BacktestReply, request: Request) -> Iterator[str]:
+    return backtest_lines(reply)
 
 
 @lines.register
@@ -146,6 +153,7 @@ def _fit(reply: FitReply, request: Request) -> Iterator[str]:
     yield ""
     extras = (("shape", about.shape), ("shrinkage", about.shrinkage))
     yield f"model      {model.type}" + "".join(f", {name} {value:.3g}" for name, value in extras if value is not None)
+    yield from history_lines(reply.history) if reply.history else ()
     yield f"data       {about.scenarios:,.0f} scenarios of rank {about.rank}"
     likelihood, aic = figures([about.log_likelihood, about.aic])
     yield f"quality    log-likelihood {likelihood}, AIC {aic}" + ("" if about.converged else ", NOT CONVERGED")
@@ -208,9 +216,16 @@ def _names(names: list[str] | None, count: int) -> list[str]:
     return names or [str(number + 1) for number in range(count)]
 
 
-def _method(about: Any, request: Request) -> Iterator[str]:
+def _method(reply: Any, request: Request) -> Iterator[str]:
+    about, history = reply.diagnostics, getattr(reply, "history", None)
     confidence = (request.get("solver") or {}).get("confidence", 0.95)
     source = "having only these scenarios" if about.interval == "sampling" else "the computation, given the model"
+    if history:
+        yield from history_lines(history)
+    if history and history.resampling:
+        source = f"having only this history, from {history.resampling.resamples:,} resamples"
+    elif (history and history.fit) or isinstance(request.get("book", request).get("model"), FittedModel):
+        source += ". --resamples 200 adds that of the fit"
     yield f"method     {about.method}, {'converged' if about.converged else 'NOT CONVERGED'}, {about.seconds:.2g} s"
     yield f"+/-        the {100 * confidence:g}% bound on the error of {source}"
 

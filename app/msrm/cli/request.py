@@ -6,13 +6,16 @@ from typing import Any
 
 from msrm.cli.book_files import read_book
 from msrm.cli.fund_files import add_fund_files
+from msrm.cli.history_flags import as_history, history_origins, wants_history
 from msrm.cli.session import Session
 from msrm.errors import Fault, ProblemError, refusal
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.wire.parsing import load
 
 _DEFAULT_LEVEL = 0.975
-_DEFAULT_MARGIN_LEVEL = 0.99
+_DEFAULT_MARGIN_LEVEL = _DEFAULT_BACKTEST_LEVEL = 0.99
+# The parts of an allocation, which a backtest keeps below `allocation`.
+_ALLOCATION_PARTS = ("/loss/", "/measure/", "/solver/")
 _DEFAULT_LOSS = {"type": "qpc", "alpha": 1}
 
 
@@ -20,10 +23,10 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
     if not (arguments.file or arguments.prices or arguments.scenarios):
         files = "" if arguments.kind == "loss_probability" else ", or --prices or --scenarios"
         arguments.parser.error(f"give a JSON request as FILE{files}. `msrm examples DIR` has some to start from")
-    if arguments.covariance and not arguments.fit:
+    if arguments.covariance and not (arguments.fit or wants_history(arguments)):
         arguments.parser.error("--covariance goes with --fit gaussian")
     request = _document(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
-    if arguments.positions or arguments.prices or arguments.scenarios or arguments.fit:
+    if arguments.positions or arguments.prices or arguments.scenarios or arguments.fit or wants_history(arguments):
         holder = _object(request, "book") if arguments.kind == "tail_risk" else request
         _add_files(holder, arguments, session)
     flags = {pointer: value for pointer, value in vars(arguments).items() if pointer.startswith("/")}
@@ -31,6 +34,18 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
         _add_fund(request, flags, arguments, session)
     if arguments.kind == "allocation":
         _prepare_allocation(request, flags, arguments)
+    if arguments.kind == "backtest":
+        own = {pointer: flags.pop(pointer) for pointer in list(flags) if pointer.startswith(_ALLOCATION_PARTS)}
+        if own or arguments.allocate:
+            allocation = _object(request, "allocation")
+            allocation.setdefault("loss", dict(_DEFAULT_LOSS))
+            _replace_total(allocation, own, arguments)
+            _set_flags(allocation, own)
+    _set_flags(request, flags)
+    return request
+
+
+def _set_flags(request: dict[str, Any], flags: dict[str, Any]) -> None:
     if "/loss/type" in flags and _object(request, "loss").get("type") != flags["/loss/type"]:
         # Another loss has other fields, or gives the same ones another meaning.
         request["loss"] = {name: value for name, value in request["loss"].items() if name == "scale"}
@@ -38,13 +53,16 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
     for pointer, value in flags.items():
         *parents, name = pointer.split("/")[1:]
         reduce(_object, parents, request)[name] = value
-    return request
 
 
 def _prepare_allocation(request: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace) -> None:
     if not arguments.json and arguments.csv != "-":
         request.setdefault("adequacy", True)
-    # A flag replaces the file's way of setting the total, and does not clash with it.
+    _replace_total(request, flags, arguments)
+
+
+def _replace_total(request: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace) -> None:
+    """A flag replaces the file's way of setting the total, and does not clash with it."""
     if any(pointer.startswith("/measure/total") for pointer in flags):
         measure = _object(request, "measure")
         request["measure"] = {name: measure[name] for name in measure if name not in ("threshold", "risk_tolerance")}
@@ -96,6 +114,9 @@ def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> Prob
     book = "/book" if arguments.kind == "tail_risk" else ""
     for part, given in (("portfolio", arguments.positions), ("model", arguments.prices or arguments.scenarios)):
         origins |= {f"{book}/{part}": given[0]} if given else {}
+    origins |= history_origins(arguments, f"{book}/model")
+    if arguments.kind == "backtest":
+        origins |= {f"/allocation{at}": flag for at, flag in origins.items() if at.startswith(_ALLOCATION_PARTS)}
     faults = []
     for fault in problem.faults:
         nearest = max((at for at in origins if f"{fault.pointer}/".startswith(f"{at}/")), key=len, default=None)
@@ -135,6 +156,8 @@ def _skeleton(kind: str) -> dict[str, Any]:
         return {"loss": dict(_DEFAULT_LOSS)}
     if kind == "default_fund":
         return {"margin": {"level": _DEFAULT_MARGIN_LEVEL}}
+    if kind == "backtest":
+        return {"level": _DEFAULT_BACKTEST_LEVEL}
     return {"level": _DEFAULT_LEVEL} if kind == "tail_risk" else {}
 
 
@@ -155,7 +178,9 @@ def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: S
         holder["portfolio"] = book.portfolio
     if scenarios:
         holder["model"] = scenarios.model
-    if arguments.fit:
+    if wants_history(arguments):
+        holder["model"] = as_history(holder.get("model"), scenarios.dates if scenarios else None, arguments)
+    elif arguments.fit:
         fit = {"model": holder.get("model"), "family": arguments.fit, "covariance": arguments.covariance or "sample"}
         try:
             holder["model"] = session.solve("fit", fit).model

@@ -14,6 +14,7 @@ from msrm.workers import environment
 environment.prepare("warning")
 
 from msrm.cli import reports  # noqa: E402
+from msrm.cli.history_reports import with_data_intervals  # noqa: E402
 from msrm.cli.request import (  # noqa: E402
     build_request,
     in_users_terms,
@@ -35,13 +36,13 @@ def run_solve(arguments: argparse.Namespace) -> int:
             _warn(session)
             raise in_users_terms(problem, arguments) from None
     if arguments.csv == "-":
-        sys.stdout.buffer.write(as_csv(reply).encode())
+        sys.stdout.buffer.write(as_csv(with_data_intervals(reply)).encode())
         _warn(session)
     else:
         _show(reply, request, session, arguments)
     if arguments.csv not in (None, "-"):
         with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
-            file.write(as_csv(reply))
+            file.write(as_csv(with_data_intervals(reply)))
     if hint := scale_hint(request, reply, arguments):
         complain(hint, "hint")
     return Exit.DONE if reply.diagnostics.converged else Exit.NOT_CONVERGED
@@ -76,7 +77,7 @@ def _show(reply: Any, request: dict[str, Any], session: Session, arguments: argp
             reply.model_copy(update={"warnings": session.warnings}).model_dump_json().encode() + b"\n"
         )
     else:
-        print("\n".join(reports.lines(reply, request)))
+        print("\n".join(reports.lines(with_data_intervals(reply), request)))
     sys.stdout.flush()
     _warn(session)
 

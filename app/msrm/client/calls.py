@@ -12,6 +12,7 @@ import numpy as np
 
 from msrm.client.frames import encoded
 from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.common.base import Reply
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.fit.reply import FitReply
@@ -65,8 +66,12 @@ class Calls(ABC):
         return cast(LossProbabilityReply, self._ask("loss_probability", request, fields))
 
     def fit(self, request: Request | None = None, /, **fields: Any) -> FitReply:
-        """A Gaussian or NIG model of scenarios: `POST /v1/fits`."""
+        """A model of scenarios or of a history: `POST /v1/fits`."""
         return cast(FitReply, self._ask("fit", request, fields))
+
+    def backtest(self, request: Request | None = None, /, **fields: Any) -> BacktestReply:
+        """How often a history model's VaR and capital would have been breached: `POST /v1/backtests`."""
+        return cast(BacktestReply, self._ask("backtest", request, fields))
 
     def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
         """A portfolio from a CSV file or a workbook, given by its path, as bytes, or open in binary mode."""

@@ -27,6 +27,7 @@ default_fund = _here.default_fund
 tail_risk = _here.tail_risk
 loss_probability = _here.loss_probability
 fit = _here.fit
+backtest = _here.backtest
 import_positions = _here.import_positions
 import_matrix = _here.import_matrix
 import_scenarios = _here.import_scenarios

@@ -3,6 +3,7 @@
 from typing import Any
 
 from msrm.schemas.allocation import operation as allocation
+from msrm.schemas.backtest import operation as backtest
 from msrm.schemas.default_fund import operation as default_fund
 from msrm.schemas.fit import request as fit
 from msrm.schemas.loss_probability import request as loss_probability
@@ -15,6 +16,7 @@ _ALL: list[Operation[Any, Any]] = [
     tail_risk.OPERATION,
     loss_probability.OPERATION,
     fit.OPERATION,
+    backtest.OPERATION,
 ]
 
 OPERATIONS = {operation.kind: operation for operation in _ALL}

@@ -15,6 +15,8 @@ from msrm.schemas.allocation.translate import report
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.examples import packaged_examples
 from msrm.schemas.common.portfolio import build_members
+from msrm.schemas.history.allocation import with_allocation_history
+from msrm.schemas.history.resampling import check_resamples
 from msrm.schemas.operation import Operation
 
 EXAMPLES = packaged_examples(
@@ -45,6 +47,7 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
             "out, or ask again with this request's `implied_threshold` as `measure.threshold`."
         )
         raise refusal("/sensitivities", "conflicting_fields", message)
+    check_resamples(case.members, request.solver)
     case = replace(case, options=replace(case.options, sensitivities=request.sensitivities))
     with pointing_at(""):
         doubts = capital.check(case.capital, case.method, case.options)
@@ -53,7 +56,8 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
         with pointing_at(""), np.errstate(all="ignore"):
             found = capital.solve(case.capital, case.method, case.options)
-            return report(request, case, found, [*case.members.notes, *doubts], began)
+            reply = report(request, case, found, [*case.members.notes, *doubts], began)
+        return with_allocation_history(reply, case, found, request.solver)
 
     return run
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from msrm.risk.allocation.problem import Method
 from msrm.schemas.common.base import Caveat, Estimate, NamedEstimate, Reply
+from msrm.schemas.history.reply import HistoryReport
 
 
 class MemberAllocation(NamedEstimate):
@@ -120,4 +121,6 @@ class AllocationReply(Reply):
     adequacy: Adequacy | None = None
     sensitivities: AllocationSensitivities | None = None
     diagnostics: AllocationDiagnostics
+    history: HistoryReport | None = None
+    """Given a `history` model: what was fitted, and each factor's volatility today."""
     warnings: list[Caveat]

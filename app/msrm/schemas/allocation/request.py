@@ -11,6 +11,7 @@ from msrm.schemas.common.losses import LossSpec
 from msrm.schemas.common.models import ModelSpec
 from msrm.schemas.common.portfolio import Portfolio
 from msrm.schemas.common.rules import SizingRule
+from msrm.schemas.history.resampling import Resamples
 
 Bound = Number | Annotated[list[Number | None], Field(max_length=MAX_MEMBERS, fail_fast=True)] | None
 
@@ -47,6 +48,7 @@ class AllocationSolver(Schema):
     """Independent replications."""
     cross_check: Annotated[bool, Field(strict=True)] = False
     """Solve again by an unrelated method, and report the gap."""
+    resamples: Resamples = 0
 
 
 class AllocationRequest(Schema):

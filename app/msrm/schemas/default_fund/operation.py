@@ -18,6 +18,8 @@ from msrm.schemas.common.portfolio import build_members
 from msrm.schemas.default_fund.case import build_problem
 from msrm.schemas.default_fund.reply import DefaultFundReply, FundDriver, FundMember
 from msrm.schemas.default_fund.request import DefaultFundRequest
+from msrm.schemas.history.default_fund import with_fund_history
+from msrm.schemas.history.resampling import check_resamples
 from msrm.schemas.operation import Operation
 
 _FIELDS = FIELDS | {"total": "size", "lower": "floor", "measure": "loss", "threshold": "size"}
@@ -26,6 +28,7 @@ _FIELDS = FIELDS | {"total": "size", "lower": "floor", "measure": "loss", "thres
 def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
     began, members = time.perf_counter(), build_members(request.portfolio, request.model)
     problem, groups = build_problem(request, members)
+    check_resamples(members, request.solver)
     method, options = method_and_options(request.solver, members.model)
     with pointing_at("", _FIELDS):
         fund.check(problem, method, options)
@@ -36,7 +39,7 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
             notes, case = [*members.notes, *found.notes], Case(members, found.split, method, options)
             about = diagnostics(case, found.capital, request.solver.cross_check, notes, began)
         paid = _rounded(found.contribution, request.round_to)
-        return DefaultFundReply(
+        reply = DefaultFundReply(
             size=Estimate.of(found.size),
             collected=float(paid.value.sum()),
             driver=_driver(found, groups),
@@ -44,6 +47,7 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
             diagnostics=about,
             warnings=caveats(notes, _FIELDS),
         )
+        return with_fund_history(reply, request, members, problem, found)
 
     return run
 

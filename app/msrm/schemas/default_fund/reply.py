@@ -2,6 +2,7 @@
 
 from msrm.schemas.allocation.reply import AllocationDiagnostics
 from msrm.schemas.common.base import Caveat, Estimate, Reply
+from msrm.schemas.history.reply import HistoryReport
 
 
 class FundDriver(Reply):
@@ -39,4 +40,6 @@ class DefaultFundReply(Reply):
     members: list[FundMember]
     diagnostics: AllocationDiagnostics
     """Of the split. `converged` also covers the margins and the size."""
+    history: HistoryReport | None = None
+    """Given a `history` model: what was fitted, and each factor's volatility today."""
     warnings: list[Caveat]

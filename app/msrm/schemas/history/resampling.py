@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Protocol, TypeVar
 
 import numpy as np
@@ -20,8 +20,11 @@ from msrm.schemas.history.translate import history_report
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 # Numbers by the dotted path of their estimates in a reply. A path through a list, as `members.margin`, has one each.
-ByPath = Mapping[str, float | Floats]
-Ranges = Mapping[str, tuple[float | Floats, float | Floats]]
+ByPath = dict[str, float | Floats]
+Ranges = dict[str, tuple[float | Floats, float | Floats]]
+
+# That of the sampling methods. Nothing is saved beyond it.
+_LOOSEST = 1e-2
 
 Resamples = Annotated[
     int,
@@ -56,6 +59,11 @@ def check_resamples(members: Members | None, solver: ResamplingSolver) -> None:
         raise refusal("/solver/resamples", "too_few_resamples", message)
     with pointing_at(""):
         check_resampling(members.history.forecast)
+
+
+def resample_rtol(members: Members) -> float:
+    """The tolerance for a resample's solve: a fifth of `1 / sqrt(rows)`, about the least error that the data leave."""
+    return min(0.2 / math.sqrt(len(members.history.forecast.rows)), _LOOSEST) if members.history else _LOOSEST
 
 
 def with_history(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 from pydantic_core import to_json
 
-from msrm.errors import Fault, ProblemError
+from msrm.errors import ProblemError, below
 from msrm.schemas.common.base import Schema
 from msrm.schemas.jobs.reply import Status
 from msrm.schemas.operations import OPERATIONS
@@ -90,11 +90,6 @@ def read_submission(body: bytes) -> Submission:
     for kind, request in encoded:
         digest.update(kind.encode() + request)
     return Submission(job.kind, encoded, digest.hexdigest())
-
-
-def below(pointer: str, error: ProblemError) -> ProblemError:
-    """The same problem, seen from the document that holds its request at `pointer`."""
-    return ProblemError([Fault(pointer + f.pointer, f.code, f.message) for f in error.faults], error.status)
 
 
 def _in_order(node: Any) -> Any:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from msrm.errors import ProblemError, refusal
-from msrm.schemas.jobs.request import BATCH, Submission, below
+from msrm.errors import ProblemError, below, refusal
+from msrm.schemas.jobs.request import BATCH, Submission
 from msrm.schemas.wire.problem_details import Problem
 from msrm.settings import Settings
 from msrm.workers.jobs.database import about, executors, items, jobs

@@ -1,0 +1,1 @@
+"""Forecasts from a rolling window, held against what then happened."""

@@ -1,0 +1,186 @@
+"""The walk through a history: each day is forecast from the window before it, and from nothing later."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from msrm.risk.fitting.diagnostics import ColumnNames
+from msrm.risk.history.forecast import Forecast, Forecaster
+from msrm.risk.history.resolving import Resolver
+from msrm.risk.models.base import combine
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.runtime import counted
+from msrm.risk.types import EPSILON, Floats, IllPosedError, Ints, Mask, Note
+from msrm.risk.var_cvar.historical import var_cvar
+from msrm.risk.var_cvar.marginals import marginal_quantiles, marginal_tails
+
+Stage = Literal["forecast", "allocation"]
+
+# Of a member's gross loss: what filtering, summing and applying positions can do to it. No smaller excess is a breach.
+_ROUNDING = 64 * EPSILON
+# Lets a level of 0.99 meet 5 scenarios in 500, as it does on paper.
+_LEVEL_SLACK = 1e-12
+# Below any loss that a request can make, and above the stand-in for the deviation of a riskless member.
+_LEAST_LOSS = 1e-120
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`rows` is (periods, factors). `positions`, members by factors, turns a row into the members' losses."""
+
+    rows: Floats
+    positions: Floats
+    forecaster: Forecaster
+    window: int
+    level: float
+    refit_every: int
+
+    @property
+    def starts(self) -> Ints:
+        """The first row of each day. Days do not overlap, and rows too few for a last one are left over."""
+        return np.arange(self.window, len(self.rows) - self.forecaster.horizon + 1, self.forecaster.horizon)
+
+
+@dataclass
+class Recurring:
+    """A failure or a note, in the words of the first day that it came up on, with all its days."""
+
+    message: str
+    days: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class CapitalSeries:
+    """The members and then their total: `capital` and `breached` by day, and `expected` breaches summed over days."""
+
+    capital: Floats
+    breached: Mask
+    expected: Floats
+    gross_breached: Mask
+
+
+@dataclass(frozen=True)
+class Series:
+    """By day, and NaN on a day that failed. `breached` has a column for each member's VaR, and then the sum's."""
+
+    loss: Floats
+    var: Floats
+    cvar: Floats
+    breached: Mask
+    allocation: CapitalSeries | None
+    failures: dict[tuple[Stage, str], Recurring]
+    notes: dict[tuple[Stage, str], Recurring]
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """What one fit gave, which stands until the next. `model` and `capital` are of the members and then their sum."""
+
+    forecast: Forecast | None = None
+    model: Scenarios | Mixture | None = None
+    var_cvar: tuple[float, float] = (np.nan, np.nan)
+    capital: Floats | None = None
+    probabilities: Floats | None = None
+    failure: tuple[Stage, Note] | None = None
+    notes: tuple[tuple[Stage, Note], ...] = ()
+
+
+def run_backtest(backtest: Backtest, names: ColumnNames, resolver: Resolver | None = None) -> Series:
+    """A breach is a loss strictly above the forecast.
+
+    A member's loss `x` is above its VaR exactly if `P(X >= x) <= 1 - level`, so no member's quantile is searched for.
+    """
+    starts, members = backtest.starts, len(backtest.positions)
+    book = np.vstack([backtest.positions, combine(np.ones((1, members)), backtest.positions)])
+    series, standing = _empty_series(len(starts), members, resolver is not None), _Standing()
+    with counted("backtesting", len(starts)) as days, np.errstate(all="ignore"):
+        for day, start in zip(days, starts.tolist(), strict=True):
+            if day % backtest.refit_every == 0 or standing.failure:
+                window, before = backtest.rows[start - backtest.window : start], standing
+                standing = _forecast(backtest, book, window, before, names)
+                standing = _allocated(standing, resolver, before) if resolver else standing
+            period = backtest.rows[start : start + backtest.forecaster.horizon]
+            losses = book @ period.sum(axis=0)
+            series.loss[day] = losses[-1]
+            surely = losses - _ROUNDING * (np.abs(book) @ np.abs(period).sum(axis=0)) - _LEAST_LOSS
+            _record(series, day, standing, surely, backtest.level)
+    return series
+
+
+def _empty_series(days: int, members: int, allocated: bool) -> Series:
+    shape, capital = (days, members + 1), None
+    if allocated:
+        capital = CapitalSeries(np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape[1]), np.zeros(days, bool))
+    loss, var, cvar = np.full((3, days), np.nan)
+    return Series(loss, var, cvar, np.zeros(shape, bool), capital, {}, {})
+
+
+def _forecast(backtest: Backtest, book: Floats, window: Floats, before: _Standing, names: ColumnNames) -> _Standing:
+    try:
+        forecast = backtest.forecaster.forecast(window, before.forecast)
+        model = forecast.model.project(book)
+        tail = _var_and_cvar(forecast.model.project(book[-1:]), backtest.level)
+    except IllPosedError as error:
+        return _Standing(failure=("forecast", Note(error.code, str(error))))
+    notes = _at("forecast", forecast.notes(names, np.asarray(book.any(axis=0))))
+    return _Standing(forecast, model, tail, notes=notes)
+
+
+def _allocated(standing: _Standing, resolver: Resolver, before: _Standing) -> _Standing:
+    if (model := standing.model) is None:
+        return standing
+    guess = None if before.capital is None else before.capital[:-1]
+    try:
+        found = resolver.solve(model.project(np.eye(model.size - 1, model.size)), guess)
+    except IllPosedError as error:
+        return replace(standing, failure=("allocation", Note(error.code, str(error))))
+    capital, all_notes = (
+        np.append(found.allocation, found.allocation.sum()),
+        standing.notes + _at("allocation", found.notes),
+    )
+    return replace(
+        standing,
+        capital=capital,
+        probabilities=_probability_above(model, capital + _ROUNDING * np.abs(capital)),
+        notes=all_notes,
+    )
+
+
+def _var_and_cvar(model: Scenarios | Mixture, level: float) -> tuple[float, float]:
+    """Of a model of one entry."""
+    if isinstance(model, Scenarios):
+        var, cvar = var_cvar(model.data, model.weights, level)
+        return float(var[0]), float(cvar[0])
+    var, _, excess, _ = marginal_quantiles(model, 1 - level)
+    return float(var[0]), float(var[0] + excess[0] / (1 - level))
+
+
+def _probability_above(model: Scenarios | Mixture, levels: Floats) -> Floats:
+    if isinstance(model, Scenarios):
+        return np.asarray(model.weights @ (model.data > levels))
+    return marginal_tails(model, levels).probability
+
+
+def _at(stage: Stage, notes: Iterable[Note]) -> tuple[tuple[Stage, Note], ...]:
+    return tuple((stage, note) for note in notes)
+
+
+def _record(series: Series, day: int, standing: _Standing, losses: Floats, level: float) -> None:
+    """`losses` are the day's, less their rounding."""
+    for log, entries in (
+        (series.failures, [standing.failure] if standing.failure else []),
+        (series.notes, standing.notes),
+    ):
+        for stage, note in entries:
+            log.setdefault((stage, note.code), Recurring(note.message)).days.append(day)
+    if standing.model is not None:
+        series.var[day], series.cvar[day] = standing.var_cvar
+        series.breached[day] = _probability_above(standing.model, losses) <= 1 - level + _LEVEL_SLACK
+        series.breached[day, -1] = losses[-1] > series.var[day]
+    if (held := series.allocation) and standing.capital is not None and standing.probabilities is not None:
+        held.capital[day], held.breached[day] = standing.capital, losses > standing.capital
+        held.gross_breached[day] = np.maximum(losses[:-1], 0).sum() > standing.capital[-1]
+        held.expected[:] += standing.probabilities
