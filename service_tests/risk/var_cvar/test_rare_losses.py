@@ -8,7 +8,14 @@ from msrm.risk.var_cvar.conditional.sampler import ConditionalSampler
 from msrm.risk.var_cvar.result import TailOptions
 from msrm.risk.var_cvar.rqmc import simulate_tail
 from service_tests.risk.option_books import built, covers, option, options_book, straddles, tail
-from service_tests.risk.rare_books import TwoIndependentAssets, butterflies, expiring, expiring_book
+from service_tests.risk.rare_books import (
+    TwoIndependentAssets,
+    butterflies,
+    copula_book,
+    copula_tail,
+    expiring,
+    expiring_book,
+)
 
 SURE = {"confidence": 0.9999}
 # A rare loss on the first asset is a tenth of the tail, and the rest lies along the second.
@@ -82,3 +89,12 @@ def test_the_likelihood_ratio_has_the_pathwise_mean_on_correlated_assets():
     pathwise = quantities[beyond][:, book.likelihood_ratio_columns].mean(axis=0)
     controlled = direct + np.minimum(losses[:, None] - 0.5, rise) * score
     assert controlled[beyond].mean(axis=0) == pytest.approx(pathwise, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [8, 20, 34, 38, 100, 101])
+def test_a_small_member_with_a_heavy_tail_has_its_own_way_into_the_tail(seed):
+    book, level = copula_book(seed), (0.9, 0.99, 0.999)[seed % 3]
+    var, contributions = copula_tail(book, level)
+    reply = tail(book, level, rtol=0.01, **SURE)
+    assert reply.diagnostics.converged
+    assert all(map(covers, [reply.var, reply.cvar, *reply.contributions], [var, contributions.sum(), *contributions]))

@@ -118,7 +118,8 @@ class Histogram:
         filled = [g for g in range(max(group - 1, 0), min(group + 2, _GROUPS)) if group_mass[g] > 0]
         change = group_values[filled[-1]] / group_mass[filled[-1]] - group_values[filled[0]] / group_mass[filled[0]]
         if (rise := change[:addends].sum()) > 2 * abs(gap):
-            widths += np.abs(gap * change / rise)
+            # The neighbours of an atom hold next to nothing, and say as little about it.
+            widths += np.abs(gap * change / rise) * min(group_mass[filled].sum() / group_mass[group] - 1, 1)
         if (sizes := widths[:addends] + _LEAST_WIDTH * np.abs(means[:addends])).any():
             means[:addends] += gap * (sizes / sizes.sum())
             widths[:addends] += abs(gap) * (sizes / sizes.sum())

@@ -9,7 +9,7 @@ from scipy import sparse
 from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.conditional.separable import GRID, NO_KINKS, Kinks, SeparableBook
+from msrm.risk.var_cvar.conditional.separable import FINE_GRID, GRID, NO_KINKS, REACH, Kinks, SeparableBook
 from msrm.risk.var_cvar.result import CONTRIBUTIONS
 from msrm.risk.var_cvar.rqmc import OutputGroup
 
@@ -19,6 +19,8 @@ _OPTIONS_AT_ONCE = 256
 _SHARP = 0.25
 # Every kink is looked at on each line. A book with more is a sum of many small corners, and is left uncut.
 _MOST_KINKS = 40
+# Options and assets. With more, the fine grid would take longer to fill and to search than it saves.
+_MOST_FOR_FINE_GRID = 64
 # A price that deviates less has no density that a likelihood ratio could use.
 _LEAST_DEVIATION = 1e-6
 # The work of one draw, in the unit of `BUDGET`.
@@ -61,9 +63,10 @@ class EuropeanBook(SeparableBook):
         self._holdings = sparse.csr_array(
             (np.ones(len(contracts)), (self._later.assets, np.arange(len(contracts)))), (assets, len(contracts))
         )
+        grid = FINE_GRID if len(self.kinks.places) and len(contracts) + assets <= _MOST_FOR_FINE_GRID else GRID
         # A loss may be least at a strike, between two points of the grid.
-        losses, rates = self._by_score(np.concatenate([GRID, self.kinks.places]))
-        self._curves, self._least = (losses[:, : len(GRID)], rates[:, : len(GRID)]), losses.min(axis=1, keepdims=True)
+        losses, rates = self._by_score(np.concatenate([grid, self.kinks.places]))
+        self._curves, self._least = (losses[:, : len(grid)], rates[:, : len(grid)]), losses.min(axis=1, keepdims=True)
 
     def curves(self) -> tuple[Floats, Floats]:
         return self._curves
@@ -119,7 +122,7 @@ class EuropeanBook(SeparableBook):
             for c in contracts
             if c.strike > 0 and c.quantity and c.maturity - market.horizon < _SHARP**2 * market.horizon
         }
-        inside = [(i, log) for i, log in sorted(strikes) if abs(log - medians[i]) < GRID[-1] * self._deviations[i]]
+        inside = [(i, log) for i, log in sorted(strikes) if abs(log - medians[i]) < REACH * self._deviations[i]]
         if not 0 < len(inside) <= _MOST_KINKS:
             return NO_KINKS
         assets, logs = (np.array(column) for column in zip(*inside, strict=True))

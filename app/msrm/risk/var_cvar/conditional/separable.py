@@ -9,10 +9,10 @@ from msrm.risk.compiled import compiled, elementary
 from msrm.risk.types import Floats, Ints
 from msrm.risk.var_cvar.rqmc import OutputGroup
 
-# The table's range and step, in standard deviations.
-_REACH = 10.0
-_STEP = 1 / 128
-GRID = np.arange(-_REACH, _REACH + _STEP / 2, _STEP)
+# The table's range in standard deviations, and its grids. Interpolation errs by the step at a kink, and by its square
+# elsewhere, so a book with kinks has the finer one.
+REACH = 10.0
+GRID, FINE_GRID = (np.linspace(-REACH, REACH, int(2 * REACH * cells) + 1) for cells in (128, 1024))
 # More crossings than this on one line are left inside a stratum, which costs variance and no bias.
 _MOST_CROSSINGS = 12
 # A crossing is looked for this long, or until it is known to this much of a standard deviation.
@@ -54,7 +54,7 @@ class SeparableBook(ABC):
 
     @abstractmethod
     def curves(self) -> tuple[Floats, Floats | None]:
-        """Each `f_i` on `GRID`, and the same for a sensitivity that is such a sum and should be integrated well."""
+        """Each `f_i` on one of the grids, and the same for a sensitivity that is such a sum, to guide the pilot."""
 
     @abstractmethod
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -74,9 +74,10 @@ class LossTable:
     """A separable function, interpolated linearly. It guides the sampling, and no estimate is read from it."""
 
     def __init__(self, curves: Floats, kinks: Kinks = NO_KINKS) -> None:
-        """`curves` has shape (scores, len(GRID))."""
+        """`curves` has shape (scores, points), on an even grid from `-REACH` to `REACH`."""
         self._curves, self.kinks = np.ascontiguousarray(curves), kinks
-        bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(GRID[1:-1]) / 2)
+        self._grid, self._step = np.linspace(-REACH, REACH, curves.shape[1], retstep=True)
+        bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(self._grid[1:-1]) / 2)
         self._error = float(bends.max()) / 4
         self.kinked = bool(np.abs(np.diff(curves, 4)).max() > np.abs(np.diff(curves, 2)).max() / 2)
 
@@ -86,13 +87,13 @@ class LossTable:
 
     def slopes(self, scores: Floats) -> Floats:
         """Each `f_i'(x_i)`, in the shape of `scores`."""
-        cells = np.clip((scores + _REACH) / _STEP, 0, len(GRID) - 2).astype(np.int64)
+        cells = np.clip((scores + REACH) / self._step, 0, len(self._grid) - 2).astype(np.int64)
         rows = np.arange(len(self._curves))
-        return np.asarray(self._curves[rows, cells + 1] - self._curves[rows, cells]) / _STEP
+        return np.asarray(self._curves[rows, cells + 1] - self._curves[rows, cells]) / self._step
 
     def curves_at(self, places: Floats) -> tuple[Floats, Floats]:
         """Each `f_i` at these places, with shape (scores, places), and its greatest value anywhere."""
-        return np.array([np.interp(places, GRID, curve) for curve in self._curves]), self._curves.max(axis=1)
+        return np.array([np.interp(places, self._grid, curve) for curve in self._curves]), self._curves.max(axis=1)
 
     def strata(self, bases: Floats, directions: Floats, nodes: Floats, low: float, high: float) -> tuple[Ints, Floats]:
         """Cuts each line `base + t * direction` where the loss crosses `low` or `high`, and at kinks above `low`.
@@ -117,8 +118,9 @@ class LossTable:
 @elementary
 def _along(curves: Floats, bases: Floats, directions: Floats, line: int, t: float) -> float:
     total, last = 0.0, curves.shape[1] - 2.0
+    density = (last + 1) * (0.5 / REACH)
     for i in range(len(curves)):
-        place = (bases[line, i] + t * directions[line, i] + _REACH) * (1 / _STEP)
+        place = (bases[line, i] + t * directions[line, i] + REACH) * density
         cell = np.uint32(min(max(place, 0.0), last))
         left = curves[i, cell]
         total += left + (place - float(cell)) * (curves[i, cell + np.uint32(1)] - left)
