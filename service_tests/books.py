@@ -121,6 +121,15 @@ def random_measure_request(seed, most_members=12):
     return request | {"portfolio": {"positions": positions.tolist()}, "loss": loss, "measure": measure}
 
 
+def factor_book(members, seed, shape=None):
+    """A few common factors and a risk of each member's own, with sizes over a decade. With a `shape` it is a NIG."""
+    rng = np.random.default_rng(seed)
+    rows = np.hstack([rng.normal(1, 1, (members, 1)), rng.normal(size=(members, 5)), 1.8 * np.eye(members)])
+    rows *= (10 ** rng.uniform(0, 1, members) / np.linalg.norm(rows, axis=1))[:, None]
+    model = gaussian(rows @ rows.T) if shape is None else nig(rows @ rows.T, shape)
+    return {"model": model, "loss": QPC | {"scale": max(members / 50, 1)}}
+
+
 def _chain(size, correlation):
     """Unequal members, whose correlation falls with their distance in the list."""
     index, sd = np.arange(size), np.linspace(0.5, 2, size)

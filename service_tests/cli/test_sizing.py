@@ -28,9 +28,8 @@ def test_flags_replace_a_files_way_of_setting_the_total():
     sized = EXAMPLES / "allocation-sized.json"
     assert msrm("allocate", sized, "--total", 12, "--json").json()["total"]["value"] == 12
     assert msrm("allocate", sized, "--threshold", 0, "--json").json()["implied_threshold"] is None
-    assert (
-        msrm("allocate", EXAMPLES / "allocation-loss-ratio.json", "--cover", 0.99, "--json").json()["adequacy"] is None
-    )
+    tolerant = json.dumps(REQUEST | {"loss": {"type": "qpc", "alpha": 1}, "measure": {"risk_tolerance": 1}}).encode()
+    assert msrm("allocate", "-", "--total", 9, "--json", stdin=tolerant).json()["adequacy"] is None
     assert "--of is part of a rule" in msrm("allocate", sized, "--total", 12, "--of", "gross").err
     assert "--of: " in msrm("allocate", EXAMPLES / "allocation-clearing-house.json", "--cover", 0.99, "--of", "net").err
 

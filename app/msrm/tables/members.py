@@ -4,9 +4,9 @@ import numpy as np
 
 from msrm.tables.cells.labels import MEMBER, Heading, fold, label
 from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.grid import listing
+from msrm.tables.formats.grid import MAX_CELLS, Row, listing, require_at_most
 from msrm.tables.reading import ReadOptions
-from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.layout import read_grid, read_table
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.totals import without_total_rows
 
@@ -16,7 +16,8 @@ _GROUP = Heading(r"(member |corporate )?groups?( name| id)?|parent( company)?|af
 
 def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, float]:
     """Each member's margin. `member` and `column` are headings, where the file does not make them plain."""
-    table, names, amounts = _columns(body, reading, _MARGIN, member, column)
+    table = read_table(body, reading, _MARGIN, [name for name in (member, column) if name])
+    names, amounts = _columns(table, _MARGIN, member, column)
     values = table.values([amounts])
     margins: dict[str, float] = {}
     seen: set[str] = set()
@@ -35,7 +36,7 @@ def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: 
 
 def read_groups(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, list[str]]:
     """The members of each group. One whose group is left empty has no affiliates."""
-    _, names, parents = _columns(body, reading, _GROUP, member, column)
+    names, parents = _columns(_words(body, reading), _GROUP, member, column)
     groups: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
     for name, parent in zip(map(label, names.cells), map(label, parents.cells), strict=True):
@@ -44,10 +45,27 @@ def read_groups(body: bytes, reading: ReadOptions, member: str | None, column: s
     return groups
 
 
-def _columns(
-    body: bytes, reading: ReadOptions, family: Heading, member: str | None, column: str | None
-) -> tuple[Table, Column, Column]:
-    table = read_table(body, reading, family, [name for name in (member, column) if name])
+def _words(body: bytes, reading: ReadOptions) -> Table:
+    """A table with no numbers, by which its headings could be told. They are the first row of two cells or more."""
+    grid = read_grid(body, reading, _GROUP)
+    header = reading.header_row
+    if header is None:
+        header = next((row.number for row in grid.rows if sum(cell != "" for cell in row.cells) > 1), 0)
+    top, rows = (
+        next((row for row in grid.rows if row.number == header), Row(0, [])),
+        [row for row in grid.rows if row.number > header],
+    )
+    width = max(len(row.cells) for row in grid.rows)
+    require_at_most(width * len(rows), MAX_CELLS, "cells between its corners")
+    if header and reading.header_row is None and not any(cell in MEMBER or cell in _GROUP for cell in top.cells):
+        reading.note(
+            "header_assumed", f"Row {header} was taken for the headings. If it names a member, set header_row=0."
+        )
+    columns = [Column(at, label(top.at(at)), [row.at(at) for row in rows]) for at in range(width)]
+    return Table(columns, [row.number for row in rows], header, grid.delimiter, reading)
+
+
+def _columns(table: Table, family: Heading, member: str | None, column: str | None) -> tuple[Column, Column]:
     found = table.named(column, "column") if column else _only([c for c in table.columns if c.name in family])
     others = [c for c in table.columns if c is not found]
     names = table.named(member, "member") if member else _only([c for c in others if c.name in MEMBER])
@@ -58,7 +76,7 @@ def _columns(
             f"The file needs a column of members and one other. Set column to one of {listing(c.name for c in rest)}."
         )
         raise FileError("column", "unknown_column", message, each_of("column", (c.name for c in rest)))
-    return table, names, found
+    return names, found
 
 
 def _only(columns: list[Column]) -> Column | None:

@@ -67,16 +67,20 @@ def test_daily_returns_get_the_total_a_warning_and_a_scale_that_works(method):
     assert allocate(DAILY | {"loss": QPC | {"scale": scale}}, method=method)["warnings"] == []
 
 
-@pytest.mark.parametrize("scale", np.geomspace(0.1, 0.6, 12))
-def test_on_the_way_to_an_open_split_no_interval_is_wrong(scale):
+def test_on_the_way_to_an_open_split_no_interval_is_wrong():
     # Two members with one variance must get the same, whatever can be resolved.
-    request = {
-        "model": gaussian(1e-4 * np.array([[1, 0.5, 0.2], [0.5, 1, 0.2], [0.2, 0.2, 4]])),
-        "loss": QPC | {"scale": scale},
-    }
-    (values, widths), (exact, doubt) = estimates(allocate(request)), reference(request)
-    assert abs(values[0] - values[1]) <= 2 * (widths[0] + widths[1])
-    assert (np.abs(values - exact) <= 2 * widths + doubt).all()
+    model, bounded = gaussian(1e-4 * np.array([[1, 0.5, 0.2], [0.5, 1, 0.2], [0.2, 0.2, 4]])), []
+    for scale in np.geomspace(0.03, 0.6, 16):
+        reply = allocate(request := {"model": model, "loss": QPC | {"scale": scale}})
+        (values, widths), (exact, doubt) = estimates(reply), reference(request)
+        bounded.append(bool(np.isfinite(widths + doubt).all()))
+        assert abs(values[0] - values[1]) <= 2 * (widths[0] + widths[1])
+        assert (np.abs(values - exact) <= 2 * widths + doubt).all()
+        # A null interval claims nothing, so it must come with its reason, and the total must still be known.
+        assert np.isfinite(widths).all() or "allocation_not_unique" in [each["code"] for each in reply["warnings"]]
+        assert widths[-2] + doubt[-2] < 1e-6
+    assert bounded == sorted(bounded, reverse=True)
+    assert 8 <= sum(bounded) < 16
 
 
 def test_a_flat_direction_is_not_hidden_by_a_tiny_member():

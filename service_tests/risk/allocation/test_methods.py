@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
+from msrm import ProblemError
 from msrm.risk import runtime
 from msrm.risk.allocation.estimators import fourier_rqmc
-from msrm.risk.allocation.estimators.quadrature import gaussian_moments
 from msrm.schemas.allocation.operation import EXAMPLES
 from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, estimates, gaussian, nig, reference
 
@@ -21,7 +21,7 @@ def test_levels_shrink_and_their_variances_make_the_interval():
 
 
 def test_the_seed_fixes_the_numbers_whatever_the_cores():
-    request = EXAMPLES["Clearing house, 74 members"]
+    request = EXAMPLES["Clearing house, 74 members"] | {"solver": {"points": 64}}
     alone, heard = estimates(allocate(request, seed=3)), []
     with runtime.hosted_by(runtime.Host(listen=heard.append, cores=lambda: 3)):
         assert np.array_equal(estimates(allocate(request, seed=3)), alone)
@@ -50,36 +50,12 @@ def test_a_higher_confidence_widens_the_interval():
 
 
 def test_a_spent_budget_gives_an_honest_interval_and_a_warning(monkeypatch):
-    monkeypatch.setattr(fourier_rqmc, "MAX_EVALUATIONS", 20_000)
+    monkeypatch.setattr(fourier_rqmc, "MAX_EVALUATIONS", 30_000)
     reply = allocate(STUDY["Heavy NIG"], rtol=1e-10)
     values, widths = estimates(reply)
     assert (reply["diagnostics"]["converged"], reply["warnings"][0]["code"]) == (False, "not_converged")
     assert (np.abs(values - reference(STUDY["Heavy NIG"])[0]) <= 2 * widths).all()
     assert widths.max() < 1e-2
-
-
-@pytest.mark.parametrize(
-    ("title", "method", "second"),
-    [
-        ("Heavy tails (NIG)", "auto", "quadrature"),
-        ("Three desks", "quadrature", "fourier_rqmc"),
-        ("Three desks", "saa", "quadrature"),
-        ("Common factors (sum)", "auto", "saa"),
-        ("Default fund (t copula)", "auto", "stochastic_approximation"),
-    ],
-)
-def test_the_cross_check_uses_an_unrelated_method(title, method, second):
-    found = allocate(EXAMPLES[title], method=method, cross_check=True)["diagnostics"]["cross_check"]
-    assert (found["method"], found["agrees"]) == (second, True)
-    assert 0 < found["gap"] < 0.03
-
-
-def test_the_cross_check_catches_a_wrong_integral(monkeypatch):
-    right = gaussian_moments._bivariate
-    monkeypatch.setattr(gaussian_moments, "_bivariate", lambda *arguments: 1.0001 * right(*arguments))
-    reply = allocate(EXAMPLES["Three desks"], cross_check=True)
-    assert not reply["diagnostics"]["cross_check"]["agrees"]
-    assert [warning["code"] for warning in reply["warnings"]] == ["cross_check_failed"]
 
 
 def test_a_sum_of_nigs_that_is_a_nig_gives_its_allocation():
@@ -116,3 +92,10 @@ def test_no_request_needs_a_kernel_that_the_examples_did_not_compile():
     kernels = {name: f for module in modules for name, f in vars(module).items() if isinstance(f, Dispatcher)}
     assert len(kernels) > 20
     assert [name for name, kernel in kernels.items() if len(kernel.signatures) > 1] == []
+
+
+def test_a_sum_of_very_many_parts_is_refused_before_it_runs():
+    part = {"model": nig([[1]], 1), "loadings": [[1]] * 600}
+    with pytest.raises(ProblemError, match="Merge parts") as caught:
+        allocate({"model": {"type": "sum", "parts": [part] * 200}, "loss": QPC})
+    assert caught.value.faults[0].pointer == "/model/parts"

@@ -11,7 +11,7 @@ from msrm.risk.allocation.estimators.quadrature.estimator import Quadrature
 from msrm.risk.allocation.feasibility import check_well_posed
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Method, Solution
 from msrm.risk.allocation.sqp.solve import solve_sqp
-from msrm.risk.losses.base import Loss, Term
+from msrm.risk.losses.base import Loss
 from msrm.risk.models.base import Model
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import IllPosedError
@@ -52,11 +52,8 @@ def _objection(method: Method, model: Model) -> str | None:
 
 
 def accepts(method: Method, loss: Loss) -> bool:
-    """Whether the method solves losses with these kinds of term."""
-    if method in SAMPLING:
-        return sampling.accepts(loss)
-    # The estimators integrate every kind. The trust region needs some term that bends, to take its scale from.
-    return not loss.terms <= {Term.MEMBER_SLOPE} or not loss.terms
+    """Whether the method solves losses with these kinds of term. The Fourier and quadrature estimators take any."""
+    return method not in SAMPLING or sampling.accepts(loss)
 
 
 def check(problem: AllocationProblem, method: Method, options: AllocationOptions) -> None:

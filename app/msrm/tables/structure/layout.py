@@ -24,7 +24,7 @@ MAX_COLUMNS = 16_384
 
 def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Sequence[str] = ()) -> Table:
     """`titles` name the right sheet of a workbook, and `wanted` are headings, or lists of them, that the user gave."""
-    grid = _grid(body, reading, titles)
+    grid = read_grid(body, reading, titles)
     require_at_most(max(len(row.cells) for row in grid.rows), MAX_COLUMNS, "columns")
     every = chosen_rows(grid.rows, reading)
     present = {fold(cell) for row in every[:REACH] for cell in row.cells} if wanted else set()
@@ -53,7 +53,8 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
     return table.keeping(row for row in range(len(rows)) if any(column.cells[row] != "" for column in columns))
 
 
-def _grid(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
+def read_grid(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
+    """The rows of a workbook or of a text file, of which there is at least one."""
     grid = read_workbook(body, reading, titles) if body.startswith((ZIP, COMPOUND)) else read_delimited(body, reading)
     if not grid.rows:
         raise FileError("", "no_data", "The file is empty. Export it again.")

@@ -15,6 +15,8 @@ from msrm.risk.types import Floats
 _MARGIN = 0.9
 # Below `log W = -3` the steps lengthen exponentially, so a density that falls as a power of `W` takes few nodes.
 _STRETCHED_BELOW = 3.0
+# There `log W` is -97, and no law that the Fourier methods take has any mass left.
+_LEAST = -7.5
 
 
 @lru_cache(maxsize=16)
@@ -29,14 +31,14 @@ def mixing_nodes(law: TransformLaw, accuracy: float, depth: int, most: int) -> t
     digits = -math.log(accuracy)
     step = _MARGIN * min(math.pi**2 / (2 * digits), math.pi * math.sqrt(law.kappa / (2 * digits)))
     s = step * np.arange(1 - most // 2, most // 2)
-    s = s[s > -2 * _STRETCHED_BELOW - 1.5]
+    s = s[s > _LEAST]
     stretch = math.exp(-_STRETCHED_BELOW) * np.expm1(-s)
     logs = s - stretch
     log_density = law.log_density(logs) + np.log1p(stretch + math.exp(-_STRETCHED_BELOW))
     density = np.exp(log_density - log_density.max())
-    kept = density * (1 + np.exp(logs)) > math.exp(-depth)
+    mass = density * (1 + np.exp(logs))
+    kept = mass > math.exp(-depth)
     # Where the grid itself ends too soon, its last nodes stand for all that lies beyond.
-    outside = density * (1 + np.exp(logs)) * np.where(kept, 0.0, 1.0)
-    outside[[0, -1]] = most * (density * (1 + np.exp(logs)))[[0, -1]]
-    weights = np.array([density, density * (np.arange(len(s)) % 2)])[:, kept]
-    return np.exp(logs[kept]), weights / weights.sum(axis=1, keepdims=True), float(outside.sum() / density.sum())
+    outside = mass[~kept].sum() + most * (mass[0] + mass[-1])
+    weights = np.array([density[kept], (density * (np.arange(len(s)) % 2))[kept]])
+    return np.exp(logs[kept]), weights / weights.sum(axis=1, keepdims=True), float(outside / density.sum())
