@@ -55,7 +55,8 @@ class Jobs:
                 if self._health.opened:
                     return await asyncio.wrap_future(self._threads.submit(work, self._store))
         except TimeoutError:
-            logs.log(logging.WARNING, f"The database of jobs gave no answer in {seconds:g} s")
+            if self._tried.is_set():  # The first start creates the tables, which may take longer.
+                logs.log(logging.WARNING, f"The database of jobs gave no answer in {seconds:g} s")
         except (DBAPIError, *OUTAGES) as error:
             self._health.failed(error)
         raise _unavailable()
