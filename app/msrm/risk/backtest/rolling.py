@@ -7,15 +7,12 @@ from typing import Literal
 import numpy as np
 
 from msrm.risk.fitting.diagnostics import ColumnNames
+from msrm.risk.history.entry_tails import EntryTails
 from msrm.risk.history.forecast import Forecast, Forecaster
-from msrm.risk.history.resolving import Resolver
+from msrm.risk.history.resolving import PointAllocation, Resolver
 from msrm.risk.models.base import combine
-from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.runtime import counted
 from msrm.risk.types import EPSILON, Floats, IllPosedError, Ints, Mask, Note
-from msrm.risk.var_cvar.historical import var_cvar
-from msrm.risk.var_cvar.marginals import marginal_quantiles, marginal_tails
 
 Stage = Literal["forecast", "allocation"]
 
@@ -23,7 +20,7 @@ Stage = Literal["forecast", "allocation"]
 _ROUNDING = 64 * EPSILON
 # Lets a level of 0.99 meet 5 scenarios in 500, as it does on paper.
 _LEVEL_SLACK = 1e-12
-# Below any loss that a request can make, and above the stand-in for the deviation of a riskless member.
+# Below any loss that a request can make. It keeps a loss of 0 from counting as above a certain 0.
 _LEAST_LOSS = 1e-120
 
 
@@ -77,11 +74,12 @@ class Series:
 
 @dataclass(frozen=True)
 class _Standing:
-    """What one fit gave, which stands until the next. `model` and `capital` are of the members and then their sum."""
+    """What one fit gave, which stands until the next. `tails` and `capital` are of the members and then their sum."""
 
     forecast: Forecast | None = None
-    model: Scenarios | Mixture | None = None
+    tails: EntryTails | None = None
     var_cvar: tuple[float, float] = (np.nan, np.nan)
+    allocated: PointAllocation | None = None
     capital: Floats | None = None
     probabilities: Floats | None = None
     failure: tuple[Stage, Note] | None = None
@@ -101,7 +99,7 @@ def run_backtest(backtest: Backtest, names: ColumnNames, resolver: Resolver | No
             if day % backtest.refit_every == 0 or standing.failure:
                 window, before = backtest.rows[start - backtest.window : start], standing
                 standing = _forecast(backtest, book, window, before, names)
-                standing = _allocated(standing, resolver, before) if resolver else standing
+                standing = _allocated(standing, backtest.positions, resolver, before) if resolver else standing
             period = backtest.rows[start : start + backtest.forecaster.horizon]
             losses = book @ period.sum(axis=0)
             series.loss[day] = losses[-1]
@@ -121,47 +119,22 @@ def _empty_series(days: int, members: int, allocated: bool) -> Series:
 def _forecast(backtest: Backtest, book: Floats, window: Floats, before: _Standing, names: ColumnNames) -> _Standing:
     try:
         forecast = backtest.forecaster.forecast(window, before.forecast)
-        model = forecast.model.project(book)
-        tail = _var_and_cvar(forecast.model.project(book[-1:]), backtest.level)
     except IllPosedError as error:
         return _Standing(failure=("forecast", Note(error.code, str(error))))
-    notes = _at("forecast", forecast.notes(names, np.asarray(book.any(axis=0))))
-    return _Standing(forecast, model, tail, notes=notes)
+    tails, notes = EntryTails(forecast.model.project(book)), forecast.notes(names, np.asarray(book.any(axis=0)))
+    return _Standing(forecast, tails, tails.var_cvar(-1, backtest.level), notes=_at("forecast", notes))
 
 
-def _allocated(standing: _Standing, resolver: Resolver, before: _Standing) -> _Standing:
-    if (model := standing.model) is None:
+def _allocated(standing: _Standing, positions: Floats, resolver: Resolver, before: _Standing) -> _Standing:
+    if not (standing.forecast and standing.tails):
         return standing
-    guess = None if before.capital is None else before.capital[:-1]
     try:
-        found = resolver.solve(model.project(np.eye(model.size - 1, model.size)), guess)
+        found = resolver.solve(standing.forecast.model.project(positions), before.allocated)
     except IllPosedError as error:
         return replace(standing, failure=("allocation", Note(error.code, str(error))))
-    capital, all_notes = (
-        np.append(found.allocation, found.allocation.sum()),
-        standing.notes + _at("allocation", found.notes),
-    )
-    return replace(
-        standing,
-        capital=capital,
-        probabilities=_probability_above(model, capital + _ROUNDING * np.abs(capital)),
-        notes=all_notes,
-    )
-
-
-def _var_and_cvar(model: Scenarios | Mixture, level: float) -> tuple[float, float]:
-    """Of a model of one entry."""
-    if isinstance(model, Scenarios):
-        var, cvar = var_cvar(model.data, model.weights, level)
-        return float(var[0]), float(cvar[0])
-    var, _, excess, _ = marginal_quantiles(model, 1 - level)
-    return float(var[0]), float(var[0] + excess[0] / (1 - level))
-
-
-def _probability_above(model: Scenarios | Mixture, levels: Floats) -> Floats:
-    if isinstance(model, Scenarios):
-        return np.asarray(model.weights @ (model.data > levels))
-    return marginal_tails(model, levels).probability
+    capital, notes = np.append(found.allocation, found.allocation.sum()), _at("allocation", found.notes)
+    chances = standing.tails.above(capital + _ROUNDING * np.abs(capital))
+    return replace(standing, allocated=found, capital=capital, probabilities=chances, notes=standing.notes + notes)
 
 
 def _at(stage: Stage, notes: Iterable[Note]) -> tuple[tuple[Stage, Note], ...]:
@@ -176,9 +149,9 @@ def _record(series: Series, day: int, standing: _Standing, losses: Floats, level
     ):
         for stage, note in entries:
             log.setdefault((stage, note.code), Recurring(note.message)).days.append(day)
-    if standing.model is not None:
+    if standing.tails:
         series.var[day], series.cvar[day] = standing.var_cvar
-        series.breached[day] = _probability_above(standing.model, losses) <= 1 - level + _LEVEL_SLACK
+        series.breached[day] = standing.tails.above(losses) <= 1 - level + _LEVEL_SLACK
         series.breached[day, -1] = losses[-1] > series.var[day]
     if (held := series.allocation) and standing.capital is not None and standing.probabilities is not None:
         held.capital[day], held.breached[day] = standing.capital, losses > standing.capital

@@ -19,7 +19,8 @@ from msrm.risk.types import EPSILON, Floats, Mask
 
 # Of the log-likelihood of the whole sample, in one cycle. Sampling error moves it by about 1.
 _TOLERANCE = 1e-6
-# The same for one of many fits to similar samples, where only the forecast matters.
+# The same for one of many fits to similar samples, where only the forecast matters. At ten times this, a
+# 90 % CVaR from 200 rows was off by 0.3 %.
 _WARM_TOLERANCE = 1e-3
 _MAX_CYCLES = 300
 # Very skewed data leave no variance to the normal part along the drift. This much stays, so that beta is finite.
@@ -88,20 +89,29 @@ class _Iterate:
         return np.concatenate([[math.log(self.shape)], self.location, self.drift, self.scatter.ravel()])
 
 
-def fit_mixture(sample: Sample, family: MixtureFamily, start: MixtureFit | None = None) -> MixtureFit:
-    """The most likely member of the family. `start` is a fit to a similar sample, and only saves time."""
+@dataclass(frozen=True)
+class _Run:
+    """Where EM ended. `log_density` is the mean over the scenarios, one step before."""
+
+    found: _Iterate
+    log_density: float
+    steps: int
+    converged: bool
+
+
+def fit_mixture(sample: Sample, family: MixtureFamily, start: tuple[MixtureFit, Sample] | None = None) -> MixtureFit:
+    """The most likely member of the family. `start` is a similar sample with its fit, and only saves time."""
     em = _Em(sample, family)
-    if start and start.shape < _STALLING_SHAPE and start.root.shape[1] == sample.rank and not start.at_pole.any():
-        root = sample.dual.T @ start.root
-        location, drift = (start.location - sample.mean) @ sample.dual, start.drift @ sample.dual
-        starts = [em.bounded(location, drift, root @ root.T, math.log(start.shape))]
+    if start and start[0].shape < _STALLING_SHAPE and start[1].rank == sample.rank:
+        starts = [em.carried_over(*start)]
     else:
         starts = [max(group, key=em.log_density) for group in em.starts()]
     runs = [em.maximise(one, _WARM_TOLERANCE if start else _TOLERANCE) for one in starts]
-    steps, runs = sum(run[1] for run in runs), [run for run in runs if not _rests_on_an_edge(sample, run[0])]
+    steps, runs = sum(run.steps for run in runs), [run for run in runs if not _rests_on_an_edge(sample, run.found)]
     # The normal distribution is the limit of every family, which EM only creeps towards.
-    runs.append((em.symmetric(NORMAL_SHAPE), 0, True))
-    best, _, converged = max(runs, key=lambda run: em.log_density(run[0]))
+    runs.append(_Run(em.symmetric(NORMAL_SHAPE), -sample.rank * (1 + math.log(2 * math.pi)) / 2, 0, True))
+    run = max(runs, key=lambda run: run.log_density)
+    best, converged = run.found, run.converged
     log_density, at_pole = em.unblurred(best)
     parameters = sample.rank * (sample.rank + 3) // 2 + sample.rank * family.has_drift + 1
     return MixtureFit(
@@ -172,18 +182,26 @@ class _Em:
             skewed.append(self.bounded(-drift, drift, scatter, math.log(shape)))
         yield skewed
 
-    def maximise(self, now: _Iterate, tolerance: float) -> tuple[_Iterate, int, bool]:
+    def carried_over(self, fit: MixtureFit, fitted: Sample) -> _Iterate:
+        """Another sample's fit, at this one's means and deviations. A location that sat on a pole is let go."""
+        sample = self._sample
+        dual = sample.dual * np.divide(sample.sd, fitted.sd, out=np.zeros(len(sample.sd)), where=fitted.varies)[:, None]
+        root, centre = dual.T @ fit.root, np.array([fit.location - fitted.mean, fit.drift]) @ dual
+        location, drift = centre * (not fit.at_pole.any())
+        return self.bounded(location, drift, root @ root.T, math.log(fit.shape))
+
+    def maximise(self, now: _Iterate, tolerance: float) -> _Run:
         """EM with squared extrapolation: a leap along two steps, kept only if it does better than they did.
 
-        Returns the best iterate, the steps taken, and whether the likelihood had stopped rising.
+        It ends when a leap gains less than `tolerance`, or a whole cycle does.
         """
-        size, before, reach = self._sample.rank, -math.inf, _LEAP
+        size, count, before, reach = self._sample.rank, self._sample.count, -math.inf, _LEAP
         for cycle in range(1, _MAX_CYCLES + 1):
             density, once = self._step(now)
-            gain, before = self._sample.count * (density - before), density
+            gain, before = count * (density - before), density
             report("fitting", 3 * cycle, max(gain / tolerance, 0) if cycle > 1 else None)
             if gain < tolerance:
-                return once, 3 * cycle - 2, True
+                return _Run(once, density, 3 * cycle - 2, True)
             density, twice = self._step(once)
             origin, middle = now.packed(), once.packed()
             first, bend = middle - origin, twice.packed() - 2 * middle + origin
@@ -191,8 +209,10 @@ class _Em:
             leap = origin + 2 * length * first + length**2 * bend
             rows = leap[1:].reshape(size + 2, size)
             reached, landed = self._step(self.bounded(rows[0], rows[1], rows[2:], leap[0]))
+            if 0 <= count * (reached - density) < tolerance and length < reach:
+                return _Run(landed, reached, 3 * cycle, True)
             now, reach = (landed, max(reach, _LEAP * length)) if reached >= density else (twice, max(length / 2, 2))
-        return now, 3 * _MAX_CYCLES, False
+        return _Run(now, max(density, reached), 3 * _MAX_CYCLES, False)
 
     def log_density(self, now: _Iterate) -> float:
         """The mean over the scenarios: what EM raises."""

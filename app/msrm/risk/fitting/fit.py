@@ -35,7 +35,8 @@ def fit_family(scenarios: Scenarios, family: FamilyName, shrunk: bool = False, s
         raise IllPosedError("data", "no_variation", "Every column is constant, so there is no risk to fit.")
     if family == "gaussian":
         return Fit(fit_shrunk_gaussian(sample) if shrunk else fit_gaussian(sample), sample)
-    mixture, warm = MIXTURES[family], start.found if start and isinstance(start.found, MixtureFit) else None
+    mixture = MIXTURES[family]
+    warm = (start.found, start.sample) if start and isinstance(start.found, MixtureFit) else None
     _require_enough_for_tails(sample, mixture)
     found = fit_mixture(sample, mixture, warm)
     if (repeated := _collapsed_onto(scenarios, found, sample.rank)) is None:

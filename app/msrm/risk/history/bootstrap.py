@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.history.forecast import Forecast
-from msrm.risk.models.base import Model
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.runtime import counted
 from msrm.risk.types import Floats, IllPosedError, Ints, Note
 
@@ -55,7 +56,12 @@ def block_indices(count: int, length: int, random: np.random.Generator) -> Ints:
 
 
 def data_intervals(
-    forecast: Forecast, solve: Callable[[Model], Floats], values: Floats, resamples: int, confidence: float, seed: int
+    forecast: Forecast,
+    solve: Callable[[Scenarios | Mixture], Floats],
+    values: Floats,
+    resamples: int,
+    confidence: float,
+    seed: int,
 ) -> DataIntervals:
     """Intervals around `values`, which are `solve(forecast.model)`. `solve` may raise IllPosedError.
 

@@ -3,8 +3,9 @@
 import math
 
 from msrm.risk.allocation.capital import ADEQUACY, Capital, sampling_options
-from msrm.risk.history.resolving import Resolver
-from msrm.risk.models.base import Model
+from msrm.risk.history.resolving import PointAllocation, Resolver
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.adequacy import adequacy
 from msrm.risk.types import Floats
 from msrm.schemas.allocation.case import Case
@@ -21,8 +22,8 @@ def with_allocation_history(
     """Adequacy is that of the capital in the reply under each resampled model, since that is the capital held."""
     resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed})
 
-    def solve(model: Model) -> ByPath:
-        point = resolver.solve(model, found.allocation.value, with_multiplier=True)
+    def solve(model: Scenarios | Mixture) -> ByPath:
+        point = resolver.solve(model, PointAllocation(case.capital.model, found.allocation.value), with_multiplier=True)
         total = float(point.allocation.sum())
         values: ByPath = {"total": total, "allocations": point.allocation, "multiplier": point.multiplier}
         values |= {"implied_threshold": point.expected_loss} if reply.implied_threshold else {}

@@ -13,6 +13,8 @@ from msrm.risk.fitting.diagnostics import ColumnNames
 from msrm.risk.history.forecast import Forecast, Forecaster, HistoryFamily
 from msrm.risk.history.volatility import VolatilityFilter
 from msrm.risk.models.base import Model
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import Name, NamedModel, Schema, Vector, pointing_at, rectangle, require_length
 from msrm.schemas.common.limits import MAX_HORIZON, MAX_SCENARIOS
@@ -101,7 +103,7 @@ class MemberHistory:
     forecast: Forecast
     positions: Floats | None
 
-    def of_members(self, model: Model) -> Model:
+    def of_members(self, model: Scenarios | Mixture) -> Scenarios | Mixture:
         """The members' losses under a model of the factors."""
         return model if self.positions is None else model.project(self.positions)
 

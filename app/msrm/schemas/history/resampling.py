@@ -10,7 +10,8 @@ from pydantic import Field
 
 from msrm.errors import refusal
 from msrm.risk.history.bootstrap import check_resampling, data_intervals
-from msrm.risk.models.base import Model
+from msrm.risk.models.mean_variance_mixture import Mixture
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats
 from msrm.schemas.common.base import Estimate, Reply, caveats, pointing_at
 from msrm.schemas.common.limits import MAX_RESAMPLES, MIN_RESAMPLES
@@ -70,7 +71,7 @@ def with_history(
     reply: ReplyT,
     members: Members | None,
     solver: ResamplingSolver,
-    solve: Callable[[Model], ByPath],
+    solve: Callable[[Scenarios | Mixture], ByPath],
     ranges: Ranges | None = None,
 ) -> ReplyT:
     """The reply with its `history`, and given resamples with `data_ci`. One of another model is left as it is.
@@ -84,7 +85,7 @@ def with_history(
         return reply.model_copy(update={"history": history_report(history.spec, history.forecast)})
     began = time.perf_counter()
     with pointing_at(""), np.errstate(all="ignore"):
-        centre = solve(members.model)
+        centre = solve(history.of_members(history.forecast.model))
 
     def flat(values: ByPath) -> Floats:
         return np.hstack([values[path] for path in centre]).astype(float)
