@@ -98,3 +98,7 @@ def test_random_inner_samples_are_checked_where_losses_pile_up_without_a_formula
     options = NestedOptions(loss_quantile(book, 0.02, power=12), "fourier_mlmc", rmse=5e-3)
     found = loss_probability(*built(book), options, budget=4e8).probability
     assert found.low <= 0.02 <= found.high < 0.3
+
+
+def test_a_spread_between_twin_assets_does_not_lose_its_rounding():
+    assert probability(basket("call", 0, [1, -1], correlation=1.0), 0, rmse=0.01).probability.value < 1e-6

@@ -26,6 +26,8 @@ _SCORE_COST, _EXP_COST, _PRODUCT_COST, _PRICE_COST = 3.5, 2.5, 1 / 16, 0.5
 _SEARCH_COST = 40
 # No price counts for less than this share of the largest when the principal components are found.
 _LEAST_SIZE = 0.1
+# A basket that deviates by less than this share of its gross size holds only rounding.
+_CANCELLED = 1e-12
 
 _Node = tuple[int, float]
 
@@ -39,6 +41,9 @@ class _Group:
         self.contracts, self.dimension = contracts, self._root.shape[1]
         self.terms, far = _payoff_terms(market, outer, contracts, nodes, self._root)
         self.payoff_size = float(np.abs(self.terms.discounted_quantities) @ self.terms.deviations)
+        gross = np.array([np.abs(c.weights) @ market.spot[list(c.assets)] for c in contracts])
+        cancelled = (self.terms.deviations < _CANCELLED * gross) & [min(c.weights) < 0 for c in contracts]
+        self.cancelled_size = float(np.abs(self.terms.discounted_quantities) @ (gross * cancelled))
         prices, far_prices = len(self.terms.weights), int(np.diff(self.terms.starts) @ far)
         self.sample_cost = (
             _SCORE_COST * self.dimension
@@ -79,7 +84,8 @@ class _Group:
 class Inner:
     """The inner estimator `V_m(Y) = sum_j X_j(Y) / m` of the book's value in a scenario `Y`: Wan, (5) and (30).
 
-    `payoff_size` is the sum of the sizes of the options' standard deviations, in money.
+    `payoff_size` is the sum of the sizes of the options' standard deviations, in money. `cancelled_size` is the gross
+    size of the options on baskets whose assets cancel each other, so that only rounding is left of their risk.
     """
 
     def __init__(self, market: Market, outer: Outer, contracts: Sequence[Contract]) -> None:
@@ -90,6 +96,7 @@ class Inner:
         self._groups = [_Group(market, outer, group) for group in members.values()]
         self.is_random = any(group.dimension for group in self._groups)
         self.payoff_size = sum(group.payoff_size for group in self._groups)
+        self.cancelled_size = sum(group.cancelled_size for group in self._groups)
 
     def cost(self, count: int) -> float:
         """The work of one scenario with `count` samples."""

@@ -66,26 +66,45 @@ def add_payoffs(
     from parity: `(sign x)+ = sign x + (-sign x)+`.
     """
     starts, columns, nodes, weights, slopes = terms.starts, terms.columns, terms.nodes, terms.weights, terms.slopes
+    # Taken out once, since each access to the tuple counts a reference.
+    signs, strikes, quantities, reached = terms.signs, terms.strikes, terms.discounted_quantities, terms.reached
+    deviations, volatilities, directions = terms.deviations, terms.volatilities, terms.directions
     forwards, shifts = np.empty(len(weights)), np.empty(len(slopes))
     moves, work = np.empty(size), np.empty((len(slopes) + 2, size))
     for block in range(growth.shape[1] // size):
         scenario, within = divmod(first + block, blocks)
         offset, total = np.uint64(block * size), 0.0
-        for option in range(len(terms.signs)):
-            start, end, sign, strike = starts[option], starts[option + 1], terms.signs[option], terms.strikes[option]
+        for option in range(len(signs)):
+            start, end, sign, strike = starts[option], starts[option + 1], signs[option], strikes[option]
             gap, paid = -strike, 0.0
             for k in range(start, end):
                 forwards[k] = weights[k] * prices[scenario, columns[k]]
                 gap += forwards[k]
-            moneyness = _moneyness(strike, gap + strike, terms.deviations[option], terms.volatilities[option])
-            side = -1.0 if moneyness > 0 else 1.0
-            if len(scores) and not pays_at(gap, forwards[start:end], slopes[0, start:end], side, NEAR):
+            moneyness = _moneyness(strike, gap + strike, deviations[option], volatilities[option])
+            side, shift = -1.0 if moneyness > 0 else 1.0, 0.0
+            if len(scores) == 0:
+                far = False
+            elif end - start == 1 and volatilities[option] > 0:
+                # For one lognormal price the distance to the strike is Black and Scholes's `-d2`.
+                shift = volatilities[option] - moneyness
+                far = side * shift > NEAR
+            else:
+                far = not pays_at(gap, forwards[start:end], slopes[0, start:end], side, NEAR)
+            if far and shift != 0:
+                if abs(shift) <= FURTHEST:
+                    along, node = shift * directions[option, 0, 0], nodes[start]
+                    moved = forwards[start] * exp(shift * slopes[0, start])
+                    for i in range(size):
+                        weight = exp(-along * scores[0, offset + np.uint64(i)] - shift * shift / 2)
+                        paid += max(side * (moved * growth[node, offset + np.uint64(i)] - strike), 0.0) * weight
+            elif far:
                 _choose_shifts(shifts, terms, option, gap, forwards, side)
                 paid = _shifted_sum(shifts, terms, option, gap, forwards, side, scores, growth, offset, work)
-                terms.reached[option] |= paid > 0
+            if far:
+                reached[option] |= paid > 0
                 paid += size * sign * gap if side != sign else 0.0
             else:
-                terms.reached[option] = True
+                reached[option] = True
                 for i in range(size):
                     moves[i] = 0.0
                 for k in range(start, end):
@@ -97,7 +116,7 @@ def add_payoffs(
                 for i in range(size):
                     intrinsic = sign * (gap + moves[i])
                     paid += (intrinsic if intrinsic > 0 else 0.0) - delta * moves[i]
-            total += terms.discounted_quantities[option] * paid
+            total += quantities[option] * paid
         halves[scenario, 2 * within // blocks] += total * 2 / (size * blocks)
 
 

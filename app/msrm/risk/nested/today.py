@@ -36,7 +36,8 @@ class TodaysValue:
         self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(StreamKey.TODAY,)))
         self.work, self.evaluations, self._samples = 0.0, 0, 0
         self._simulate(_FIRST_SAMPLES)
-        self.rounding = _ROUNDING * (float(np.abs(values).sum()) + abs(self.value - self._known))
+        size = float(np.abs(values).sum()) + abs(self.value - self._known) + self._inner.cancelled_size
+        self.rounding = _ROUNDING * size
 
     def refine(self, error: float, budget: float) -> bool:
         """Doubles the samples until the error is this small, or all work would pass `budget`. Says if it did any."""

@@ -26,7 +26,7 @@ _MOST_LEADING = 4
 # Parallel lines gain the most from more points, so another sampler must beat them by this factor in variance.
 _HANDICAP = 2.0
 # The same for lines across several kinks, which gain still more. Chosen on puts and butterflies that expire.
-_KINKED_HANDICAP = 6.0
+_KINKED_HANDICAP = 24.0
 # No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
 _GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
 # Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
