@@ -1,10 +1,15 @@
-"""The exact VaR, CVaR and contributions of weighted scenarios, and how far other such data would move them."""
+"""The exact VaR, CVaR and contributions of weighted scenarios, and how far other such data would move them.
+
+The intervals are derived here, and docs/sampling.md states them.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
+from msrm.risk.models.rare_events import unseen_events
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
@@ -17,28 +22,8 @@ FEW_SCENARIOS = 10
 _WEIGHTLESS = 1e-100
 # Of the members' gross losses: what applying positions and adding up can do to a scenario's total.
 _ROUNDING = 16 * EPSILON
-
-
-@dataclass(frozen=True)
-class _Ranked:
-    """Scenarios from the worst loss down. `above` is the weight up to and including each."""
-
-    losses: Floats
-    weights: Floats
-    above: Floats
-    noise: Floats
-
-    def rank(self, tail: float) -> int:
-        """Of the lower quantile."""
-        slack = _slack(tail, len(self.losses))
-        return min(int(np.searchsorted(self.above, tail + slack, side="right")), len(self.losses) - 1)
-
-    def shares(self, tail: float) -> Floats:
-        """How much of each scenario lies in the tail. Those that tie with the quantile share what is left."""
-        rank = self.rank(tail)
-        tied = np.abs(self.losses - self.losses[rank]) <= self.noise + self.noise[rank]
-        worse = (self.losses > self.losses[rank]) & ~tied
-        return np.asarray(worse + tied * np.clip((tail - self.weights @ worse) / (self.weights @ tied), 0, 1))
+# A tail whose weights rank this many standard errors below the rest was made light on purpose, by importance sampling.
+_LIGHT_BY_DESIGN = 4.0
 
 
 def var_cvar(losses: Floats, weights: Floats, level: float) -> tuple[Floats, Floats]:
@@ -47,17 +32,14 @@ def var_cvar(losses: Floats, weights: Floats, level: float) -> tuple[Floats, Flo
     VaR is the least loss `v` with `P(L <= v) >= level`, and CVaR is `v + E (L - v)+ / (1 - level)`.
     The weights sum to 1.
     """
-    depth = 1 - level + _slack(1 - level, len(losses))
+    depth, last = 1 - level + _slack(1 - level, len(losses)), len(losses) - 1
     if weights.min() == weights.max():
-        rank = max(len(losses) - 1 - int(depth * len(losses)), 0)
+        rank = max(last - int(depth * len(losses)), 0)
         var = np.partition(losses, rank, axis=0)[rank]
     else:
-        order = np.argsort(-losses, axis=0)
-        ranks = np.minimum(
-            (np.cumsum(weights[order], axis=0, dtype=np.longdouble) <= depth).sum(axis=0), len(losses) - 1
-        )
-        columns = np.arange(losses.shape[1])
-        var = losses[order[ranks, columns], columns]
+        order, columns = np.argsort(-losses, axis=0), np.arange(losses.shape[1])
+        ranks = (np.cumsum(weights[order], axis=0, dtype=np.longdouble) <= depth).sum(axis=0)
+        var = losses[order[np.minimum(ranks, last), columns], columns]
     return var, var + weights @ np.maximum(losses - var, 0) / (1 - level)
 
 
@@ -66,33 +48,78 @@ def _slack(tail: float, count: int) -> float:
     return float(4 * EPSILON * (1 + tail * np.sqrt(count)))
 
 
-def scenario_tail(model: Scenarios, goal: TailOptions) -> TailRisk:
-    totals = model.data.sum(axis=1)
+@dataclass(frozen=True)
+class _WorstFirst:
+    """Scenarios from the worst total loss down. `noise` is the rounding of each total."""
+
+    data: Floats
+    losses: Floats
+    weights: Floats
+    noise: Floats
+    overlap: int
+
+    @cached_property
+    def above(self) -> Floats:
+        """The weight up to and including each."""
+        return np.cumsum(self.weights, dtype=np.longdouble).astype(np.float64)
+
+    def rank(self, tail: float) -> int:
+        """Of the lower quantile."""
+        depth = tail + _slack(tail, len(self.losses))
+        return min(int(np.searchsorted(self.above, depth, side="right")), len(self.losses) - 1)
+
+    def shares(self, tail: float) -> Floats:
+        """How much of each scenario lies in the tail. Those that tie with the quantile share what is left."""
+        rank = self.rank(tail)
+        tied = np.abs(self.losses - self.losses[rank]) <= self.noise + self.noise[rank]
+        worse = (self.losses > self.losses[rank]) & ~tied
+        return np.asarray(worse + tied * np.clip((tail - self.weights @ worse) / (self.weights @ tied), 0, 1))
+
+    def tail_count(self, tail: float) -> float:
+        """Kish's `sum(w)^2 / sum(w^2)` of the rows in this tail."""
+        in_tail = self.shares(tail) * self.weights
+        return float(in_tail.sum() ** 2 / (in_tail @ self.weights))
+
+    def variance_inflation(self, tail: float) -> float:
+        """What to multiply a variance by that was summed over this tail's rows as if they were independent.
+
+        It is the overlap, times how much heavier a typical row is than those that happen to be in the tail.
+        """
+        weights, rows = self.weights, self.rank(tail) + 1
+        if weights.min() == weights.max():
+            return self.overlap
+        score = (stats.rankdata(weights)[:rows].mean() / (len(weights) + 1) - 0.5) * np.sqrt(12 * rows)
+        heavier = 1.0 if score < -_LIGHT_BY_DESIGN else self.tail_count(tail) * float(weights @ weights) / tail
+        return self.overlap * max(heavier, 1.0)
+
+
+def scenario_tail(model: Scenarios, options: TailOptions) -> TailRisk:
+    """VaR and CVaR of the summed loss as in `var_cvar`, and each contribution `E[X_j | the tail]`."""
+    totals, tail = model.data.sum(axis=1), options.tail
     order = np.argsort(-totals, kind="stable")
     order = order[model.weights[order] > _WEIGHTLESS]
     data, weights = model.data[order], model.weights[order]
-    above = np.cumsum(weights, dtype=np.longdouble).astype(np.float64)
-    ranked = _Ranked(totals[order], weights, above, _ROUNDING * np.abs(data).sum(axis=1))
-    shares = ranked.shares(goal.tail)
-    in_tail = shares * weights
-    var = float(ranked.losses[ranked.rank(goal.tail)])
+    ranked = _WorstFirst(data, totals[order], weights, _ROUNDING * np.abs(data).sum(axis=1), model.overlap)
+    in_tail = ranked.shares(tail) * weights
+    var = float(ranked.losses[ranked.rank(tail)])
     cvar = var + float(in_tail @ np.maximum(ranked.losses - var, 0) / in_tail.sum())
     contributions = in_tail @ data / in_tail.sum()
-    count = float(in_tail.sum() ** 2 / (in_tail @ weights))
+    count = ranked.tail_count(tail) / ranked.variance_inflation(tail)
 
-    if len(order) == 1:
+    if len(order) <= model.overlap:
         var_bounds, cvar_bounds, widths = (-np.inf, np.inf), (-np.inf, np.inf), np.full(model.size, np.inf)
     else:
-        wider = max(goal.tail, min(float(above[min(FEW_SCENARIOS, len(above)) - 1]), 0.5))
-        var_bounds = _var_bounds(ranked, goal, wider)
-        below, beyond, widths = _mean_errors(ranked, data, goal, wider)
+        wider = _tail_with_a_spread(ranked, tail)
+        var_bounds = _var_bounds(ranked, options, wider)
+        below, beyond, widths = _mean_errors(ranked, options, wider)
+        beyond, widths = _with_unseen(ranked, options, count, beyond, widths)
         cvar_bounds = max(cvar - below, min(var_bounds[0], var)), max(cvar + beyond, var_bounds[1])
     message = (
-        f"The worst {100 * goal.tail:.6g} % is worth {count:.3g} scenarios, and a tail takes {FEW_SCENARIOS} to see. "
+        f"The worst {100 * tail:.6g} % is worth {count:.3g} scenarios, and a tail takes {FEW_SCENARIOS} to see. "
         "The values are exact for these data, but the true risk may lie above the intervals. "
         "Send more scenarios, lower the level, or fit a model."
     )
-    notes = [Note("few_tail_scenarios", message)] if count < FEW_SCENARIOS - 1e-6 else []
+    notes = [Note("few_tail_scenarios", message)] if round(count, 6) < FEW_SCENARIOS else []
     rounding = float(ranked.noise.max())
     if len(order) > 1 and np.ptp(ranked.losses) <= 2 * rounding:
         notes.append(RISKLESS)
@@ -103,34 +130,49 @@ def scenario_tail(model: Scenarios, goal: TailOptions) -> TailRisk:
         float(np.sqrt(weights @ np.square(ranked.losses - weights @ ranked.losses))),
         "scenarios",
         tail_scenarios=count,
-        notes=tuple(notes),
+        notes=(*notes, *unseen_events(model)),
     )
 
 
-def _var_bounds(ranked: _Ranked, goal: TailOptions, wider: float) -> tuple[float, float]:
-    """Between order statistics, which assumes nothing. Beyond the worst scenario the tail is taken as exponential."""
+def _tail_with_a_spread(ranked: _WorstFirst, tail: float) -> float:
+    """This tail, or a wider one of at most a half that is worth `FEW_SCENARIOS`."""
+    wider = max(tail, min(float(ranked.above[:FEW_SCENARIOS][-1]), 0.5))
+    count = ranked.tail_count(wider) / ranked.variance_inflation(wider)
+    return wider if round(count, 6) >= FEW_SCENARIOS else max(tail, min(wider * FEW_SCENARIOS / count, 0.5))
+
+
+def _var_bounds(ranked: _WorstFirst, options: TailOptions, wider: float) -> tuple[float, float]:
+    """The quantiles at Clopper and Pearson's limits for the tail's probability, which assumes nothing of the law.
+
+    Beyond the worst scenario the tail is taken as exponential. `wider` is a tail with enough scenarios to show a
+    spread.
+    """
     inside = np.clip((wider - ranked.above) / ranked.weights + 1, 0, 1)
     variance = np.square(ranked.weights) @ (inside * (1 - wider) ** 2 + (1 - inside) * wider**2)
-    size = wider * (1 - wider) / variance
-    miss = (1 - goal.confidence) / 2
-    hits = size * goal.tail
+    size = wider * (1 - wider) / variance / ranked.variance_inflation(wider)
+    miss = (1 - options.confidence) / 2
+    hits = size * options.tail
     rare = float(special.betaincinv(hits, size - hits + 1, miss))
     common = float(special.betaincinv(hits + 1, size - hits, 1 - miss))
     low, high = float(ranked.losses[ranked.rank(common)]), float(ranked.losses[ranked.rank(rare)])
     # The worst scenario has at most this probability above it.
     beyond_worst = -np.expm1(np.log(miss) / size)
-    if beyond_worst > goal.tail:
+    if beyond_worst > options.tail:
         excess = ranked.weights @ np.maximum(ranked.losses - ranked.losses[ranked.rank(wider)], 0) / wider
-        high += float(excess * (1 + np.log(beyond_worst / goal.tail)))
+        high += float(excess * (1 + np.log(beyond_worst / options.tail)))
     return low, high
 
 
-def _mean_errors(ranked: _Ranked, data: Floats, goal: TailOptions, wider: float) -> tuple[float, float, Floats]:
-    """From influence functions: how far the truth may lie below and above CVaR, and from each contribution."""
-    weights, shares, rank = ranked.weights, ranked.shares(wider), ranked.rank(wider)
-    count = float((shares @ weights) ** 2 / (shares @ np.square(weights)))
-    quantile = student_quantile(goal.confidence, max(count - 1, 1))
-    scale = quantile / np.sqrt(wider * goal.tail)
+def _mean_errors(ranked: _WorstFirst, options: TailOptions, wider: float) -> tuple[float, float, Floats]:
+    """How far the truth may lie below and above CVaR, and from each contribution.
+
+    The influence of a scenario is `(L - VaR)+ / tail` on CVaR, and `(X_j - E[X_j | L = VaR]) 1{L > VaR} / tail` on a
+    contribution. Both are taken in the `wider` tail, and scaled to the one asked for.
+    """
+    data, weights, shares, rank = ranked.data, ranked.weights, ranked.shares(wider), ranked.rank(wider)
+    inflation = ranked.variance_inflation(wider)
+    quantile = student_quantile(options.confidence, max(ranked.tail_count(wider) / inflation - 1, 1))
+    scale = quantile * np.sqrt(inflation / (wider * options.tail))
 
     excess = np.maximum(ranked.losses - ranked.losses[rank], 0)
     terms = weights * (excess - weights @ excess)
@@ -146,3 +188,26 @@ def _mean_errors(ranked: _Ranked, data: Floats, goal: TailOptions, wider: float)
     mean = weights[rows] @ moved
     variances = np.square(weights[rows]) @ np.square(moved - mean) + np.square(weights[shares == 0]).sum() * mean**2
     return scale * error, scale * error * lean, scale * np.sqrt(variances) * (1 + lean) / 2
+
+
+def _with_unseen(
+    ranked: _WorstFirst, options: TailOptions, count: float, beyond: float, widths: Floats
+) -> tuple[float, Floats]:
+    """The upper error of CVaR and those of the contributions, widened where the tail's values are tied.
+
+    Tied values show no spread, though a few of the `count` scenarios might have differed by a `jump`. Wilson's interval
+    for a rare event turns a half-width `h` into `b + sqrt(b^2 + h^2)`, with `b = z^2 jump / (2 count)`. It is scaled
+    here from 0, where half of the tail or less has one value, to 1 where all of it has.
+    """
+    data, rows = ranked.data, np.flatnonzero(ranked.shares(options.tail))
+    highest, lowest, rounding = data.max(axis=0), data.min(axis=0), float(ranked.noise.max())
+    ordered = np.sort(np.column_stack([data[rows], ranked.losses[rows]]), axis=0)
+    median = ordered[len(rows) // 2]
+    tied = np.maximum(2 * ((np.abs(ordered - median) <= rounding).sum(axis=0) - 1) / max(len(rows) - 1, 1) - 1, 0)
+    middle = median[:-1]
+    # The total might have had one more member at its worst, if they were not all there already.
+    further = min(highest.sum() - ranked.losses[0], (highest - lowest).max()) if np.ptp(ranked.losses) > rounding else 0
+    jumps = np.append(np.maximum(highest - middle, middle - lowest), max(further, 0))
+    shifts = tied * jumps * special.ndtri(0.5 + options.confidence / 2) ** 2 / (2 * max(count, FEW_SCENARIOS))
+    widened = shifts + np.hypot(shifts, np.append(widths, beyond))
+    return float(widened[-1]), widened[:-1]

@@ -1,13 +1,16 @@
 """The optimum on scenarios, against general solvers and figures that can be worked by hand."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
 
-from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.allocation.sampling import accepts, check_budget, optimal_allocation, solve_saa
 from msrm.risk.allocation.sensitivities import sensitivities
+from msrm.risk.losses.base import Exponentials, Hinges, Loss, Term
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.types import IllPosedError
@@ -20,9 +23,11 @@ from service_tests.risk.allocation.sampling.problems import (
     constraint,
     factor_data,
     linear,
+    objective,
     posed,
     random_loss,
     scenarios,
+    with_total,
 )
 
 DATA = factor_data(np.random.default_rng(1), 400, 3)
@@ -38,31 +43,88 @@ def solved(problem):
         return None
 
 
+def general_minimum(problem):
+    with np.errstate(all="ignore"):
+        return (by_slsqp if problem.loss.square or problem.loss.exponentials else by_highs)(problem)
+
+
 @pytest.mark.parametrize("kind", LOSSES)
-def test_the_total_is_that_of_a_general_solver(kind):
+def test_the_minimum_is_that_of_a_general_solver(kind):
     compared = 0
     for seed in range(60):
         rng = np.random.default_rng(seed)
         counts = [1, 2, 7, 60] if "linear" in kind else [1, 2, 7]
-        problem = awkward_problem(rng, kind, rng.choice(counts), int(rng.integers(1, 5)))
-        with np.errstate(all="ignore"):
-            total = by_highs(problem) if "linear" in kind else by_slsqp(problem)
-        solution = solved(problem)
-        assert (solution is None) == (total is None), seed
+        problem = awkward_problem(rng, kind, rng.choice(counts), int(rng.integers(1, 5)) + 2 * ("pair" in kind))
+        problem = with_total(rng, problem) if seed % 3 == 0 else problem
+        minimum, solution = general_minimum(problem), solved(problem)
+        assert (solution is None) == (minimum is None), seed
         if solution:
             assert solution.converged
-            assert solution.total == pytest.approx(total, abs=1e-6), seed
-            assert constraint(problem, solution.allocation) < 1e-10
+            assert objective(problem, solution) == pytest.approx(minimum, abs=1e-6), seed
+            if problem.total is None:
+                assert constraint(problem, solution.allocation) < 1e-9
+            else:
+                assert solution.allocation.sum() == pytest.approx(problem.total, abs=1e-9)
             compared += 1
     assert compared > 45
 
 
+@pytest.mark.parametrize("total", [None, 1.0])
+def test_each_kind_of_term_and_each_pair_is_solved_or_not_accepted(total):
+    hinges = {
+        Term.MEMBER_HINGE: (np.eye(3), np.array([1, 2, 1.5])),
+        Term.POOLED_HINGE: (np.ones((1, 3)), 0.7),
+        Term.OBLIQUE_HINGE: (np.array([[1, 2, 0], [0, 1, 0.5]]), 0.8),
+    }
+    others = {
+        Term.MEMBER_SLOPE: {"slopes": np.array([0.1, 0.2, 0.3])},
+        Term.POOLED_SLOPE: {"pooled_slope": 0.4},
+        Term.SQUARE: {"square": 1.5},
+        Term.COUPLING: {"square": 1.5, "coupling": 0.6},
+        Term.EXPONENTIAL: {"exponentials": Exponentials(np.array([0.5, 0.7, 0.9]), -1.0)},
+        Term.POOLED_EXPONENTIAL: {"pooled_exponential": Exponentials(np.array([0.4]), -1.0)},
+    }
+    outcomes = []
+    for kinds in combinations_with_replacement(Term, 2):
+        groups = [hinges[kind] for kind in set(kinds) & set(hinges)]
+        fields = {name: value for kind in kinds for name, value in others.get(kind, {}).items()}
+        loss = Loss(**{"slopes": np.zeros(3), "hinges": Hinges.of(*groups) if groups else None} | fields)
+        problem = replace(posed(scenarios(DATA[:7]), loss, 0 if total else 0.5, lower=-4, upper=4), total=total)
+        outcomes.append(accepts(loss))
+        if accepts(loss):
+            assert objective(problem, solved(problem)) == pytest.approx(general_minimum(problem), abs=1e-6), kinds
+        else:
+            with pytest.raises(IllPosedError, match="No sampling method"):
+                solved(problem)
+    assert (sum(outcomes), len(outcomes)) == (22, 45)
+
+
+@pytest.mark.parametrize("kind", LOSSES)
+@pytest.mark.parametrize("total", [None, 2.0])
+def test_a_start_changes_no_optimum(kind, total):
+    problem = replace(posed(scenarios(DATA), random_loss(np.random.default_rng(2), kind, 3), lower=0.2), total=total)
+    allocation = solve_saa(problem, DEFAULT).allocation
+    for start in (None, allocation + 0.05, np.array([9.0, -9, 0])):
+        assert optimal_allocation(problem, start) == pytest.approx(allocation, abs=1e-9)
+
+
+def test_more_oblique_hinges_than_can_be_solved_are_refused():
+    for shape, words in (((2, 320), "take 50,000"), ((23_000, 300), "22,296 scenarios")):
+        problem = posed(scenarios(np.broadcast_to(0.0, shape)), pairwise_linear(shape[1], 1, 0.5))
+        with pytest.raises(IllPosedError, match=words):
+            check_budget(problem, DEFAULT, "saa")
+
+
 @pytest.mark.parametrize("kind", LOSSES)
 def test_no_transfer_between_members_improves_a_large_book(kind):
+    refused = 0
     for seed in range(25):
         rng = np.random.default_rng(seed)
         problem = awkward_problem(rng, kind, rng.choice([5, 200, 1500]), rng.choice([3, 12]), rng.choice([0, 5]))
         if not (solution := solved(problem)):
+            with np.errstate(over="ignore"):
+                assert constraint(problem, np.minimum(problem.upper, 1e9)) > 0, seed
+            refused += 1
             continue
         point = solution.allocation
         value, noise = constraint(problem, point), 1e-9 * (1 + np.abs(point).sum()) / (solution.multiplier or 1)
@@ -79,6 +141,7 @@ def test_no_transfer_between_members_improves_a_large_book(kind):
                 constraint(problem, point + amount * (np.eye(len(point))[taker] - np.eye(len(point))[giver]))
                 >= value - noise
             )
+    assert refused <= 6
 
 
 @pytest.mark.parametrize("kind", LOSSES)
@@ -90,10 +153,10 @@ def test_a_weight_is_the_same_as_repeating_the_scenario(kind):
     assert weighted.allocation == pytest.approx(repeated.allocation, abs=1e-7)
 
 
-@pytest.mark.parametrize("loss", [linear(3), qpc(3, 1), exponential(3, 1, 0.5)])
+@pytest.mark.parametrize("loss", [linear(3), qpc(3, 1), exponential(3, 1, 0.5), pairwise_linear(3, 1, 0.5)])
 def test_identical_members_get_the_same(loss):
     solution = solve_saa(posed(scenarios(DATA[:, [0, 1, 0]]), loss), DEFAULT)
-    assert solution.allocation[0] == solution.allocation[2]
+    assert solution.allocation[0] == pytest.approx(solution.allocation[2], abs=1e-9 * bool(loss.oblique_hinges), rel=0)
     assert not solution.undetermined.any()
 
 

@@ -9,12 +9,13 @@ from msrm.risk.allocation import methods
 from msrm.risk.allocation.sampling import check_budget, draws
 from msrm.risk.allocation.sampling import sample_size as rounds
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.models.nig import nig
 from msrm.risk.runtime import Host, hosted_by
 from msrm.risk.types import IllPosedError
-from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, figures, normal, simulated, truth
+from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, figures, normal, observed, simulated, truth
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 
 both = pytest.mark.parametrize("method", methods.SAMPLING)
@@ -28,6 +29,7 @@ AWKWARD = {
     "a cap": posed(THREE, qpc(3, 1), upper=[-0.5, 9, 9]),
     "all on the floor": posed(THREE, qpc(3, 1), lower=5),
     "a beta each": posed(THREE, linear(3, 0.2, np.array([0.1, 0.5, 0.9])), 0.1, 0.1),
+    "pairs": posed(THREE, pairwise_linear(3, 1, 0.5)),
     "squared exponentials": posed(THREE, weighted_exponential(np.array([0.2, 0.3, 0.4]), 2), 0, 0.2),
 }
 
@@ -54,6 +56,15 @@ def test_the_tolerance_is_met_and_the_answer_is_right(method, book):
 def test_coverage(book, solve, seeds):
     covered, uncertain = coverage(BOOKS[book], solve, seeds)
     assert 0.93 <= covered[uncertain].mean() < 1
+
+
+@both
+def test_a_pair_that_is_a_perfect_hedge_stays_on_its_kink(method):
+    problem = posed(THREE.project(np.vstack([np.eye(3), [-1, 0, 0]])), pairwise_linear(4, 1, 0.5))
+    values, errors = figures(simulated(method, rtol=0.03)(problem, 0))
+    exact, doubt = figures(observed(100_000)(problem, 0))
+    assert values[0] + values[3] == pytest.approx(0, abs=1e-6)
+    assert (np.abs(values - exact) <= 2 * np.hypot(errors, doubt)).all()
 
 
 def test_streaming_a_fixed_budget_gives_the_optimum_of_the_same_draws(monkeypatch):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
+from msrm.risk.allocation.sampling.importance import UniformProposal
 from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
@@ -38,17 +39,20 @@ _LEAST_POINTS = 8
 class Replication:
     """One replication. Those that differ in `key` are independent."""
 
-    def __init__(self, model: Simulated, options: AllocationOptions, *key: int) -> None:
+    def __init__(self, model: Simulated, options: AllocationOptions, proposal: UniformProposal, *key: int) -> None:
+        self._proposal = proposal
         self._model, self._rows = model, block_rows(max(model.size, model.dimension))
         self._stream = Stream(
             model.dimension, "random" if options.sequence == "random" else "sobol", options.seed, *key
         )
 
-    def take(self, count: int) -> Iterator[Floats]:
-        """The next `count` draws, in blocks whose lengths are powers of two."""
+    def take(self, count: int) -> Iterator[tuple[Floats, Floats]]:
+        """The next `count` draws and their likelihood ratios, in blocks whose lengths are powers of two."""
         while count:
             rows = min(self._rows, power_of_two(count))
-            yield self._model.sample(self._stream.draw(rows))
+            uniforms = self._stream.draw(rows)
+            ratios = self._proposal.transform(uniforms)
+            yield self._model.sample(uniforms), ratios
             count -= rows
 
 
@@ -142,11 +146,12 @@ def check_draws(problem: AllocationProblem, model: Simulated, options: Allocatio
         )
 
 
-def stacked(model: Simulated, options: AllocationOptions, points: int, key: int) -> Floats:
+def stacked(
+    model: Simulated, options: AllocationOptions, proposal: UniformProposal, points: int, key: int
+) -> Scenarios:
     """`points` draws of each replication, one replication after another."""
-    parts = [
-        block
-        for shift in range(replications(options))
-        for block in Replication(model, options, key, shift).take(points)
-    ]
-    return np.concatenate(parts)
+    streams = (Replication(model, options, proposal, key, shift) for shift in range(replications(options)))
+    data, ratios = map(
+        np.concatenate, zip(*(block for stream in streams for block in stream.take(points)), strict=True)
+    )
+    return Scenarios(data, ratios / ratios.sum())

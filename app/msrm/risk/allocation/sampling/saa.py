@@ -15,6 +15,7 @@ from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, replications, stacked
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem, forced_allocation
+from msrm.risk.allocation.sampling.importance import UniformProposal
 from msrm.risk.allocation.sampling.inference.intervals import SampleEstimate, confidence_intervals
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths, kink_bandwidths
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
@@ -23,7 +24,6 @@ from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.models.base import Simulated
-from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import EPSILON, Floats
 
 # The share of a Newton step that an estimated Hessian may get wrong.
@@ -47,6 +47,7 @@ class Stage:
     bandwidths: KinkBandwidths
     kkt: LinearisedKkt
     points: int
+    proposal: UniformProposal
     settled: bool = True
 
     def moments(self, problem: AllocationProblem, points: int) -> SampleMoments:
@@ -67,23 +68,33 @@ class Stage:
 
 
 def stored_stage(
-    problem: AllocationProblem, model: Simulated, options: AllocationOptions, points: int, key: int
+    problem: AllocationProblem,
+    model: Simulated,
+    options: AllocationOptions,
+    points: int,
+    key: int,
+    proposal: UniformProposal,
 ) -> Stage:
     """The exact optimum of `points` draws from each replication. Stages that differ in `key` are independent."""
-    data = stacked(model, options, points, key)
-    posed = SampleProblem(problem, Scenarios(data, np.full(len(data), 1 / len(data))))
+    sample = stacked(model, options, proposal, points, key)
+    posed, shifts = SampleProblem(problem, sample), replications(options)
     optimum = solve_sample(posed)
-    bandwidths = kink_bandwidths(posed, optimum)
-    moments, weights = SampleMoments(problem, optimum, bandwidths), np.full(points, 1 / points)
+    bandwidths = kink_bandwidths(posed, optimum, points * shifts * proposal.tail_efficiency)
+    moments = SampleMoments(problem, optimum, bandwidths)
     means = [
-        sum(moments.add(*block, optimum.allocation) for block in blocks(part, weights))
-        for part in np.split(data, replications(options))
+        sum(moments.add(*block, optimum.allocation) for block in blocks(*part))
+        for part in zip(np.split(sample.data, shifts), np.split(shifts * sample.weights, shifts), strict=True)
     ]
     expansion = moments.expansion()
     kkt = LinearisedKkt(problem, optimum.allocation, expansion)
     errors = _errors(problem, optimum, kkt, moments, np.array(means), options)
     return Stage(
-        confidence_intervals(problem, optimum, moments, expansion, kkt, errors), optimum, bandwidths, kkt, points
+        confidence_intervals(problem, optimum, moments, expansion, kkt, errors),
+        optimum,
+        bandwidths,
+        kkt,
+        points,
+        proposal,
     )
 
 
@@ -93,10 +104,10 @@ def streamed_stage(
     """One Newton step from the last stage's answer, on draws that are seen once and never stored."""
     moments, start = last.moments(problem, points), last.optimum.allocation
     means = [
-        residual(moments, Replication(model, options, key, shift), points, start)
+        residual(moments, Replication(model, options, last.proposal, key, shift), points, start)
         for shift in range(replications(options))
     ]
-    before = moments.expansion()
+    before = moments.expansion(np.mean(means, axis=0))
     point, expansion, excess = _newton(problem, last, before)
     optimum = replace(last.optimum, allocation=point, excess=excess, iterations=1)
     kkt = LinearisedKkt(problem, point, expansion)
@@ -104,12 +115,12 @@ def streamed_stage(
     missed = _remainder(problem, kkt, point - start, before, moments.curvature_change(before, kkt.reduced_multiplier))
     estimate = confidence_intervals(problem, optimum, moments, expansion, kkt, errors + missed)
     settled = bool((missed <= _SETTLED * errors + ROUNDING * np.append(kkt.length, [np.inf, np.inf])).all())
-    return Stage(estimate, optimum, moments.bandwidths, kkt, points, settled)
+    return Stage(estimate, optimum, moments.bandwidths, kkt, points, last.proposal, settled)
 
 
 def residual(moments: SampleMoments, draws: Replication, count: int, allocation: Floats) -> Floats:
-    """The mean over the next `count` draws, which `moments` counts with a total weight of 1."""
-    return np.asarray(sum(moments.add(data, np.full(len(data), 1 / count), allocation) for data in draws.take(count)))
+    """The mean over the next `count` draws, which `moments` counts with an expected total weight of 1."""
+    return np.asarray(sum(moments.add(data, ratios / count, allocation) for data, ratios in draws.take(count)))
 
 
 def boxed_step(
@@ -178,7 +189,7 @@ def _errors(
     means: Floats,
     options: AllocationOptions,
 ) -> Floats:
-    deviations, skewness = (means - moments.mean) / len(means), assumed_skewness(problem, options)
+    deviations, skewness = (means - means.mean(axis=0)) / len(means), assumed_skewness(problem, options)
     residuals = ResidualSample(
         lambda: [deviations], len(means), moments.density_count / 2, options.confidence, skewness
     )

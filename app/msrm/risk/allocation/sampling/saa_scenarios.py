@@ -3,21 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from msrm.risk.allocation.feasibility import infeasible
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Solution
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem
+from msrm.risk.allocation.sampling.inference.heavy_tails import heavy_scenarios
 from msrm.risk.allocation.sampling.inference.intervals import (
     FEW_DRAWS,
     NO_INTERVAL,
     confidence_intervals,
     nearer_the_body,
+    room,
 )
 from msrm.risk.allocation.sampling.inference.kink_density import kink_bandwidths
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors
 from msrm.risk.allocation.sampling.inference.skew_adjusted import LEAST_COUNT
-from msrm.risk.allocation.sampling.sample import blocks
+from msrm.risk.allocation.sampling.inference.ties import tie_errors
+from msrm.risk.allocation.sampling.sample import blocks, effective_count
+from msrm.risk.models.rare_events import unseen_events
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Note
 
@@ -32,7 +38,7 @@ def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
 def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: AllocationOptions) -> Solution:
     posed = SampleProblem(problem, sample, options.start)
     optimum = feasible_optimum(posed)
-    moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum), sample.overlap)
+    moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, effective_count(sample)), sample.overlap)
     point = optimum.allocation
     for data, weights in blocks(sample.data, sample.weights):
         moments.add(data, weights, point)
@@ -43,25 +49,25 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
 
     expansion = moments.expansion()
     kkt = LinearisedKkt(problem, point, expansion)
-    errors = sampling_errors(
-        problem,
-        optimum,
-        kkt,
-        ResidualSample(
-            deviations, moments.count, moments.density_count / 2, options.confidence, overlap=sample.overlap
-        ),
+    residuals = ResidualSample(
+        deviations, moments.count, moments.density_count / 2, options.confidence, 0, sample.overlap
     )
+    spread = residuals.interval(sample.size + 2)
+    errors = sampling_errors(problem, optimum, kkt, residuals, spread)
     estimate, count = confidence_intervals(problem, optimum, moments, expansion, kkt, errors), len(sample.data)
+    on_ties = np.minimum(tie_errors(posed, moments, kkt, errors), room(problem, point))
+    notes = _few_scenarios(problem, moments.count, estimate.effective_tail_count)
     return replace(
         estimate.solution,
+        allocation_error=np.maximum(estimate.solution.allocation_error, on_ties),
         work=Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2)),
         interval="sampling",
-        notes=_few_scenarios(problem, moments.count, estimate.effective_tail_count),
+        notes=(notes or heavy_scenarios(problem, spread.variance_ess(), moments.count)) + unseen_events(sample),
     )
 
 
 def _few_scenarios(problem: AllocationProblem, count: float, effective_tail_count: float) -> tuple[Note, ...]:
-    if min(count, effective_tail_count) >= FEW_DRAWS - 1e-9:
+    if round(min(count, effective_tail_count), 9) >= FEW_DRAWS:
         return ()
     if count < effective_tail_count:
         cause, remedy = f"The data count as {count:.3g} equally likely scenarios", "Bring more scenarios."

@@ -13,6 +13,7 @@ import numpy as np
 from msrm.risk.allocation.feasibility import capital_always_helps, infeasible
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Method, Solution
 from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, replications
+from msrm.risk.allocation.sampling.importance import UniformProposal, fit_proposal
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
@@ -36,6 +37,10 @@ _PILOT_GOAL = 0.3
 _RATES = {"random": 0.5, "sobol": 0.6}
 # A fixed budget too large to store is streamed at most this often, each time from the answer of the last.
 _MAX_PASSES = 3
+# Importance sampling begins where less than this share of the draws is a shortfall. Above it there is little to gain.
+_FAR_TAIL = 0.02
+# A proposal is fitted again, at the pilot that it gave, while that pilot still has too few shortfalls.
+_MAX_PROPOSALS = 3
 
 Refine = Callable[[AllocationProblem, Simulated, AllocationOptions, int, int, Stage], Stage]
 
@@ -52,6 +57,7 @@ class SampleSizeControl:
         self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
         self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.stored_points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
+        self.proposal = UniformProposal.plain()
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
@@ -82,7 +88,7 @@ class SampleSizeControl:
         self.number += 1
         key = 0 if self.options.points and not self.iterated else self.number
         given = self.problem, self.model, self.options, points, key
-        result = stored_stage(*given) if last is None else self.refine(*given, last)
+        result = stored_stage(*given, self.proposal) if last is None else self.refine(*given, last)
         self.iterations += max(result.optimum.iterations, 1)
         self.evaluations += points * self.shifts
         self.budget.spend(points, stored=last is None)
@@ -91,12 +97,26 @@ class SampleSizeControl:
         return result
 
     def _pilot(self, least: int = 1) -> Stage:
-        """A sample solved exactly, and grown while it is too small to place every member."""
+        """A sample solved exactly. While it cannot place every member, it is reweighted or grown."""
         largest = power_of_two(self.stored_points)
         last = self._run(min(power_of_two(max(_PILOT_DRAWS // self.shifts, least)), largest))
+        for fit in range(_MAX_PROPOSALS):
+            enough = FEW_DRAWS if fit else _FAR_TAIL * last.points * self.shifts
+            if not self._may_reweight or last.estimate.effective_tail_count >= enough:
+                break
+            members = last.kkt.free & (self.model.sd > 0)
+            if members.any():
+                given = last.optimum.allocation, members, self.options.seed, fit
+                self.proposal = fit_proposal(self.model, *given, self.proposal)
+                last = self._run(last.points)
         while last.points < largest and (last.estimate.effective_tail_count < FEW_DRAWS or self._unseen(last)):
             last = self._run(min(last.points * _MAX_GROWTH, largest))
         return last
+
+    @property
+    def _may_reweight(self) -> bool:
+        """Under a threshold the scale keeps the optimum near the body, but a given total may be anywhere."""
+        return self.problem.total is not None and self.problem.loss.has_kinks
 
     def _unseen(self, last: Stage) -> bool:
         """Whether a split that is open on this sample might be settled by rarer draws."""
@@ -104,6 +124,8 @@ class SampleSizeControl:
 
     def _fixed(self, points: int) -> Stage:
         if not self.iterated and points <= self.stored_points:
+            if self._may_reweight:
+                self._pilot()
             return self._run(points)
         last = self._pilot(points // _MAX_GROWTH)
         if self._is_certain(last) and self._error(last) < _PILOT_GOAL:

@@ -44,7 +44,10 @@ def robbins_monro_stage(
         return streamed_stage(problem, model, options, points, key, last)
     moments, runs, steps = last.moments(problem, points), replications(options), _steps(problem, options, points, last)
     batches = np.diff(np.arange(steps + 1) * points // steps).tolist()
-    paths = [_run(problem, last, moments, Replication(model, options, key, run), batches) for run in range(runs)]
+    paths = [
+        _run(problem, last, moments, Replication(model, options, last.proposal, key, run), batches)
+        for run in range(runs)
+    ]
     iterates, residuals = np.array([path for path, _ in paths]), np.array([mean for _, mean in paths])
     point = _snapped(problem, iterates.reshape(-1, model.size), last)
     expansion = equalise_subgradients(moments.expansion(residuals.mean(axis=0)), problem, point, last)
@@ -68,6 +71,7 @@ def robbins_monro_stage(
         moments.bandwidths,
         kkt,
         points,
+        last.proposal,
     )
 
 

@@ -13,6 +13,7 @@ from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.models.rare_events import UNSEEN_EVENTS
 from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An expectation that rests on fewer draws than this has a doubtful interval, and one on fewer than the next has none.
@@ -28,8 +29,6 @@ _ON_ATOM = 1e-6
 # The share of its bandwidth that a member who moves with the others is unsure of, and the draws that halve it. Both are
 # set so that intervals cover at a correlation of 0.999, from 250 draws up.
 _COARSE_SHARE, _COARSE_DRAWS = 0.33, 7.0
-# The rule of three: an event that a sample lacks may be expected this many times in it.
-_UNSEEN = 3.0
 # A gradient's jump is less well known than the multiplier, so their gap is doubted by this many of the latter's errors.
 _JUMP_DOUBT = 3.0
 # An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
@@ -87,7 +86,7 @@ def confidence_intervals(
     multiplier, multiplier_error = _multiplier(problem, optimum, moments, kkt, total_error, marginal)
     solution = Solution(
         allocation=point,
-        allocation_error=np.minimum(members, _room(problem, point)),
+        allocation_error=np.minimum(members, room(problem, point)),
         total=float(point.sum()) if problem.total is None else problem.total,
         total_error=total_error,
         multiplier=multiplier,
@@ -115,7 +114,7 @@ def nearer_the_body(problem: AllocationProblem) -> str:
     return "raise <<scale>>" if problem.loss.exponentials else "split a smaller total"
 
 
-def _room(problem: AllocationProblem, point: Floats) -> Floats:
+def room(problem: AllocationProblem, point: Floats) -> Floats:
     """The furthest that the bounds, and a given total, let each member be from `point`."""
     down, up = point - problem.lower, problem.upper - point
     return np.asarray(np.maximum(down, up)) if problem.total is None else optimal_set_width(down, up)
@@ -126,7 +125,8 @@ def _tail_counts(
 ) -> tuple[Floats, float]:
     """The draws that carry each member's gradient, and the pooled slope, where it matters and they are a tail."""
     loss, given = problem.loss, problem.total is not None
-    counts = np.where(moments.gradient_ess < _TAIL_SHARE * moments.count, moments.gradient_ess, np.inf)
+    rare = np.append(loss.has_kinks & (moments.covered_count > (1 - _TAIL_SHARE) * moments.count), False)
+    counts = np.where(rare | (moments.gradient_ess < _TAIL_SHARE * moments.count), moments.gradient_ess, np.inf)
     counts, pooled = counts[: loss.size], float(counts[loss.size])
     bends = loss.exponentials.rates > 0 if loss.exponentials else (loss.member_hinges > 0) | (loss.square > 0)
     # A member that takes all the remaining capital at its constant slope needs no shortfall to be placed.
@@ -164,7 +164,7 @@ def _rule_of_three_error(problem: AllocationProblem, moments: SampleMoments, kkt
     one_sided = np.minimum(short, moments.count - short) < 0.5
     height = loss.member_hinges[kkt.free & one_sided[: loss.size] & (problem.model.sd > 0)].max(initial=0)
     height += loss.pooled_hinge * (one_sided[loss.size] and moments.bandwidths.pooled is not None)
-    return float(height * _UNSEEN / moments.count)
+    return float(height * UNSEEN_EVENTS / moments.count)
 
 
 def _atom_error(

@@ -12,13 +12,16 @@ from typing import Self
 import numpy as np
 
 from msrm.risk.allocation.sampling.exact.optimum import ObliqueTies, SampleOptimum, SampleProblem
-from msrm.risk.allocation.sampling.sample import OrderStatistics, effective_count, totals
+from msrm.risk.allocation.sampling.sample import OrderStatistics, totals
 from msrm.risk.types import Floats, Mask
 
 # `h` is this many standard errors of the kink's level: a little further than a 95 % interval reaches.
 _STANDARD_ERRORS = 2.5
 # A probability below this share of its complement is rounding.
 _NO_CHANCE = 1e-13
+# A bandwidth is uneven if one of its quarters, by rank, has no width or more than this share of the whole. With five
+# scenarios a quarter from a flat density, that has a chance of 4e-5.
+_WIDEST_QUARTER = 0.75
 # Scenarios times oblique hinges that are sorted at once: 8 MB.
 _SORTED_CELLS = 2**20
 
@@ -27,12 +30,14 @@ _SORTED_CELLS = 2**20
 class KinkBandwidth:
     """For each kink, `Q(p - h)` and `Q(p + h)` less the kink. `low > high` for a kink outside the sample.
 
-    `probability` is what lies between by rank, and None where that is still to be counted.
+    `probability` is what lies between by rank, and None where that is still to be counted. `uneven` marks the kinks
+    near which the scenarios are tied or have a gap, so that they have no density to speak of.
     """
 
     low: Floats
     high: Floats
     probability: Floats | None
+    uneven: Mask
 
     @property
     def atoms(self) -> Mask:
@@ -41,7 +46,7 @@ class KinkBandwidth:
     def narrowed(self, factor: float) -> Self:
         """Centred on the kink, for a larger sample."""
         half = factor * (self.high - self.low) / 2
-        return type(self)(-half, half, None)
+        return type(self)(-half, half, None, self.uneven)
 
     def density(self, counted: Floats, atom_width: Floats) -> Floats:
         """`counted` is the weight found between `low` and `high`. An atom is taken to be `atom_width` wide."""
@@ -61,18 +66,19 @@ class KinkBandwidths:
         return type(self)(*(one and one.narrowed(factor) for one in (self.members, self.pooled, self.oblique)))
 
 
-def kink_bandwidths(posed: SampleProblem, optimum: SampleOptimum) -> KinkBandwidths:
+def kink_bandwidths(posed: SampleProblem, optimum: SampleOptimum, count: float) -> KinkBandwidths:
+    """`count` is the effective number of scenarios."""
     loss, sample, point = posed.problem.loss, posed.sample, optimum.allocation
-    count, members, pooled = effective_count(sample), None, None
+    members = pooled = None
     if loss.coupling or loss.member_hinges.any():
         members = _bandwidth(posed.ranked, point, optimum.tie_share, count)
     if loss.pooled_hinge and np.ptp(sums := totals(sample)) > 0:
         pooled = _bandwidth(OrderStatistics(sums[:, None], sample.weights), point.sum(keepdims=True), np.ones(1), count)
     ties = optimum.oblique_ties
-    return KinkBandwidths(members, pooled, _oblique(posed, point, ties) if ties else None)
+    return KinkBandwidths(members, pooled, _oblique(posed, point, ties, count) if ties else None)
 
 
-def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies) -> KinkBandwidth:
+def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies, count: float) -> KinkBandwidth:
     sample, hinges = posed.sample, posed.problem.loss.oblique_hinges
     assert hinges is not None
     columns, step, parts = np.ascontiguousarray((sample.data - point).T), max(_SORTED_CELLS // len(sample.data), 1), []
@@ -81,13 +87,13 @@ def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies) -> KinkBand
         values = hinges.directions[chunk] @ columns
         values[np.abs(values) <= ties.tolerance[chunk, None]] = 0
         ranked = OrderStatistics(values.T, sample.weights)
-        found = _bandwidth(ranked, np.zeros(len(values)), ties.share[chunk], effective_count(sample))
-        parts.append(np.array([found.low, found.high, found.probability]))
-    return KinkBandwidth(*np.hstack(parts))
+        found = _bandwidth(ranked, np.zeros(len(values)), ties.share[chunk], count)
+        parts.append(np.array([found.low, found.high, found.probability, found.uneven]))
+    low, high, probability, uneven = np.hstack(parts)
+    return KinkBandwidth(low, high, probability, uneven > 0)
 
 
 def _bandwidth(ranked: OrderStatistics, kinks: Floats, tie_share: Floats, count: float) -> KinkBandwidth:
-    """`count` is the effective number of scenarios."""
     chance = ranked.exceedance(kinks, tie_share)
     rarer = np.minimum(chance, 1 - chance)
     reach = _STANDARD_ERRORS * np.sqrt(np.maximum(rarer, 0) / count)
@@ -95,4 +101,9 @@ def _bandwidth(ranked: OrderStatistics, kinks: Floats, tie_share: Floats, count:
     high = ranked.largest(np.clip(ranked.depth(top, "left"), 1, ranked.count)) - kinks
     low = ranked.largest(np.clip(ranked.depth(bottom, "right"), 1, ranked.count)) - kinks
     inside = rarer > _NO_CHANCE * chance
-    return KinkBandwidth(np.where(inside, low, 1.0), np.where(inside, high, -1.0), bottom - top)
+    inner = (
+        np.clip(ranked.depth(top + (bottom - top) * share, "left"), 1, ranked.count) for share in (0.75, 0.5, 0.25)
+    )
+    quarters = np.diff([low, *(ranked.largest(depth) - kinks for depth in inner), high], axis=0)
+    uneven = inside & ((quarters.min(axis=0) == 0) | (quarters.max(axis=0) > _WIDEST_QUARTER * (high - low)))
+    return KinkBandwidth(np.where(inside, low, 1.0), np.where(inside, high, -1.0), bottom - top, uneven)

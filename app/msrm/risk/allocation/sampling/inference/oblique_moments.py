@@ -20,7 +20,7 @@ class ObliqueMoments:
         self, hinges: Hinges, ties: ObliqueTies | None, bandwidth: KinkBandwidth | None, atom_widths: Floats
     ) -> None:
         zeros, directions = np.zeros(len(hinges.weights)), hinges.directions
-        self.hinges, self.bandwidth = hinges, bandwidth or KinkBandwidth(zeros + 1, zeros - 1, None)
+        self.hinges, self.bandwidth = hinges, bandwidth or KinkBandwidth(zeros + 1, zeros - 1, None, zeros > 0)
         self._atom_widths, self._near, ties = directions @ atom_widths, zeros.copy(), ties or ObliqueTies(zeros, zeros)
         tolerance = np.maximum(ties.tolerance, _ATOM_REACH * self._atom_widths * self.bandwidth.atoms)
         self._rows = sparse_rows(directions)

@@ -75,13 +75,14 @@ class LinearisedKkt:
         """The size of what an error in the constraint's value does to the outcome."""
         return np.asarray(np.abs(self.influence[VALUE] * value))
 
-    def errors(self, residuals: ResidualSample) -> Floats:
+    def errors(self, residuals: ResidualSample, spread: SkewAdjustedInterval | None = None) -> Floats:
         """The sandwich half-widths of the outcome, plus the bias that comes of fitting the split to the sample.
 
         That makes the value too low by `trace(H^-1 V) / 2`, with `V` the covariance of the mean gradient.
+        Each term's effect on the outcome is added to `spread`, if one is given.
         """
         size = len(self.free)
-        spread, overfit = residuals.interval(size + 2), 0.0
+        spread, overfit = spread or residuals.interval(size + 2), 0.0
         for block in residuals.deviations():
             moves = block[:, MEMBERS] @ self.influence[MEMBERS]
             overfit -= float(np.einsum("ij,ij->", block[:, MEMBERS], moves[:, MEMBERS]))
@@ -103,7 +104,11 @@ def free_members(problem: AllocationProblem, allocation: Floats, expansion: Quad
 
 
 def sampling_errors(
-    problem: AllocationProblem, optimum: SampleOptimum, kkt: LinearisedKkt, residuals: ResidualSample
+    problem: AllocationProblem,
+    optimum: SampleOptimum,
+    kkt: LinearisedKkt,
+    residuals: ResidualSample,
+    spread: SkewAdjustedInterval | None = None,
 ) -> Floats:
     """Half-widths of the outcome. A bound that holds beyond doubt gives its member 0."""
     movable = problem.lower < problem.upper
@@ -113,7 +118,7 @@ def sampling_errors(
             return np.zeros(len(movable) + 2)
         move = (value + min(optimum.excess, 0)) / max(kkt.marginal, LEAST_SLOPE)
         return np.append(np.where(movable, move, 0), [move, 0])
-    errors = kkt.errors(residuals)
+    errors = kkt.errors(residuals, spread)
     if not (held := movable & ~kkt.free).any() or not np.isfinite(errors).all():
         return errors
     # How far each held member's marginal loss is from the common one, and how well that gap is known.
