@@ -144,8 +144,7 @@ def _tail_with_a_spread(ranked: _WorstFirst, tail: float) -> float:
 def _var_bounds(ranked: _WorstFirst, options: TailOptions, wider: float) -> tuple[float, float]:
     """The quantiles at Clopper and Pearson's limits for the tail's probability, which assumes nothing of the law.
 
-    Beyond the worst scenario the tail is taken as exponential. `wider` is a tail with enough scenarios to show a
-    spread.
+    Beyond the worst scenario the tail is taken as exponential.
     """
     inside = np.clip((wider - ranked.above) / ranked.weights + 1, 0, 1)
     variance = np.square(ranked.weights) @ (inside * (1 - wider) ** 2 + (1 - inside) * wider**2)

@@ -55,7 +55,7 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     spread = residuals.interval(sample.size + 2)
     errors = sampling_errors(problem, optimum, kkt, residuals, spread)
     estimate, count = confidence_intervals(problem, optimum, moments, expansion, kkt, errors), len(sample.data)
-    on_ties = np.minimum(tie_errors(posed, moments, kkt, errors), room(problem, point))
+    on_ties = np.minimum(tie_errors(posed, moments, kkt, residuals, errors), room(problem, point))
     notes = _few_scenarios(problem, moments.count, estimate.effective_tail_count)
     return replace(
         estimate.solution,

@@ -10,7 +10,7 @@ import numpy as np
 from msrm.risk.allocation.layout import MEMBERS, TOTAL
 from msrm.risk.allocation.sampling.exact.optimum import SampleProblem, optimal_set_width
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
-from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
+from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample
 from msrm.risk.types import LEAST, Floats
 
 # Halvings of the search for the multiplier's shift, which leave a millionth of its range.
@@ -21,7 +21,9 @@ _LEAST_IN_BANDWIDTH = 20
 _SAME_MARGINAL = 1e-9
 
 
-def tie_errors(posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt, errors: Floats) -> Floats:
+def tie_errors(
+    posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt, residuals: ResidualSample, errors: Floats
+) -> Floats:
     """(members,) half-widths, which are 0 on smooth data. `errors` are the sandwich half-widths of the outcome."""
     if moments.optimum.excess or not np.isfinite(errors).all():
         return np.zeros(posed.sample.size)
@@ -30,12 +32,28 @@ def tie_errors(posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt,
     bandwidth = moments.bandwidths.members
     if bandwidth is None or not (bandwidth.uneven & (posed.sample.sd > 0)).any():
         return np.zeros(posed.sample.size)
-    # By stationarity, the error of a member's marginal loss against the common one is its curvature times its own
-    # error.
-    doubt = kkt.expansion.hessian.diagonal() * errors[MEMBERS]
+    doubt = _marginal_errors(posed, moments, kkt, residuals, errors[MEMBERS])
     slack = 0.0 if posed.problem.total is not None else float(errors[TOTAL])
     down, up = (_Staircases(posed, moments, kkt, side) for side in (-1, 1))
     return optimal_set_width(down.reach(doubt + down.shift(slack)), up.reach(doubt + up.shift(slack)), slack)
+
+
+def _marginal_errors(
+    posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt, residuals: ResidualSample, errors: Floats
+) -> Floats:
+    """The half-width of each member's marginal loss less the common one.
+
+    By stationarity it is the member's curvature times its own error. But a member in a gap between its scenarios moves
+    at no cost, so its marginal loss is the common one, and the others bear the whole error of their difference from it.
+    """
+    in_gap = (posed.sample.data != moments.optimum.allocation).all(axis=0)
+    leader = int(np.where(kkt.free & (posed.sample.sd > 0), moments.kink_share + in_gap, -1).argmax())
+    differences = residuals.interval(len(errors))
+    for block in residuals.deviations():
+        differences.add(block[:, MEMBERS] - block[:, [leader]])
+    from_leader = residuals.half_width(differences) * moments.kink_share[leader]
+    from_leader[leader] = np.median(from_leader)
+    return np.asarray(np.maximum(kkt.expansion.hessian.diagonal() * errors, from_leader))
 
 
 class _Staircases:
