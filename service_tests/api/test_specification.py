@@ -29,6 +29,7 @@ def test_every_example_runs_and_its_reply_fits_the_schema(http, document):
     posts = {
         path: methods["post"] for path, methods in document["paths"].items() if "requestBody" in methods.get("post", {})
     }
+    del posts["/v1/workbooks"]  # It takes another route's reply, and answers with a file.
     for path, operation in posts.items():
         content = operation["requestBody"]["content"]
         status, reply = min(operation["responses"].items())

@@ -11,7 +11,7 @@ from msrm.api.metrics import Metrics
 from msrm.api.observer import Observer
 from msrm.api.prefix import Prefix
 from msrm.api.problems import handle_refusals
-from msrm.api.routes import health, jobs, pages, solves
+from msrm.api.routes import health, jobs, pages, solves, workbooks
 from msrm.api.specification import Specification
 from msrm.workers.backend import Backend
 
@@ -36,6 +36,7 @@ def assemble(backend: Backend) -> FastAPI:
     settings, specification = backend.settings, Specification()
     intake, metrics = Intake(settings), Metrics(backend.pool)
     solves.add_to(app, specification, intake, backend.pool.requests)
+    workbooks.add_to(app, specification, intake, backend.pool.requests)
     jobs.add_to(app, specification, intake, backend)
     health.add_to(app, specification, backend, metrics)
     pages.add_to(app)

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from msrm.cli.terminal import Exit, complain
@@ -22,12 +23,16 @@ from msrm.cli.request import (  # noqa: E402
 )
 from msrm.cli.session import Session  # noqa: E402
 from msrm.cli.spreadsheet import as_csv  # noqa: E402
+from msrm.client.frames import encoded  # noqa: E402
+from msrm.report.workbook import workbook  # noqa: E402
+from msrm.schemas.operations import OPERATIONS  # noqa: E402
+from msrm.schemas.wire.parsing import parse  # noqa: E402
 
 _FILE_FLAGS = ("positions", "prices", "scenarios", "margins", "groups", "stress")
 
 
 def run_solve(arguments: argparse.Namespace) -> int:
-    _check_csv(arguments)
+    _check_outputs(arguments)
     with closing(Session(arguments.url)) as session:
         try:
             request = build_request(arguments, session)
@@ -43,6 +48,8 @@ def run_solve(arguments: argparse.Namespace) -> int:
     if arguments.csv not in (None, "-"):
         with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
             file.write(as_csv(with_data_intervals(reply)))
+    if arguments.xlsx:
+        _write_workbook(request, reply, session, arguments)
     if hint := scale_hint(request, reply, arguments):
         complain(hint, "hint")
     return Exit.DONE if reply.diagnostics.converged else Exit.NOT_CONVERGED
@@ -54,21 +61,33 @@ def run_import(arguments: argparse.Namespace) -> int:
     return Exit.DONE
 
 
-def _check_csv(arguments: argparse.Namespace) -> None:
+def _check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, not after it."""
     if arguments.csv == "-" and arguments.json:
         arguments.parser.error("--json and --csv - both want the standard output: give --csv a file")
-    if arguments.csv in (None, "-"):
-        return
-    if os.path.isdir(arguments.csv) or not os.path.isdir(os.path.dirname(arguments.csv) or "."):
-        arguments.parser.error(f"--csv: {arguments.csv!r} is not a file in a folder that exists")
-    inputs = [
-        arguments.file,
-        *(given[0] for given in map(vars(arguments).get, _FILE_FLAGS) if given),
-    ]
-    present = [name for name in inputs if name and os.path.exists(name) and os.path.exists(arguments.csv)]
-    if any(os.path.samefile(name, arguments.csv) for name in present):
-        arguments.parser.error(f"--csv: {arguments.csv!r} is one of the inputs, and would be overwritten")
+    if arguments.xlsx == "-":
+        arguments.parser.error("--xlsx needs the name of a file")
+    outputs = {f"--{flag}": name for flag in ("csv", "xlsx") if (name := vars(arguments)[flag]) not in (None, "-")}
+    if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
+        arguments.parser.error("--csv and --xlsx name the same file: give each its own")
+    for flag, output in outputs.items():
+        if not output or os.path.isdir(output) or not os.path.isdir(os.path.dirname(output) or "."):
+            arguments.parser.error(f"{flag}: {output!r} is not a file in a folder that exists")
+        present = [name for name in _inputs(arguments) if os.path.exists(name) and os.path.exists(output)]
+        if any(os.path.samefile(name, output) for name in present):
+            arguments.parser.error(f"{flag}: {output!r} is one of the inputs, and would be overwritten")
+
+
+def _inputs(arguments: argparse.Namespace) -> list[str]:
+    tables = [given[0] for given in map(vars(arguments).get, _FILE_FLAGS) if given]
+    return [arguments.file, *tables] if arguments.file else tables
+
+
+def _write_workbook(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
+    asked = parse(OPERATIONS[arguments.kind].request, encoded(arguments.kind, request))
+    notes = [each.message for each in session.warnings if each not in reply.warnings]
+    source = ", ".join(map(os.path.basename, _inputs(arguments)))
+    Path(arguments.xlsx).write_bytes(workbook(arguments.kind, asked, reply, source, notes))
 
 
 def _show(reply: Any, request: dict[str, Any], session: Session, arguments: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from msrm.report.workbook import WorkbookRequest, requested_workbook
 from msrm.schemas.common.base import Reply
 from msrm.schemas.imports import IMPORTS
 from msrm.schemas.jobs.request import Submission, read_submission, refuse_job_from_sizes
@@ -23,6 +24,11 @@ def check_job(body: bytes) -> Submission:
 
 def read_file(body: bytes, kind: str, query: list[tuple[str, str]]) -> bytes:
     return _encoded(imported(body, kind, query))
+
+
+def write_workbook(body: bytes) -> bytes:
+    require_room_to_parse(body)
+    return requested_workbook(parse(WorkbookRequest, body))
 
 
 def solved(body: bytes, kind: str) -> Reply:

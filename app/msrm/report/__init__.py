@@ -1,0 +1,1 @@
+"""The workbook for a committee: one result, with its inputs, assumptions, warnings and version."""
