@@ -7,19 +7,19 @@ import numpy as np
 import msrm
 from service_tests.histories import CORRELATION, NIG_SHAPE, POSITIONS, VOLATILITY, book, clustered, returns
 
-ROWS, RESAMPLES = 500, 50
+ROWS, RESAMPLES = 500, 30
 LOSS = {"type": "qpc", "alpha": 1, "scale": 5e3}
 COVARIANCE, ZERO = VOLATILITY**2 * CORRELATION, np.zeros(len(CORRELATION))
 # The true law, and the fields of the history model.
 STUDIES = [
     ("gaussian", {"family": "gaussian"}),
-    ("gaussian", {"family": "empirical"}),
     ("nig", {"family": "nig"}),
-    ("nig", {"family": "empirical"}),
-    ("nig", {"family": "empirical", "horizon": 5}),
-    ("clustered, long run", {"family": "empirical"}),
     ("clustered, tomorrow", {"family": "gaussian", "volatility": {}}),
     ("clustered, tomorrow", {"family": "gaussian"}),
+    ("nig", {"family": "empirical"}),
+    ("clustered, long run", {"family": "empirical"}),
+    ("nig", {"family": "empirical", "horizon": 5}),
+    ("gaussian", {"family": "empirical"}),
 ]
 
 

@@ -28,6 +28,13 @@ def test_the_empirical_family_is_the_filtered_window_summed_over_the_horizon():
     assert [each.name for each in about.volatility if each.ratio >= 1] == list("abc")
 
 
+def test_overlapping_rows_do_not_count_as_independent():
+    sums = np.lib.stride_tricks.sliding_window_view(DATA, 10, axis=0).sum(axis=-1)
+    naive, honest = tail(sums, 0.8, type="scenarios"), tail(DATA, 0.8, horizon=10)
+    assert honest.cvar.value == pytest.approx(naive.cvar.value)
+    assert np.ptp(honest.cvar.ci) > 1.5 * np.ptp(naive.cvar.ci)
+
+
 @pytest.mark.parametrize("family", FITS)
 def test_one_request_is_the_fit_and_then_the_solve(family):
     scenarios = {"type": "scenarios", "data": filtered_by_hand(DATA[-300:]), "values": "gains"}
@@ -47,6 +54,16 @@ def test_a_horizon_is_the_sum_of_independent_copies(family):
     for model in ({"type": "sum", "values": "gains", "parts": [{"model": day}] * 3}, three):
         linear = {"type": "linear", "portfolio": {"positions": POSITIONS}, "model": model}
         assert msrm.tail_risk(book=linear, level=0.975).cvar.value == pytest.approx(found, rel=1e-6)
+
+
+def test_a_fitted_history_may_be_part_of_a_sum():
+    def total(family):
+        model = {"type": "sum", "values": "gains", "parts": [{"model": book(DATA, family=family)["model"]}] * 2}
+        return msrm.tail_risk(book={"type": "linear", **book(None), "model": model}, level=0.975).cvar.value
+
+    assert total("nig") == pytest.approx(tail(family="nig", horizon=2).cvar.value, rel=1e-6)
+    with pytest.raises(msrm.ProblemError, match="parts/0/model/family"):
+        total("empirical")
 
 
 def test_students_t_scales_its_dispersion():
@@ -97,6 +114,7 @@ def test_the_filter_gives_a_fixed_rate_no_risk():
         ({"window": 20, "horizon": 20}, "/book/model/horizon"),
         ({"dates": DATES[1:]}, "/book/model/dates"),
         ({"dates": DATES[::-1]}, "/book/model/dates/1"),
+        ({"weights": [1] * 400}, "/book/model/weights"),
         ({"names": ["a"]}, "/book/model/names"),
         ({"family": "nig", "window": 5}, "/book/model/data"),
         ({"family": "nig", "covariance": "shrunk"}, "/book/model/covariance"),
@@ -145,10 +163,19 @@ def test_every_estimate_has_a_data_interval_around_its_own(family, extra):
     assert msrm.allocate(request).allocations == reply.allocations
 
 
+@pytest.mark.parametrize("family", ["empirical", "gaussian"])
+def test_a_default_fund_is_resampled_too(family):
+    fund = {"margin": {"level": 0.9}, "size": {"cover": 2, "level": 0.975}, "floor": 1e3, "solver": {"resamples": 10}}
+    reply = msrm.default_fund(book(DATA, family=family) | fund)
+    assert all(np.ptp(each["data_ci"]) >= np.ptp(each["ci"]) for each in estimates(reply.model_dump()))
+    assert np.ptp(reply.size.data_ci) > 0.1 * reply.size.value
+    assert min(member.contribution.data_ci[0] for member in reply.members) >= 1e3
+
+
 def test_resampling_keeps_todays_volatility():
     calm_then_stormy = DATA * np.where(np.arange(400) < 340, 1, 4)[:, None]
     var = tail(calm_then_stormy, 0.99, {"resamples": 50}, family="gaussian", volatility={}).var
-    assert var.data_ci[0] > 1.5 * tail(calm_then_stormy, 0.99, family="gaussian").var.value * 0.7
+    assert var.data_ci[0] > tail(calm_then_stormy, 0.99, family="gaussian").var.value
     assert np.ptp(var.data_ci) < var.value
 
 

@@ -101,11 +101,12 @@ def _reach(sums: Floats, solved: int, blocks: float, confidence: float) -> tuple
     It is `t s`, with `s^2` the mean square times `blocks / (blocks - 1)`. Student's `t` allows for the noise of `s`:
     overlapping blocks give it `1.5 (blocks - 1)` degrees of freedom, and the resamples `solved`. A history that missed
     the largest moves understates both a risk and its error, so the side towards which the resamples are skewed is
-    longer by the Cornish-Fisher term of a studentised mean, `skewness (2 t^2 + 1) / 6`.
+    longer by the Cornish-Fisher term of a studentised mean, `skewness (2 t^2 + 1) / 6`, but at most doubled.
     """
     mean, square, cube = sums / solved
     error = np.sqrt(square * blocks / (blocks - 1))
     quantile = special.stdtrit(1 / (1 / (1.5 * (blocks - 1)) + 1 / solved), (1 + confidence) / 2)
     third = cube - 3 * mean * square + 2 * mean**3
     lean = np.divide(third, square**1.5, out=np.zeros_like(third), where=square**1.5 > 0) * (2 * quantile**2 + 1) / 6
+    lean = np.clip(lean, -quantile, quantile)
     return error * (quantile + np.maximum(-lean, 0)), error * (quantile + np.maximum(lean, 0))

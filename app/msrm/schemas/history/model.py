@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from msrm.errors import refusal
 from msrm.risk.fitting.diagnostics import ColumnNames
@@ -30,6 +30,13 @@ Covariance = Annotated[
 
 # Dates that begin so are in order as text. Any other label is only passed on.
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?(?!\d)")
+
+
+def _no_weights(given: object) -> None:
+    if given is not None:
+        raise ValueError(
+            "A history's rows weigh the same. Leave this out: `window` and `volatility` favour recent rows."
+        )
 
 
 class Volatility(Schema):
@@ -57,6 +64,8 @@ class HistoryModel(NamedModel):
     covariance: Covariance = "sample"
     horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 1
     """Periods ahead: overlapping sums of the rows, or the sum of independent copies of a fit."""
+    weights: Annotated[None, BeforeValidator(_no_weights)] = None
+    """Only null, so that an imported model needs no more than another `type`."""
 
     def rows(self, pointer: str) -> Floats:
         rows = rectangle(self.data, f"{pointer}/data")
