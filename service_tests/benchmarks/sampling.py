@@ -5,11 +5,13 @@
 
 import argparse
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 
-from msrm.risk.allocation.sampling import solve_saa
+from msrm.risk.allocation.sampling import optimal_allocation, solve_saa
 from msrm.risk.losses.exponential import exponential
+from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.models.t_copula import TCopula
@@ -42,6 +44,24 @@ def on_scenarios():
         losses = linear(size), qpc(size, 1), exponential(size, 1, 1 / size), weighted_exponential(np.full(size, 0.5), 2)
         seconds = [timed(solve_saa, posed(model, loss), DEFAULT, repeats=2)[1] for loss in losses]
         print(f"| {count:,} x {size} | " + " | ".join(f"{one:.2g} s" for one in seconds) + " |")
+
+
+def relative_costs():
+    """Each as a multiple of a plain solve of the same book."""
+    model = scenarios(factor_data(np.random.default_rng(0), 1000, 20))
+    losses = {"piecewise_linear": linear(20), "pairwise_linear": pairwise_linear(20, 1, 0.5), "qpc": qpc(20, 1)}
+    print("\n| 1,000 x 20 | against piecewise_linear | at its own total | without intervals | from a start |")
+    print("| --- " * 5 + "|")
+    for name, loss in (losses | {"exponential": exponential(20, 1, 0.05)}).items():
+        problem = posed(model, loss)
+        solution, plain = timed(solve_saa, problem, DEFAULT, repeats=5)
+        linear_time = timed(solve_saa, posed(model, linear(20)), DEFAULT, repeats=5)[1]
+        start = optimal_allocation(posed(scenarios(model.data[1:]), loss))
+        seconds = [
+            timed(solve_saa, replace(problem, total=solution.total), DEFAULT, repeats=5)[1],
+            *(timed(optimal_allocation, problem, guess, repeats=5)[1] for guess in (None, start)),
+        ]
+        print(f"| `{name}` | {plain / linear_time:.1f} | " + " | ".join(f"{one / plain:.2f}" for one in seconds) + " |")
 
 
 def on_models():
@@ -88,6 +108,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if options.only != "coverage":
         on_scenarios()
+        relative_costs()
         on_models()
     if options.only != "speed":
         covering(options.seeds)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from msrm.risk.models.rare_events import unseen_events
+from msrm.risk.models.rare_events import UNSEEN_EVENTS, unseen_events
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
@@ -24,6 +24,11 @@ _WEIGHTLESS = 1e-100
 _ROUNDING = 16 * EPSILON
 # A tail whose weights rank this many standard errors below the rest was made light on purpose, by importance sampling.
 _LIGHT_BY_DESIGN = 4.0
+# From a Pareto shape of 0.5 the variance is infinite. The estimate is noisy, and Student's t with 4 degrees of freedom,
+# whose intervals hold, seldom shows more than this.
+_HEAVY_SHAPE = 0.4
+# The fewest losses that a shape is estimated from, and the share of them that must be distinct.
+_LEAST_FOR_SHAPE, _DISTINCT = 30, 0.9
 
 
 def var_cvar(losses: Floats, weights: Floats, level: float) -> tuple[Floats, Floats]:
@@ -119,7 +124,7 @@ def scenario_tail(model: Scenarios, options: TailOptions) -> TailRisk:
         "The values are exact for these data, but the true risk may lie above the intervals. "
         "Send more scenarios, lower the level, or fit a model."
     )
-    notes = [Note("few_tail_scenarios", message)] if round(count, 6) < FEW_SCENARIOS else []
+    notes = [Note("few_tail_scenarios", message)] if round(count, 6) < FEW_SCENARIOS else _heavy_tail(ranked)
     rounding = float(ranked.noise.max())
     if len(order) > 1 and np.ptp(ranked.losses) <= 2 * rounding:
         notes.append(RISKLESS)
@@ -132,6 +137,25 @@ def scenario_tail(model: Scenarios, options: TailOptions) -> TailRisk:
         tail_scenarios=count,
         notes=(*notes, *unseen_events(model)),
     )
+
+
+def _heavy_tail(ranked: _WorstFirst) -> list[Note]:
+    """From the generalised Pareto shape of the worst `min(3 sqrt(n), n / 5)` losses, by probability-weighted moments.
+
+    With `y` their excesses and `p` the share above each, it is `2 - mean(y) / (mean(y) - 2 mean(p y))`.
+    """
+    size = len(ranked.losses) / ranked.overlap
+    rows = int(min(3 * np.sqrt(size), size / 5) * ranked.overlap)
+    excess = ranked.losses[:rows] - ranked.losses[rows]
+    if rows < _LEAST_FOR_SHAPE * ranked.overlap or np.mean(-np.diff(excess) > ranked.noise.max()) < _DISTINCT:
+        return []
+    shape = 2 - excess.mean() / (excess @ (1 - 2 * (np.arange(rows) + 0.5) / rows) / rows)
+    message = (
+        f"The worst {rows} losses fall like a Pareto tail of shape {shape:.2f}, and from 0.5 there is no variance. "
+        "Such data often lack still larger losses, so CVaR and the contributions may be too low, and their intervals "
+        "too narrow. VaR is not affected. Send more scenarios, or fit a model."
+    )
+    return [Note("heavy_tails", message)] if shape > _HEAVY_SHAPE else []
 
 
 def _tail_with_a_spread(ranked: _WorstFirst, tail: float) -> float:
@@ -206,7 +230,9 @@ def _with_unseen(
     middle = median[:-1]
     # The total might have had one more member at its worst, if they were not all there already.
     further = min(highest.sum() - ranked.losses[0], (highest - lowest).max()) if np.ptp(ranked.losses) > rounding else 0
-    jumps = np.append(np.maximum(highest - middle, middle - lowest), max(further, 0))
+    # The largest of a few losses understates the next one.
+    events = np.maximum((np.abs(data - middle) > rounding).sum(axis=0) / ranked.overlap, 1)
+    jumps = np.append(np.maximum(highest - middle, middle - lowest) * (1 + UNSEEN_EVENTS / events), max(further, 0))
     shifts = tied * jumps * special.ndtri(0.5 + options.confidence / 2) ** 2 / (2 * max(count, FEW_SCENARIOS))
     widened = shifts + np.hypot(shifts, np.append(widths, beyond))
     return float(widened[-1]), widened[:-1]

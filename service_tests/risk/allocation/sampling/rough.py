@@ -106,13 +106,13 @@ class Design:
         return replace(scenarios(data, self.decay ** np.arange(self.rows)), overlap=self.overlap)
 
     def study(self, seeds):
-        """The worst figure's share of silent misses, the share warned, and the widest ratio of width to spread.
+        """The worst figure's share of silent misses, the share warned, and the ratios of width to spread.
 
-        That ratio is the median half-width over 1.96 times the deviation of the results, for the figures that vary.
+        A ratio is the median half-width over 1.96 times the deviation of the results, for the figures that vary.
         """
         found, warned = map(np.array, zip(*(self.figures(self.sample(seed)) for seed in range(seeds)), strict=True))
         values, low, high = found.transpose(1, 0, 2)
         silent = ((self.truth < low - 1e-8) | (self.truth > high + 1e-8)) & ~warned[:, None]
         varies = values.std(axis=0) > 1e-8
         widths = np.median(high - low, axis=0)[varies] / 3.92 / values.std(axis=0)[varies]
-        return silent.mean(axis=0).max(), warned.mean(), widths.max(initial=0)
+        return silent.mean(axis=0).max(), warned.mean(), widths

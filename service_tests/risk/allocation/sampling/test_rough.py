@@ -20,6 +20,7 @@ ROUGH = {
     "defaults": Design(defaults([0.04, 0.05, 0.06, 0.07], [6, 9, 12, 15]), linear(4, 0, 0.1)),
     "rounded, at a total": Design(gaussian([2.8, 2.2, 4.0], tick=1), linear(3, 0, 0.1), total=8.5),
     "credits absent from the tail": Design(defaults([0.01] * 4, [10, 15, 25, 30], recovery=True), 0.99),
+    "a credit with few defaults": Design(defaults([0.004, 0.02, 0.05], [30, 15, 5], recovery=True), 0.975),
     "decaying weights": Design(gaussian([1, 2], 0.3), 0.9, decay=0.99),
     "overlapping rows": Design(gaussian([1, 2], 0.3), linear(2), overlap=5),
     "overlapping rows' tail": Design(gaussian([1, 2], 0.3), 0.9, overlap=5),
@@ -38,6 +39,7 @@ def test_rough_data_are_covered_without_a_warning(name):
     [
         Design(defaults([0.01] * 3, [10, 20, 30], recovery=True), exponential(3, 1, 0.22), 250),
         Design(lognormal([1.3, 1]), qpc(2, 1), 500),
+        Design(lognormal([2.5]), 0.98),
     ],
 )
 def test_heavy_losses_are_warned_of_whether_or_not_the_sample_holds_the_largest(design):
@@ -48,7 +50,7 @@ def test_heavy_losses_are_warned_of_whether_or_not_the_sample_holds_the_largest(
 def test_smooth_data_stay_quiet_and_sharp(asked):
     _, warned, width = Design(gaussian([1, 2, 0.5], 0.3), asked, truth_rows=2**10).study(80)
     assert warned <= 0.02
-    assert width < 1.6
+    assert width.max() < 1.6
 
 
 @pytest.mark.parametrize("loss", [linear(2, 0, 0.1), linear(2, 0.5, 0.1)])

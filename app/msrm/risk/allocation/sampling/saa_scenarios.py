@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.allocation.feasibility import infeasible
+from msrm.risk.allocation.layout import MARGINAL, MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Solution
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem
@@ -54,12 +55,15 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     )
     spread = residuals.interval(sample.size + 2)
     errors = sampling_errors(problem, optimum, kkt, residuals, spread)
+    on_ties = tie_errors(posed, moments, kkt, residuals, errors)
+    errors[MARGINAL] += on_ties[MARGINAL]
     estimate, count = confidence_intervals(problem, optimum, moments, expansion, kkt, errors), len(sample.data)
-    on_ties = np.minimum(tie_errors(posed, moments, kkt, residuals, errors), room(problem, point))
     notes = _few_scenarios(problem, moments.count, estimate.effective_tail_count)
     return replace(
         estimate.solution,
-        allocation_error=np.maximum(estimate.solution.allocation_error, on_ties),
+        allocation_error=np.maximum(
+            estimate.solution.allocation_error, np.minimum(on_ties[MEMBERS], room(problem, point))
+        ),
         work=Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2)),
         interval="sampling",
         notes=(notes or heavy_scenarios(problem, spread.variance_ess(), moments.count)) + unseen_events(sample),

@@ -24,6 +24,9 @@ _RIDGE = 1e-9
 # the member is tested where the sample puts it, and not where the truth does.
 _DOUBT = 1.25
 
+# Floors that meet the constraint by this many half-widths do so however heavy the tails look.
+_CLEAR_OF_TAILS = 10.0
+
 
 @dataclass(frozen=True)
 class ResidualSample:
@@ -110,10 +113,16 @@ def sampling_errors(
     residuals: ResidualSample,
     spread: SkewAdjustedInterval | None = None,
 ) -> Floats:
-    """Half-widths of the outcome. A bound that holds beyond doubt gives its member 0."""
+    """Half-widths of the outcome. A bound that holds beyond doubt gives its member 0.
+
+    Each term's effect on the outcome is added to `spread`, if one is given.
+    """
     movable = problem.lower < problem.upper
     if optimum.excess:
         value = value_error(residuals)
+        if spread and value * _CLEAR_OF_TAILS + optimum.excess > 0:
+            for block in residuals.deviations():
+                spread.add(np.outer(block[:, VALUE], kkt.influence[VALUE]))
         if value + optimum.excess <= 0 or not movable.any():
             return np.zeros(len(movable) + 2)
         move = (value + min(optimum.excess, 0)) / max(kkt.marginal, LEAST_SLOPE)

@@ -7,10 +7,11 @@ the error is turned into capital by the staircase itself, as Woodruff's interval
 
 import numpy as np
 
-from msrm.risk.allocation.layout import MEMBERS, TOTAL
+from msrm.risk.allocation.layout import MARGINAL, MEMBERS, TOTAL
 from msrm.risk.allocation.sampling.exact.optimum import SampleProblem, optimal_set_width
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample
+from msrm.risk.allocation.sampling.sample import totals
 from msrm.risk.types import LEAST, Floats
 
 # Halvings of the search for the multiplier's shift, which leave a millionth of its range.
@@ -24,18 +25,27 @@ _SAME_MARGINAL = 1e-9
 def tie_errors(
     posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt, residuals: ResidualSample, errors: Floats
 ) -> Floats:
-    """(members,) half-widths, which are 0 on smooth data. `errors` are the sandwich half-widths of the outcome."""
+    """Half-widths laid out as an outcome, which are 0 on smooth data. `errors` are those of the sandwich formula.
+
+    A member's stands beside its sandwich half-width, and the marginal loss's comes on top of its own.
+    """
+    found, loss, bandwidths = np.zeros(len(errors)), posed.problem.loss, moments.bandwidths
     if moments.optimum.excess or not np.isfinite(errors).all():
-        return np.zeros(posed.sample.size)
-    if posed.problem.loss.oblique_hinges:
-        return _to_the_next_value(posed, moments)
-    bandwidth = moments.bandwidths.members
-    if bandwidth is None or not (bandwidth.uneven & (posed.sample.sd > 0)).any():
-        return np.zeros(posed.sample.size)
-    doubt = _marginal_errors(posed, moments, kkt, residuals, errors[MEMBERS])
+        return found
     slack = 0.0 if posed.problem.total is not None else float(errors[TOTAL])
-    down, up = (_Staircases(posed, moments, kkt, side) for side in (-1, 1))
-    return optimal_set_width(down.reach(doubt + down.shift(slack)), up.reach(doubt + up.shift(slack)), slack)
+    if loss.oblique_hinges:
+        found[MEMBERS] = _to_the_next_value(posed, moments)
+    elif bandwidths.members and (bandwidths.members.uneven & (posed.sample.sd > 0)).any():
+        doubt = _marginal_errors(posed, moments, kkt, residuals, errors[MEMBERS])
+        sides = [_Staircases(posed, moments, kkt, side) for side in (-1, 1)]
+        shifts = [side.shift(slack) for side in sides]
+        down, up = (side.reach(doubt + shift) for side, shift in zip(sides, shifts, strict=True))
+        found[MEMBERS], found[MARGINAL] = optimal_set_width(down, up, slack), max(shifts)
+    if bandwidths.pooled and bandwidths.pooled.uneven.any():
+        # The total's kink may be on either side of each scenario that its interval holds.
+        gaps = np.abs(totals(posed.sample) - moments.optimum.allocation.sum())
+        found[MARGINAL] += loss.pooled_hinge * float(posed.sample.weights @ (gaps <= slack))
+    return found
 
 
 def _marginal_errors(
