@@ -1,6 +1,6 @@
 """How often the intervals on scenarios miss with no warning, on laws with ties, rare events and heavy tails.
 
-`--bootstrap` compares a percentile bootstrap instead, on the kinds of law that the intervals were built on.
+`--bootstrap` compares a percentile bootstrap instead, on rare losses.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from service_tests.risk.allocation.sampling.problems import linear, scenarios
-from service_tests.risk.allocation.sampling.rough import Design, counts, defaults, gaussian, lognormal, margins
+from service_tests.risk.allocation.sampling.rough import Design, counts, defaults, gaussian, margins
 
 # No constant or rule was chosen on these. Add a new law here before changing one, and move the old law to the tests.
 HELD_OUT = {
@@ -43,9 +43,7 @@ HELD_OUT = {
     "CVaR 97.5 %, logistic (smooth)": Design(margins(stats.logistic(), [1, 2, 3], 0.3), 0.975),
 }
 BUILT_ON = {
-    "Rounded, linear": Design(gaussian([2.8, 2.2, 4.0, 3.9], tick=1), linear(4, 0, 0.1)),
     "Rare losses, exponential": Design(defaults([0.01] * 3, [10, 20, 30], recovery=True), exponential(3, 1, 0.22), 250),
-    "Lognormal, linear": Design(lognormal([1.5, 1, 1]), linear(3), 500),
 }
 RESAMPLES = 100
 
