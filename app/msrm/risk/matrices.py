@@ -1,19 +1,26 @@
 """Square roots of covariance and correlation matrices as users bring them."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from msrm.risk.types import EPSILON, Floats, IllPosedError, Note
+from msrm.risk.types import EPSILON, TINY, Floats, IllPosedError, Note
 
 # What printing with six significant digits can do to a correlation.
 ROUNDING = 1e-5
 # Below this a repair is double-precision noise, and not worth a warning.
 _SILENT = 1e-10
+# From this size the eigenvectors take longer than a solve's iteration, and Cholesky's factor a tenth of that.
+_LARGE = 100
+# The least reciprocal condition number at which that factor is used.
+_REGULAR = 1e-11
+# A larger entry is as wrong as a correlation can be, and its square is still finite.
+_HUGE = 1e100
 
 
-def covariance_root(matrix: Floats, name: str) -> tuple[Floats, list[Note]]:
-    """A root `L` with `L @ L.T == matrix`, one column for each direction of risk, the largest first.
+def covariance_root(matrix: Floats, name: str, ordered: bool = True) -> tuple[Floats, list[Note]]:
+    """A root `L` with `L @ L.T == matrix`, one column for each direction of risk, if `ordered` the largest first.
 
-    The work is done on the correlations, so that small members are as exact as large ones.
+    The work is done on the correlations, so that small members are as exact as large ones. (n, n) gives (n, rank).
     """
     variance = np.diag(matrix)
     if (negative := np.flatnonzero(variance < -EPSILON * len(matrix) * np.abs(variance).max())).size:
@@ -21,10 +28,12 @@ def covariance_root(matrix: Floats, name: str) -> tuple[Floats, list[Note]]:
         raise _indefinite(matrix, name, f"its diagonal entry {i} is {variance[i]:.6g}")
     sd = np.sqrt(np.maximum(variance, 0))
     # A riskless row may hold the rounding noise of its largest neighbour, and no more.
-    unit = np.where(sd > 0, sd, max(sd.max() * np.sqrt(EPSILON), 1e-150))
+    unit = np.where(sd > 0, sd, max(sd.max() * np.sqrt(EPSILON), TINY))
     with np.errstate(over="ignore"):
-        correlation = np.clip(matrix / unit / unit[:, None], -1e100, 1e100)
-    gap = np.abs(correlation - correlation.T)
+        correlation = matrix / unit
+        correlation /= unit[:, None]
+    np.clip(correlation, -_HUGE, _HUGE, out=correlation)
+    gap = np.zeros((1, 1)) if np.array_equal(matrix, matrix.T) else np.abs(correlation - correlation.T)
     if gap.max() > ROUNDING:
         i, j = np.unravel_index(gap.argmax(), gap.shape)
         raise IllPosedError(
@@ -34,19 +43,30 @@ def covariance_root(matrix: Floats, name: str) -> tuple[Floats, list[Note]]:
             f"The {name} matrix must be symmetric: make the two equal.",
         )
     np.fill_diagonal(correlation, sd > 0)
-    values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
-    if values[0] < -ROUNDING * np.sqrt(len(matrix)):
-        raise _indefinite(matrix, name, "some portfolio would have a negative variance")
-    keep = values > 4 * EPSILON * max(values[-1], np.sqrt(len(matrix)))
-    root = (vectors[:, keep] * np.sqrt(values[keep]))[:, ::-1]
-    length = np.linalg.norm(root, axis=1)
-    root = root * (sd / np.where(length > 0, length, 1))[:, None]
-    moved = max(-values[0], gap.max())
+    if gap.max():
+        correlation = (correlation + correlation.T) / 2
+    root, least = None if ordered or len(matrix) < _LARGE else _cholesky_root(correlation), 0.0
+    if root is None:
+        values, vectors = np.linalg.eigh(correlation)
+        if (least := values[0]) < -ROUNDING * np.sqrt(len(matrix)):
+            raise _indefinite(matrix, name, "some portfolio would have a negative variance")
+        keep = values > 4 * EPSILON * max(values[-1], np.sqrt(len(matrix)))
+        root = np.ascontiguousarray((vectors[:, keep] * np.sqrt(values[keep]))[:, ::-1])
+    length = np.sqrt(np.einsum("ij,ij->i", root, root))
+    root *= (sd / np.where(length > 0, length, 1))[:, None]
+    moved = max(-least, gap.max())
     message = (
         f"The {name} matrix was off by rounding ({moved:.1e}, as a correlation). It was made symmetric and positive "
         "semi-definite with the same diagonal, and the result is for that matrix."
     )
     return root, [Note("matrix_rounded", message)] if moved > _SILENT else []
+
+
+def _cholesky_root(correlation: Floats) -> Floats | None:
+    """None unless the matrix is so far from singular that no direction of it is rounding."""
+    factor, failed = lapack.dpotrf(correlation.T, lower=0, clean=1)
+    # No column of a correlation matrix has a norm above its size.
+    return None if failed or lapack.dpocon(factor, len(factor))[0] < _REGULAR else np.asarray(factor.T)
 
 
 def correlation_root(matrix: Floats, name: str) -> tuple[Floats, list[Note]]:

@@ -1,12 +1,17 @@
 """How well a solution meets its optimality conditions, and how well they determine it."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
+from msrm.risk import runtime
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An eigenvalue this far below the largest is rounding.
 _SINGULAR = 4 * EPSILON
+# The eigenvalues of this many members take a few milliseconds.
+_WORTH_A_THREAD = 200
 
 
 def kkt_residual(expansion: QuadraticModel, multiplier: float, free: Mask, size: float, given_total: bool) -> float:
@@ -28,18 +33,28 @@ def condition_numbers(expansion: QuadraticModel, multiplier: float, free: Mask) 
     """
     if not free.any() or not np.isfinite(multiplier):
         return np.inf, np.inf
-    hessian = multiplier * expansion.full_hessian[np.ix_(free, free)]
-    gradient = expansion.full_gradient[free]
-    diagonal = hessian.diagonal()
+    size, gradient = int(free.sum()), expansion.full_gradient[free]
+    # The matrices are negated, which changes no condition number.
+    plain = np.zeros((size + 1, size + 1))
+    block = plain[:size, :size]
+    np.multiply(expansion.hessian if free.all() else expansion.hessian[np.ix_(free, free)], expansion.unit, out=block)
+    block += expansion.pooled_curvature
+    block *= multiplier
+    plain[size, :size] = plain[:size, size] = -gradient
+    diagonal = block.diagonal()
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, max(diagonal.max(), 1.0)))
-    border = gradient * scale
-    scaled = _condition(hessian * scale * scale[:, None], border / max(float(np.linalg.norm(border)), LEAST))
-    return _condition(hessian, gradient), scaled
+    scale = np.append(scale, 1 / max(float(np.linalg.norm(gradient * scale)), LEAST))
+    scaled = plain * scale
+    scaled *= scale[:, None]
+    if size < _WORTH_A_THREAD or runtime.cores() < 2:
+        return _condition(plain), _condition(scaled)
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(_condition, scaled)
+        return _condition(plain), other.result()
 
 
-def _condition(hessian: Floats, border: Floats) -> float:
-    matrix = np.block([[-hessian, border[:, None]], [border, 0.0]])
+def _condition(matrix: Floats) -> float:
     if not np.isfinite(matrix).all():
         return np.inf
-    values = np.abs(np.linalg.eigvalsh(matrix))
+    values = np.abs(np.linalg.eigvalsh(matrix.T))
     return float(values.max() / values.min()) if values.min() > _SINGULAR * values.max() else np.inf

@@ -61,13 +61,17 @@ class Standardised:
         """A third of each entry's excess kurtosis, were it symmetric."""
         return np.asarray(np.square(self.variances) @ self.mixing[:, dispatch.KAPPA])
 
+    @cached_property
+    def _mean(self) -> Floats:
+        return np.asarray(self.location + self.drifts.sum(axis=1))
+
     def located(self, allocation: Floats) -> Floats:
         """The location of `(X - allocation) / sd`."""
         return np.asarray(self.location - allocation / self.sd)
 
     def moneyness(self, allocation: Floats) -> Floats:
         """How many standard deviations the allocation is above the mean."""
-        return np.asarray(-self.located(allocation) - self.drifts.sum(axis=1))
+        return np.asarray(allocation / self.sd - self._mean)
 
 
 def univariate_parameters(location: Floats, variances: Floats, drifts: Floats, mixing: Floats) -> Floats:

@@ -22,6 +22,7 @@ _HYSTERESIS = 0.25
 _POINTS_IN_THE_SQUARE = 0.6
 # An exponential term is cut no further than this many deviations from its tilted mean.
 _FURTHEST_CUT = 3
+_EXPONENTS = np.array(POWERS)[:, None]
 
 
 def choose_sides(moneyness: Floats, flipped: Mask | None) -> Mask:
@@ -46,25 +47,30 @@ class PartialMoments:
         sign = np.where(flipped, -1.0, 1.0)
         location, drifts = sign * model.located(allocation), sign[:, None] * model.drifts
         moments = positive_moments(univariate_parameters(location, model.variances, drifts, model.mixing), points, draw)
-        units = sign * (sign * model.sd) ** np.array(POWERS)[:, None]
+        units = sign * (sign * model.sd) ** _EXPONENTS
         return cls(moments.transpose(3, 0, 1, 2) * units[:, :, None, None])
 
     def weighted(self, p: int) -> Floats:
         """`E[W x^p / p! J]`, variables by shifts by parts, where `W` is the part's mixing variable."""
         return np.asarray(self._moments[POWERS.index(p)])
 
+    def mean(self, p: int) -> Floats:
+        """`power(p)` over all the shifts."""
+        return np.asarray(np.add.reduce(self.power(p), axis=1) / self._moments.shape[2])
+
     def power(self, p: int) -> Floats:
         """`E[x^p / p! J]`, variables by shifts."""
         return self.weighted(p)[:, :, 0]
 
-    def times(self, p: int, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
-        """`E[b x^p / p! J]`, variables by shifts, with one partner `b` a variable.
+    def times(self, location: Floats, drifts: Floats, covariances: Floats) -> Floats:
+        """`E[b x^p / p! J]` for `p` of -1, 0 and 1, each variables by shifts, with one partner `b` a variable.
 
         By Stein's identity it is `location E[f] + drift E[W f] + covariance E[W f']`, summed over parts. The partner's
         drifts, and its covariances with `x`, are variables by parts.
         """
-        mixed = self.weighted(p) @ drifts[:, :, None] + self.weighted(p - 1) @ covariances[:, :, None]
-        return np.asarray(location[:, None] * self.power(p) + mixed[:, :, 0])
+        at = POWERS.index(-1)
+        mixed = self._moments[at : at + 3] * drifts[:, None] + self._moments[at - 1 : at + 2] * covariances[:, None]
+        return np.asarray(location[:, None] * self._moments[at : at + 3, :, :, 0] + mixed.sum(axis=-1))
 
 
 def positive_moments(mgfs: Floats, points: int, draw: Randomisation) -> Floats:

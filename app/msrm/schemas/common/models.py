@@ -99,7 +99,7 @@ def _root(model: NamedModel, pointer: str, matrix: str, *vectors: str) -> tuple[
     for name in vectors:
         require_length(len(getattr(model, name)), len(entries), f"{pointer}/{name}", f"one for each row of `{matrix}`")
     with pointing_at(pointer):
-        return covariance_root(entries, matrix)
+        return covariance_root(entries, matrix, ordered=False)
 
 
 class SumPart(Schema):

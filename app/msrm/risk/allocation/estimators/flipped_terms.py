@@ -31,7 +31,7 @@ class FlippedTerms:
         sizes = np.abs(self._location) + np.abs(self._drifts).sum(axis=1) + model.sd
         self._sums, self._by_part = np.zeros((size, _COLUMNS)), np.zeros((2, *model.drifts.shape))
         self._slopes, self._cross = np.zeros(moments.power(1).shape), np.empty(len(pairs))
-        lines = np.ascontiguousarray(moments.power(1)), moments.power(0).mean(axis=1)
+        lines = np.ascontiguousarray(moments.power(1)), moments.mean(0)
         _sum_flips(
             (pairs.members, choice.flipped, pairs.covariances, pairs.correlation * pairs.scale),
             (allocation, in_the_money, self._location, sizes, self._drifts, *lines),
@@ -41,19 +41,17 @@ class FlippedTerms:
             self._cross,
         )
 
-    def _with_partner(self, p: int) -> Floats:
-        return self._moments.times(p, self._sums[:, _LOCATION], *self._by_part)
-
     def add_to(self, estimate: ConstraintEstimate, coupling: float) -> None:
         """Add `coupling` times these terms, their gradient and their Hessian."""
         sums, (j, k) = self._sums, self._choice.pairs.members
         chance, shortfall = (np.abs(self._moments.power(p)[:, 0]) for p in (0, 1))
-        value = sums[:, _PRODUCTS].sum() / 2 + self._with_partner(1).sum(axis=0)
+        curvatures, slopes, values = self._moments.times(sums[:, _LOCATION], *self._by_part)
+        value = sums[:, _PRODUCTS].sum() / 2 + values.sum(axis=0)
         absolute_value = sums[:, _ABSOLUTE_PRODUCTS].sum() / 2 + sums[:, _SIZE] @ shortfall
         estimate.add(VALUE, coupling * value, coupling * absolute_value)
         absolute_slope = sums[:, _ABSOLUTE_SLOPE] + sums[:, _SIZE] * chance
-        estimate.add(MEMBERS, coupling * (self._slopes - self._with_partner(0)).T, coupling * absolute_slope)
-        estimate.add_curvature(coupling * self._with_partner(-1).mean(axis=1))
+        estimate.add(MEMBERS, coupling * (self._slopes - slopes).T, coupling * absolute_slope)
+        estimate.add_curvature(coupling / curvatures.shape[1] * curvatures.sum(axis=1))
         estimate.hessian[j, k] += coupling * self._cross
         estimate.hessian[k, j] += coupling * self._cross
 

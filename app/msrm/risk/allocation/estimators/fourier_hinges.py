@@ -55,7 +55,7 @@ class FourierHinges:
         for terms, moments in self._moments(capital, flipped, points, draw):
             values = hinges.weights[terms] @ moments.power(1)
             estimate.add(VALUE, values, np.abs(values).max())
-            chances[terms], densities[terms] = moments.power(0), moments.power(-1).mean(axis=1)
+            chances[terms], densities[terms] = moments.power(0), moments.mean(-1)
         found = flipped, chances, densities
         estimate.pooled_curvature += _derivatives(
             *self._rows,

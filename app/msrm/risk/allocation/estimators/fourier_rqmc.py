@@ -219,9 +219,7 @@ class FourierRqmc(Surrogate):
         # Welch and Satterthwaite: many terms of equal weight make the variance well known, and one does not.
         degrees = (self._shifts - 1) * np.clip(variance**2 / np.maximum(squares, LEAST), 1, _MANY_TERMS)
         safety = _SAFETY if self._options.points else _ADAPTIVE_SAFETY
-        # Whole degrees, rounded down, take few distinct values, and the quantile is slow.
-        distinct, index = np.unique(np.floor(degrees), return_inverse=True)
-        widths = safety * special.stdtrit(distinct, 0.5 + self._options.confidence / 2)[index] * np.sqrt(variance)
+        widths = safety * special.stdtrit(degrees, 0.5 + self._options.confidence / 2) * np.sqrt(variance)
         self._worst = float(widths.max())
         self._quantile = self._worst / max(float(np.sqrt(variance[widths.argmax()])), LEAST)
         return np.asarray(widths + self._terms.series.error(influence) if self._terms.series else widths)

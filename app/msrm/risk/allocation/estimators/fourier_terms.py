@@ -106,7 +106,7 @@ class FourierTerms:
         values, slopes = moments.power(2).sum(axis=0), moments.power(1).T
         estimate.add(VALUE, square * (whole + values), square * (whole + np.abs(moments.power(2)[:, 0]).sum()))
         estimate.add(MEMBERS, square * (capital - slopes), square * (np.abs(capital) + np.abs(slopes[0])))
-        estimate.add_curvature(square * (at.members + moments.power(0).mean(axis=1)))
+        estimate.add_curvature(square * (at.members + moments.mean(0)))
 
     def scale_derivative(self, at: Sides, points: int, sizes: Ints, draw: Randomisation) -> Floats:
         """`E[x_j * d loss / d x_j]`, (members,), at the last allocation: a term counts once for each power of `x_j`."""
@@ -118,7 +118,7 @@ class FourierTerms:
             derivative += self._hinges.scale_derivative(at.allocation, at.hinges, points, draw.apart(_HINGES))
         if loss.square:
             moments = self._member_moments(at, points, draw)
-            derivative += loss.square * (self._whole_squares(at) + 2 * moments.power(2).mean(axis=1))
+            derivative += loss.square * (self._whole_squares(at) + 2 * moments.mean(2))
             derivative += loss.coupling * sum(flips.scale_derivative() for flips in self._flips(at, moments))
         if at.pairs:
             values = integrate_pairs(at.pairs, None, sizes, draw)[0][:, quadrants.VALUE]

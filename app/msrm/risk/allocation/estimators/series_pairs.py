@@ -54,6 +54,8 @@ class SeriesPairs:
     @classmethod
     def where_it_pays(cls, model: Mixture, standardised: Standardised, rtol: float) -> Self | None:
         """For the part that alone holds the risk of the most members, if they are enough."""
+        if model.size < LEAST_MEMBERS:
+            return None
         risky = np.array([(part.conditional_variance > 0) | (part.drift != 0) for part in model.parts])
         normal = np.array([part.conditional_variance for part in model.parts]) >= _LEAST_NORMAL_SHARE * model.sd**2
         alone = normal & (risky.sum(axis=0) == 1)

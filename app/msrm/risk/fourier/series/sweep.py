@@ -12,6 +12,8 @@ from msrm.risk.types import Floats, Mask
 
 # The columns of the sums for each member: its slope, and half of the value of each of its pairs.
 SLOPE, HALF_VALUE = range(2)
+# Orders are summed this many at a time, which saves loads and stores.
+_UNROLLED = 4
 
 
 def sweep(
@@ -24,9 +26,9 @@ def sweep(
     (nodes, members, 2), and with `weights` applied: their absolute mass (members, 2), a bound on their remainder and
     rounding (members, 2), and the Hessian in the allocations.
     """
-    orders = math.ceil(math.log(accuracy) / math.log(WEDGE))
-    table, envelope = np.empty((orders + 3, *moneyness.shape)), np.empty(moneyness.shape)
-    _tabulate(moneyness.reshape(-1), table.reshape(orders + 3, -1), envelope.reshape(-1))
+    orders = _UNROLLED * math.ceil(math.log(accuracy) / math.log(WEDGE) / _UNROLLED)
+    table, envelope = np.empty((orders + 2, *moneyness.shape)), np.empty(moneyness.shape)
+    _tabulate(moneyness.reshape(-1), table.reshape(orders + 2, -1), envelope.reshape(-1))
     # By Cauchy and Schwarz, one envelope a member serves for all the nodes.
     envelope = np.sqrt(weights * np.maximum(nodes, np.sqrt(nodes)) @ np.square(envelope))
     size = len(sd)
@@ -66,33 +68,41 @@ def _sweep(
     prefer_wide_vectors()
     size, roots, per_sd = len(sd), np.sqrt(nodes), 1 / sd
     # `powers[k]` is `sd_k rho_jk^n`.
-    powers = np.empty(size)
+    powers, steps = np.empty(size), np.sqrt(np.arange(1.0, len(table) + 1))
     for j in range(size):
         rho, row, whole = correlation[j], hessian[j], 0.0
         for k in range(size):
             powers[k] = sd[k] * chosen[j, k]
             whole += powers[k] * envelope[k]
         n, left, curve = 0, whole, 0.0
-        while True:
-            up, further = math.sqrt(n + 1), math.sqrt((n + 1) * (n + 2))
+        while n == 0 or (left > accuracy * whole and n + _UNROLLED + 2 <= len(table)):
             for w in range(len(nodes)):
-                partners, coefficient = 0.0, weights[w] * (n + 1) * table[n + 1, w, j]
+                weight = weights[w]
+                c0, c1 = weight * (n + 1) * table[n + 1, w, j], weight * (n + 2) * table[n + 2, w, j]
+                c2, c3 = weight * (n + 3) * table[n + 3, w, j], weight * (n + 4) * table[n + 4, w, j]
+                g0 = g1 = g2 = g3 = 0.0
                 for k in range(size):
-                    partners += powers[k] * table[n, w, k]
-                    row[k] += coefficient * powers[k] * table[n + 1, w, k]
-                slope = roots[w] * up * table[n + 1, w, j] * partners
-                value = nodes[w] * sd[j] * table[n, w, j] * partners / 2
-                sums[w, j, SLOPE] -= slope
-                sums[w, j, HALF_VALUE] += value
-                mass[j, SLOPE] += weights[w] * abs(slope)
-                mass[j, HALF_VALUE] += weights[w] * abs(value)
-                curve += weights[w] * further * table[n + 2, w, j] * partners
-            n, left = n + 1, 0.0
+                    p0 = powers[k]
+                    p1 = p0 * rho[k]
+                    p2 = p1 * rho[k]
+                    p3 = p2 * rho[k]
+                    t1, t2, t3 = table[n + 1, w, k], table[n + 2, w, k], table[n + 3, w, k]
+                    g0, g1, g2, g3 = g0 + p0 * table[n, w, k], g1 + p1 * t1, g2 + p2 * t2, g3 + p3 * t3
+                    row[k] += c0 * p0 * t1 + c1 * p1 * t2 + c2 * p2 * t3 + c3 * p3 * table[n + 4, w, k]
+                for step, partners in enumerate((g0, g1, g2, g3)):
+                    order = n + step
+                    slope = roots[w] * steps[order] * table[order + 1, w, j] * partners
+                    value = nodes[w] * sd[j] * table[order, w, j] * partners / 2
+                    sums[w, j, SLOPE] -= slope
+                    sums[w, j, HALF_VALUE] += value
+                    mass[j, SLOPE] += weight * abs(slope)
+                    mass[j, HALF_VALUE] += weight * abs(value)
+                    curve += weight * steps[order] * steps[order + 1] * table[order + 2, w, j] * partners
+            n, left = n + _UNROLLED, 0.0
             for k in range(size):
-                powers[k] *= rho[k]
+                square = rho[k] * rho[k]
+                powers[k] *= square * square
                 left += abs(powers[k]) * envelope[k]
-            if n > 1 and (left <= accuracy * whole or n + 2 == len(table)):
-                break
         for k in range(size):
             row[k] *= per_sd[k]
         row[j] = curve * per_sd[j]
