@@ -87,7 +87,10 @@ class SeriesPairs:
         bound += left_out * sizes.sum() * np.column_stack([self.members, sizes / 2])
         if len(self.wedges):
             part = self._part + (not model.parts[0].is_gaussian)
-            results, bounds = wedge_series(choice, part, nodes, weights, self._accuracy)
+            # A wedge has one variable in the tail, and its envelope is the root of that tail's probability. Under a
+            # mixing variable the tail comes from large values of that, at which it is not far out.
+            accuracy = self._accuracy * (math.exp(-rarity / 2) if self._mixed.is_gaussian else 1)
+            results, bounds = wedge_series(choice, part, nodes, weights, accuracy)
             add_pairs(estimate, self.wedges, results, coupling)
             self.values += sum(scatter(member, results[:, quadrants.VALUE], size) for member in (j, k))
             slopes = scatter(j, bounds * model.sd[k], size) + scatter(k, bounds * model.sd[j], size)

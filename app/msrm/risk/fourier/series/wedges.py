@@ -32,10 +32,10 @@ from msrm.risk.numerics.elementary import prefer_wide_vectors
 from msrm.risk.types import TINY, Floats, Ints
 
 MAX_NODES = 256
-# The work area has one column a node. Its rows are the seven moments, the moneyness of `a` and `b`, the last four
-# `A_p` of `a` and three of `b`, and the product of the envelopes.
+# The work area has one column a node. Its rows are the seven moments and their mass, the moneyness of `a` and `b`, the
+# last four `A_p` of `a` and three of `b`, and the product of the envelopes.
 _ROW = MAX_NODES + 8
-_HA, _HB, _A2, _A1, _A0, _AN, _B1, _B0, _BN, _ENVELOPES = (_ROW * row for row in range(7, 17))
+_HA, _HB, _A2, _A1, _A0, _AN, _B1, _B0, _BN, _ENVELOPES = (_ROW * row for row in range(MOMENTS, MOMENTS + 10))
 # Orders are summed this many at a time, which keeps the recurrences in registers.
 _UNROLLED = 4
 # Enough for a correlation of 0.7. Only a drift can leave a piece with more, and then its bound sends it to RQMC.
@@ -87,10 +87,10 @@ def _sum_pairs(
             drift_a, drift_b = (mgf[part, DRIFT], mgf[part, DRIFT + 1]) if part else (0.0, 0.0)
             _start(work, nodes, roots, mgf[0, DRIFT] / sa, drift_a / sa, mgf[0, DRIFT + 1] / sb, drift_b / sb)
             _sum_orders(work, len(nodes), rho, orders)
-            envelopes = _weigh(work, nodes, roots, weights, sa, sb, moments)
+            envelopes, mass = _weigh(work, nodes, roots, weights, sa, sb, moments)
             collect(results[pair], moments, 1.0, piece)
             # From order n on, each moment's terms are below `|rho|^n E_a E_b / n`, and a result has three at most.
-            bounds[pair] += 3 * envelopes * (size**orders / ((1 - size) * orders) + ROUNDING)
+            bounds[pair] += 3 * envelopes * size**orders / ((1 - size) * orders) + 2 * ROUNDING * mass
             if len(nodes) > 1:
                 _weigh(work, nodes, roots, gaps, sa, sb, moments)
                 collect(gap, moments, 1.0, piece)
@@ -111,7 +111,7 @@ def _start(
         work[_HA + w], work[_HB + w], work[_ENVELOPES + w] = ha, hb, envelope_a * envelope_b
         work[_A2 + w], work[_A1 + w], work[_A0 + w], work[_AN + w] = (a0 - ha * a1) / 2, a1, a0, an
         work[_B1 + w], work[_B0 + w], work[_BN + w] = b1, b0, bn
-        for moment in range(MASS):
+        for moment in range(MOMENTS):
             work[moment * _ROW + w] = 0
 
 
@@ -127,11 +127,12 @@ def _sum_orders(work: Floats, count: int, rho: float, orders: int) -> None:
         for w in range(count):
             ha, a2, a1, a0, an = work[_HA + w], work[_A2 + w], work[_A1 + w], work[_A0 + w], work[_AN + w]
             hb, b1, b0, bn = work[_HB + w], work[_B1 + w], work[_B0 + w], work[_BN + w]
-            f20 = f11 = f10 = f01 = f00 = fn1 = f1n = 0.0
+            f20 = f11 = f10 = f01 = f00 = fn1 = f1n = mass = 0.0
             for step in range(_UNROLLED):
                 c1, c0, n = factors[step] * b1, factors[step] * b0, first + step
                 f20, f11, f10, f01, f00 = f20 + a2 * c0, f11 + a1 * c1, f10 + a1 * c0, f01 + a0 * c1, f00 + a0 * c0
                 fn1, f1n = fn1 + an * c1, f1n + a1 * factors[step] * bn
+                mass += (abs(a2) + abs(a1) + abs(a0)) * (abs(c1) + abs(c0))
                 a2, a1, a0, an = a1, a0, an, ha * an - n * a0
                 b1, b0, bn = b0, bn, hb * bn - n * b0
             work[_A2 + w], work[_A1 + w], work[_A0 + w], work[_AN + w] = a2, a1, a0, an
@@ -143,20 +144,24 @@ def _sum_orders(work: Floats, count: int, rho: float, orders: int) -> None:
             work[F00 * _ROW + w] += f00
             work[FN1 * _ROW + w] += fn1
             work[F1N * _ROW + w] += f1n
+            work[MASS * _ROW + w] += mass
 
 
 @vectorised
-def _weigh(work: Floats, nodes: Floats, roots: Floats, weights: Floats, sa: float, sb: float, moments: Floats) -> float:
-    """Fill `moments` with their means over the nodes. Returns that of the envelopes, at the moments' largest scale."""
+def _weigh(
+    work: Floats, nodes: Floats, roots: Floats, weights: Floats, sa: float, sb: float, moments: Floats
+) -> tuple[float, float]:
+    """Fill `moments` with their means over the nodes. Returns those of the envelopes and of the terms' absolute sum."""
     prefer_wide_vectors()
-    f20 = f11 = f10 = f01 = f00 = fn1 = f1n = envelopes = 0.0
+    f20 = f11 = f10 = f01 = f00 = fn1 = f1n = envelopes = mass = 0.0
     for w in range(len(nodes)):
         none, one, two = weights[w], weights[w] * roots[w], weights[w] * nodes[w]
         f20, f11 = f20 + two * work[F20 * _ROW + w], f11 + two * work[F11 * _ROW + w]
         f10, f01 = f10 + one * work[F10 * _ROW + w], f01 + one * work[F01 * _ROW + w]
         f00, fn1 = f00 + none * work[F00 * _ROW + w], fn1 + none * work[FN1 * _ROW + w]
         f1n, envelopes = f1n + none * work[F1N * _ROW + w], envelopes + max(one, two) * work[_ENVELOPES + w]
+        mass += max(one, two) * work[MASS * _ROW + w]
     moments[F20], moments[F11], moments[F10], moments[F01] = f20 * sa * sa, f11 * sa * sb, f10 * sa, f01 * sb
     moments[F00], moments[FN1], moments[F1N] = f00, fn1 * sb / sa, f1n * sa / sb
     moments[MASS] = abs(moments[F11]) + abs(moments[F20])
-    return envelopes
+    return envelopes, mass

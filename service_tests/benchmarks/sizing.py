@@ -1,0 +1,90 @@
+"""The cost of a total and of a default fund, and the coverage of sampled rules and adequacy:
+
+python -m service_tests.benchmarks.sizing [SEEDS]
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+from scipy import integrate, optimize, stats
+
+import msrm
+from service_tests.books import QPC, allocate, factor_book, gaussian, student_t
+from service_tests.processes import EXAMPLES
+
+LINEAR = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.3}
+
+
+def seconds(call, *arguments, **fields):
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        assert call(*arguments, **fields).diagnostics.converged
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def costs():
+    house, fund = (
+        json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("allocation-clearing-house", "default-fund")
+    )
+    rows = np.random.default_rng(0).standard_t(5, (5000, 30))
+    books = {
+        "10 Gaussian members": factor_book(10, 0),
+        "100 NIG members": factor_book(100, 0, 1),
+        "The example clearing house": house,
+        "5,000 scenarios of 30": {"model": {"type": "scenarios", "data": rows.tolist()}, "loss": QPC},
+    }
+    print(
+        "\n| book | plain solve | at a given total | sized to a gross VaR | and its adequacy |\n" + "| --- " * 5 + "|"
+    )
+    rule = {"total": {"level": 0.99, "of": "gross"}}
+    for name, book in books.items():
+        plain, given = seconds(msrm.allocate, book), {"total": msrm.allocate(book, measure=rule).total.value}
+        others = [
+            seconds(msrm.allocate, book, **fields)
+            for fields in ({"measure": given}, {"measure": rule}, {"measure": rule, "adequacy": True})
+        ]
+        print(f"| {name} | " + " | ".join(f"{1e3 * each:.0f} ms" for each in (plain, *others)) + " |", flush=True)
+    print(f"\nThe example default fund takes {1e3 * seconds(msrm.default_fund, fund):.0f} ms.")
+
+
+def largest_of(count, correlation, dof=None):
+    """`P(max X > x)` of equally correlated normal or Student members, by conditioning on what they share."""
+    common, weights = np.polynomial.hermite_e.hermegauss(80)
+    radii = np.ones(1) if dof is None else np.sqrt(stats.chi2(dof).ppf(stats.norm.cdf(np.clip(common, -8, 8))) / dof)
+    radius_weights = np.ones(1) if dof is None else weights / weights.sum()
+
+    def beyond(x):
+        below = stats.norm.cdf((x * radii[:, None] - np.sqrt(correlation) * common) / np.sqrt(1 - correlation))
+        return 1 - radius_weights @ below**count @ weights / weights.sum()
+
+    matrix = correlation + (1 - correlation) * np.eye(count)
+    return gaussian(matrix) if dof is None else student_t(matrix, dof), beyond
+
+
+def coverage(seeds):
+    print(f"\nCoverage of the 95 % intervals, in per cent of {seeds} seeds\n")
+    print("| model | level | VaR | CVaR | `any_member` |\n" + "| --- " * 5 + "|")
+    for name, (model, beyond), level in (
+        ("5 normal members, correlation 0.3", largest_of(5, 0.3), 0.99),
+        ("20 independent normal members", largest_of(20, 0), 0.999),
+        ("10 Student members, 4 degrees of freedom", largest_of(10, 0.5, 4), 0.99),
+    ):
+        var = optimize.brentq(lambda x, f=beyond, tail=1 - level: f(x) - tail, 0, 99)
+        truths = var, var + integrate.quad(beyond, var, 40 * var)[0] / (1 - level), 1 - level
+        size, covered = len(model.get("mean") or model["location"]), np.zeros(3)
+        for seed in range(seeds):
+            rules = ({"total": {"statistic": s, "level": level, "of": "largest", "count": 1}} for s in ("var", "cvar"))
+            found = [allocate({"model": model, "loss": LINEAR, "measure": rule}, seed=seed)["total"] for rule in rules]
+            given = {"model": model, "loss": LINEAR, "measure": {"total": size * var}, "adequacy": True}
+            found.append(allocate(given, seed=seed)["adequacy"]["any_member"])
+            covered += [each["ci"][0] <= truth <= each["ci"][1] for each, truth in zip(found, truths, strict=True)]
+        print(f"| {name} | {level} | " + " | ".join(f"{100 * each / seeds:.0f}" for each in covered) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    costs()
+    coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
