@@ -121,6 +121,22 @@ def random_measure_request(seed, most_members=12):
     return request | {"portfolio": {"positions": positions.tolist()}, "loss": loss, "measure": measure}
 
 
+def random_large_request(seed):
+    """12 to 40 members, which take the series. A third are variance gammas, and half have a total, up to far in the
+    tail."""
+    rng = np.random.default_rng([seed, 2])
+    positions = random_positions(rng, int(rng.integers(12, 41)), rng.choice([0, 2, 5]))
+    factors, request = positions.shape[1], random_request(seed)
+    gamma = variance_gamma(np.eye(factors), 10 ** rng.uniform(-2, 0.09), rng.normal(0, 0.3, factors) / np.sqrt(factors))
+    model = gamma if rng.random() < 1 / 3 else random_model(rng, factors)
+    total = {"total": float(np.linalg.norm(positions, axis=1).sum() * rng.uniform(0, 8))} if rng.random() < 0.5 else {}
+    return request | {
+        "portfolio": {"positions": positions.tolist()},
+        "model": model | {"values": "losses"},
+        "measure": total,
+    }
+
+
 def factor_book(members, seed, shape=None):
     """A few common factors and a risk of each member's own, with sizes over a decade. With a `shape` it is a NIG."""
     rng = np.random.default_rng(seed)
@@ -155,6 +171,7 @@ NIG_3 = {
 STUDY = {
     "Gaussian": {"model": gaussian(_chain(5, 0.5)), "loss": QPC},
     "Heavy NIG": {"model": nig(_chain(3, 0.4), 0.3, [0.1, -0.05, 0.1]), "loss": QPC | {"alpha": 0.6}},
+    "Variance gamma": {"model": variance_gamma(_chain(3, 0.5), 1, [0.2, -0.1, 0.1]), "loss": QPC},
     "Ill-conditioned": NIG_3,
     "Collinear": {
         "portfolio": {"positions": [[1, 0], [2, 0], [-1.5, 0], [0.7, 0.02], [0, 1]]},

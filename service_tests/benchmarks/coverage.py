@@ -7,16 +7,28 @@ from itertools import product
 import numpy as np
 
 from msrm.errors import ProblemError
-from service_tests.books import STUDY, allocate, coverage, estimates, random_measure_request, random_request, reference
+from service_tests.books import (
+    STUDY,
+    allocate,
+    coverage,
+    estimates,
+    factor_book,
+    random_large_request,
+    random_measure_request,
+    random_request,
+    reference,
+)
 
 METHODS = {"single level": "fourier_rqmc", "multilevel": "multilevel_fourier_rqmc"}
 BUDGETS = {"adaptive": {}, "34 x 8 lattice": {"points": 34, "shifts": 8}}
 RANDOM_PROBLEMS = 500
+# These take the series.
+LARGE = {"20 Gaussian members": factor_book(20, 0), "20 NIG members": factor_book(20, 1, 0.5)}
 
 
 def coverage_row(job):
     problem, method, budget, solver, seeds = job
-    covered = 100 * coverage(STUDY[problem], seeds, method=METHODS[method], **solver)
+    covered = 100 * coverage((STUDY | LARGE)[problem], seeds, method=METHODS[method], **solver)
     members = f"{covered[:-2].min():.1f} to {covered[:-2].max():.1f}"
     return f"| {problem} | {method} | {budget} | {members} | {covered[-2]:.1f} | {covered[-1]:.1f} |"
 
@@ -35,6 +47,7 @@ def outcome(request):
 def main(seeds):
     cells = [(*cell, *budget) for budget in BUDGETS.items() for cell in product(STUDY, METHODS)]
     cells += [(problem, "single level", "64 x 32 Sobol", {"points": 64, "sequence": "sobol"}) for problem in STUDY]
+    cells += [(problem, "single level", "adaptive", {}) for problem in LARGE]
     with ProcessPoolExecutor() as pool:
         print(f"\nCoverage of the 95 % intervals, in per cent of {seeds} seeds\n")
         print("| problem | method | budget | members | total | lambda |\n" + "| --- " * 6 + "|")
@@ -49,6 +62,7 @@ def main(seeds):
         for kind, make in (
             ("QPC, up to 30 members", random_request),
             ("Every loss, with bounds", random_measure_request),
+            ("Large books, at a threshold or a total", random_large_request),
         ):
             requests = [make(seed) | {"solver": {"seed": seed}} for seed in range(RANDOM_PROBLEMS)]
             found = np.array([one for one in pool.map(outcome, requests, chunksize=10) if one])

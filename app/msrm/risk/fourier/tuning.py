@@ -37,16 +37,16 @@ def table(*, order: Setting, depth: Setting, width_factor: Setting, edge_share: 
 
 
 LATTICE_TUNING = table(
-    order=Setting(0, 0.48, 1.4, 0),
-    depth=Setting(2.04, 0.38, 1.8, 0.41),
-    width_factor=Setting(0.17, 0.35, 0.35, 0),
-    edge_share=Setting(-4.6, 0, -5, 0),
+    order=Setting(0.2, 0.48, 1.4, 0),
+    depth=Setting(2.24, 0.43, 1.75, 0.41),
+    width_factor=Setting(-0.03, 0.3, 0.3, 0),
+    edge_share=Setting(-4.8, 0, -6, -0.4),
 )
 SOBOL_TUNING = table(
     order=Setting(0, -0.1, 1.4, 0),
-    depth=Setting(1, 0.14, 1.2, 0.12),
-    width_factor=Setting(-0.35, -0.03, 0, 0.06),
-    edge_share=Setting(-3, 0, -3.5, 0),
+    depth=Setting(1.2, 0.14, 0.8, 0.12),
+    width_factor=Setting(0.05, -0.03, 0, 0.06),
+    edge_share=Setting(-3, -0.4, -3.7, -0.4),
 )
 
 

@@ -1,6 +1,7 @@
 """What every model offers. Throughout, a model describes a vector `X` of losses."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -48,6 +49,13 @@ class Simulated(Model):
     @abstractmethod
     def sample(self, uniforms: Floats) -> Floats:
         """(draws, dimension) uniforms to (draws, size) losses."""
+
+    def tail_controls(self, tail: float) -> Callable[[Floats], tuple[Floats, Mask]] | None:
+        """A `sample` that also gives, for each entry, an event of probability `tail` that is much like its upper tail.
+
+        None if the model has no such events. They are control variates, which only lower a variance.
+        """
+        return None
 
     def moment_limit(self) -> Floats:
         """For each entry, `E |X|^p` is finite for `p` below this."""

@@ -1,5 +1,6 @@
 """Student margins joined by a t copula."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -61,7 +62,31 @@ class TCopula(Simulated):
         return np.asarray(self.root @ np.linalg.eigh(directions.T @ directions)[1][:, ::-1])
 
     def sample(self, uniforms: Floats) -> Floats:
+        return self._losses(self._student(uniforms))
+
+    def tail_controls(self, tail: float) -> Callable[[Floats], tuple[Floats, Mask]] | None:
+        """With each margin replaced by its chord to its own quantile, an entry would be linear in the copula's Student
+        vector, and so a Student itself. For an entry of one factor that changes no event."""
+        chords = self.loadings * special.stdtrit(self.margin_dof, 1 - tail)
+        scales = np.linalg.norm(chords @ self.root, axis=1)
+        if not scales[self.sd > 0].all():
+            return None
+        # An entry with no risk has no tail to control, and any event of that probability will do.
+        riskless = scales == 0
+        chords[riskless], scales[riskless] = np.eye(1, len(self.root)), 1
+        limits = special.stdtrit(self.dof, 1 - tail) * scales
+
+        def sample(uniforms: Floats) -> tuple[Floats, Mask]:
+            student = self._student(uniforms)
+            return self._losses(student), student @ chords.T > limits
+
+        return sample
+
+    def _losses(self, student: Floats) -> Floats:
+        return np.asarray(self.location + self._margins(student) @ self.loadings.T)
+
+    def _student(self, uniforms: Floats) -> Floats:
         scores = special.ndtri(uniforms)
         student = scores[:, 1:] @ self._turned_root.T
         student *= radius(scores[:, :1], self.dof)
-        return np.asarray(self.location + self._margins(student) @ self.loadings.T)
+        return np.asarray(student)

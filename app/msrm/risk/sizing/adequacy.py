@@ -12,8 +12,8 @@ from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.sizing.estimates import Intervals
-from msrm.risk.sizing.proposal import CENTRES, Figures
-from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
+from msrm.risk.sizing.proposal import CENTRES
+from msrm.risk.sizing.simulation import ENOUGH_HITS, Figures, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import LEAST, Floats, Mask, Note
 from msrm.risk.var_cvar.marginals import marginal_tails
 

@@ -5,18 +5,13 @@ One centre stays at 0, so no weight exceeds the number of centres, whatever the 
 the cross-entropy method.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from msrm.risk.models.base import Simulated
 from msrm.risk.types import Floats
-
-# (draws, members) losses to (draws, figures).
-Figures = Callable[[Floats], Floats]
 
 # Enough for the long and the short side of a few factors. A power of two, so that every block has as many of each.
 CENTRES = 8
@@ -48,11 +43,6 @@ class MixtureProposal:
         scores = special.ndtri(uniforms[:, moved]) + centres[(points[:, 0] * CENTRES).astype(int)]
         uniforms[:, moved] = special.ndtr(np.clip(scores, -_REACH, _REACH))
         return uniforms, 1 / np.exp(_log_ratios(scores, centres)).mean(axis=1)
-
-    def draw(self, model: Simulated, figures: Figures, points: Floats) -> tuple[Floats, Floats]:
-        """The (draws, figures) figures at these points, and their (draws,) weights."""
-        uniforms, weights = self.move(points)
-        return figures(model.sample(uniforms)), weights
 
     @classmethod
     def fitted(cls, uniforms: Floats, importance: Floats) -> Self:

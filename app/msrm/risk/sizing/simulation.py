@@ -4,16 +4,21 @@ Each replication keeps, for each figure, the probability and the expected excess
 not grow with the draws.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from msrm.risk.models.base import Simulated
+from msrm.risk.models.rare_events import UNSEEN_EVENTS
 from msrm.risk.numerics.budget import BUDGET
-from msrm.risk.numerics.points import KroneckerStream, student_quantile
-from msrm.risk.sizing.proposal import CENTRES, Figures, MixtureProposal
+from msrm.risk.numerics.points import KroneckerStream, half_width
+from msrm.risk.sizing.proposal import CENTRES, MixtureProposal
 from msrm.risk.types import LEAST, Floats
+
+# (draws, members) losses to (draws, figures).
+Figures = Callable[[Floats], Floats]
 
 REPLICATIONS = 16
 # Each pilot has this many points, and moves the proposal towards the worst share of each figure that it saw.
@@ -86,40 +91,65 @@ class TailSimulation:
             self._proposal = MixtureProposal.fitted(uniforms, importance)
         return figures, weights
 
-    def curves(self, low: Floats, high: Floats, bins: int) -> Iterator[TailCurves]:
+    def curves(self, low: Floats, high: Floats, bins: int, own_tail: float | None = None) -> Iterator[TailCurves]:
         """On an even grid from `low` to `high` for each figure, from twice the draws each time, until the budget is
-        spent."""
+        spent.
+
+        `own_tail` says that the figures are the model's own entries, and that their probability matters near that
+        value.
+        """
         count, step = len(low), (high - low) / bins
         edges = low[:, None] + step[:, None] * np.arange(bins + 1)
         streams = [self._stream(1, replication) for replication in range(REPLICATIONS)]
+        controlled = self._model.tail_controls(own_tail) if own_tail else None
         # For the draws whose last edge passed is each one: their weight, their weighted excess over `low`, their
         # number.
-        sums, points, target = np.zeros((3, REPLICATIONS, count * (bins + 1))), 0, _FIRST_POINTS
+        sums, controls = np.zeros((3, REPLICATIONS, count * (bins + 1))), np.zeros((REPLICATIONS, count))
+        points, target = 0, _FIRST_POINTS
         while not points or REPLICATIONS * target * self._cost <= BUDGET:
-            for replication, stream in enumerate(streams):
-                for start in range(points, target, self._block):
-                    figures, weights = self._proposal.draw(
-                        self._model, self._figures, stream.draw(min(self._block, target - start))
-                    )
-                    row, column = np.nonzero(figures > low)
-                    over = figures[row, column] - low[column]
-                    cell = column * (bins + 1) + (
-                        np.minimum(over / np.maximum(step[column], LEAST * over + LEAST), bins)
-                    ).astype(int)
-                    for total, terms in zip(
-                        sums[:, replication], (weights[row], weights[row] * over, None), strict=True
-                    ):
-                        total += np.bincount(cell, terms, len(total))
+            for replication, start in product(range(REPLICATIONS), range(points, target, self._block)):
+                uniforms, weights = self._proposal.move(streams[replication].draw(min(self._block, target - start)))
+                if controlled:
+                    figures, events = controlled(uniforms)
+                    controls[replication] += weights @ events
+                else:
+                    figures = self._figures(self._model.sample(uniforms))
+                _add(sums[:, replication], figures - low, weights, step, bins)
             points, target = target, 2 * target
             weight, moment, hits = np.cumsum(sums.reshape(3, REPLICATIONS, count, -1)[..., ::-1], axis=-1)[..., ::-1]
-            found = np.array([weight, moment - (edges - low[:, None]) * weight]) / points
-            reach = (
-                _STOPPING_ALLOWANCE
-                * student_quantile(self._options.confidence, REPLICATIONS - 1)
-                / np.sqrt(REPLICATIONS)
+            chance, excess, hits = (
+                weight / points,
+                (moment - (edges - low[:, None]) * weight) / points,
+                hits.sum(axis=0),
             )
-            mean, error = found.mean(axis=1), reach * found.std(axis=1, ddof=1)
-            yield TailCurves(edges, mean[0], error[0], mean[1], error[1], hits.sum(axis=0), REPLICATIONS * points)
+            unseen: Floats | float = 0.0
+            if controlled and own_tail:
+                # Where the event is the tail in every draw, three more draws in which it is not could have been missed.
+                chance, unseen = (
+                    chance - (controls / points - own_tail)[:, :, None],
+                    UNSEEN_EVENTS * own_tail * (hits > 0) / np.maximum(hits, 1),
+                )
+            chance_error, excess_error = (
+                _STOPPING_ALLOWANCE * half_width(x, self._options.confidence) for x in (chance, excess)
+            )
+            yield TailCurves(
+                edges,
+                chance.mean(axis=0),
+                chance_error + unseen,
+                excess.mean(axis=0),
+                excess_error,
+                hits,
+                REPLICATIONS * points,
+            )
+
+
+def _add(sums: Floats, over: Floats, weights: Floats, step: Floats, bins: int) -> None:
+    """Count in (draws, figures) excesses over the grids' first edges."""
+    row, column = np.nonzero(over > 0)
+    over = over[row, column]
+    cell = column * (bins + 1) + np.minimum(over / np.maximum(step[column], LEAST * over + LEAST), bins).astype(int)
+    for total, terms in zip(sums, (weights[row], weights[row] * over, None), strict=True):
+        total += np.bincount(cell, terms, len(total))
 
 
 def weighted_quantiles(figures: Floats, weights: Floats, tail: float) -> Floats:

@@ -10,10 +10,16 @@ from msrm.risk.models.base import Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.estimates import Intervals
-from msrm.risk.sizing.proposal import Figures
 from msrm.risk.sizing.rules import TailRule
-from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation, weighted_quantiles
-from msrm.risk.types import EPSILON, LEAST, IllPosedError, Mask, Note
+from msrm.risk.sizing.simulation import (
+    ENOUGH_HITS,
+    Figures,
+    SamplingOptions,
+    TailCurves,
+    TailSimulation,
+    weighted_quantiles,
+)
+from msrm.risk.types import EPSILON, LEAST, Floats, IllPosedError, Mask, Note
 from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.marginals import marginal_quantiles
 from msrm.risk.var_cvar.result import TailOptions
@@ -24,6 +30,9 @@ SAMPLED_RTOL = 3e-3
 _BAND, _BINS = (2.0, 0.5), 256
 # A lower quantile of weights that sum to 1 only up to rounding.
 _SLACK = 1e-9
+# Members' own statistics meet the tolerance on average, and the worst this many times it. No one proposal suits every
+# member's tail: at a real clearing house the hardest has eight times the error of the median.
+_WORST_MEMBER = 3
 
 
 def check_level(model: Model, rule: TailRule, subject: str) -> None:
@@ -40,11 +49,15 @@ def check_level(model: Model, rule: TailRule, subject: str) -> None:
 def of_each_member(model: Model, rule: TailRule, options: SamplingOptions) -> Intervals:
     """The statistic of each entry's own loss, (entries,). It is exact for a mixture."""
     if not isinstance(model, Mixture):
-        return of_figures(model, lambda losses: losses, rule, options)
+        return of_figures(model, _themselves, rule, options)
     var, var_error, excess, excess_error = marginal_quantiles(model, rule.tail)
     if rule.statistic == "var":
         return Intervals.around(var, var_error)
     return Intervals.around(var + excess / rule.tail, excess_error / rule.tail + 8 * EPSILON * np.abs(var))
+
+
+def _themselves(losses: Floats) -> Floats:
+    return losses
 
 
 def of_figures(model: Model, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
@@ -55,20 +68,24 @@ def of_figures(model: Model, figures: Figures, rule: TailRule, options: Sampling
         notes = tuple(note for note in tails[0].notes if note.code != "riskless_book")
         return Intervals.of([getattr(tail, rule.statistic) for tail in tails], notes)
     assert isinstance(model, Simulated)
-    simulation = TailSimulation(model, figures, options)
+    return _simulated(model, figures, rule, options)
+
+
+def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
+    simulation, own = TailSimulation(model, figures, options), figures is _themselves
     pilot, weights = simulation.aim(tail=rule.tail)
     low, high = (weighted_quantiles(pilot, weights, share * rule.tail) for share in _BAND)
-    # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
-    sizes, least = np.sqrt(weights @ np.square(pilot - weights @ pilot / weights.sum())), pilot.min(axis=0)
     high = np.where(high > low, high, pilot.max(axis=0))
-    rtol = max(options.rtol, SAMPLED_RTOL)
-    for round_, curves in enumerate(simulation.curves(low, high, _BINS), 1):
-        found = _read(curves, rule, low == least)
-        error = float((found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sizes), LEAST)).max())
+    # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
+    sd, rtol = np.sqrt(weights @ np.square(pilot - weights @ pilot / weights.sum())), max(options.rtol, SAMPLED_RTOL)
+    for round_, curves in enumerate(simulation.curves(low, high, _BINS, rule.tail if own else None), 1):
+        found = _read(curves, rule, low == pilot.min(axis=0))
+        errors = found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sd), LEAST)
+        error = float(max(errors.mean(), errors.max() / _WORST_MEMBER) if own else errors.max())
         runtime.report("sizing", round_, error if np.isfinite(error) else None)
         if error <= 1:
             break
-    notes = () if error <= 1 else (_not_converged(rule, error * rtol),)
+    notes: tuple[Note, ...] = () if error <= 1 else (_not_converged(rule, float(errors.max()) * rtol),)
     if rule.statistic == "cvar" and model.moment_limit().min() <= 2:
         message = "The losses have no finite variance, so the interval of a sampled CVaR may be too narrow. Use var."
         notes += (Note("heavy_tails", message),)
