@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+MEBIBYTE = 2**20
 _OWN = Path("/proc/self")
 
 

@@ -8,9 +8,8 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from msrm.resources import usable_cores, usable_memory
+from msrm.resources import MEBIBYTE, usable_cores, usable_memory
 
-MEBIBYTE = 2**20
 # Beyond this a deadline overflows the timers that enforce it; it is thirty years.
 _LONGEST_SECONDS = 1e9
 # The idle service, and the copies that it holds of one body of the largest default size.

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from msrm.settings import MEBIBYTE
+from msrm.resources import MEBIBYTE
 from msrm.workers.memory import held_bytes
 from service_tests.processes import Service, wait_for
 from service_tests.traffic import batch_job, submit

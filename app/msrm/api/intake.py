@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 from starlette.requests import ClientDisconnect, Request
 
 from msrm.errors import ProblemError, refusal
-from msrm.settings import MEBIBYTE, Settings
+from msrm.resources import MEBIBYTE
+from msrm.settings import Settings
 from msrm.workers.pool import Lane
 
 T = TypeVar("T")

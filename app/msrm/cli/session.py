@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
+import msrm
 from msrm.cli.progress import progress_bar
 from msrm.cli.terminal import complain
 from msrm.client.frames import encoded
 from msrm.client.local import InProcess
-from msrm.client.remote import Client
 from msrm.errors import Fault, MsrmError, ProblemError, refusal
 from msrm.schemas.common.base import Caveat
 from msrm.schemas.jobs.progress import ProgressMeter
@@ -24,7 +24,8 @@ class Session:
     """It keeps the warnings of every step, so that those of an import reach the reader of the result."""
 
     def __init__(self, url: str | None) -> None:
-        self._client = Client(url) if url else None
+        # The package imports the client, and httpx, at its first use.
+        self._client = msrm.Client(url) if url else None
         self._stdin_read = False
         self.warnings: list[Caveat] = []
 
@@ -93,7 +94,7 @@ def from_file(name: str, problem: ProblemError) -> ProblemError:
     return ProblemError(faults, problem.status)
 
 
-def _as_job(client: Client, kind: str, body: bytes) -> Any:
+def _as_job(client: "msrm.Client", kind: str, body: bytes) -> Any:
     job = None
     try:
         with progress_bar("sending") as show:

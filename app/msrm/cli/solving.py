@@ -1,6 +1,7 @@
 """What the commands that solve and import do when they run."""
 
 import argparse
+import gc
 import os
 import sys
 from contextlib import closing
@@ -13,6 +14,8 @@ from msrm.workers import environment
 
 # As in a server, and before NumPy loads, so that both give the same digits.
 environment.prepare("warning")
+# The imports make objects that stay, which the collector would otherwise walk again and again.
+gc.disable()
 
 from msrm.cli import reports  # noqa: E402
 from msrm.cli.history_reports import with_data_intervals  # noqa: E402
@@ -24,9 +27,11 @@ from msrm.cli.request import (  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
 from msrm.cli.spreadsheet import as_csv  # noqa: E402
 from msrm.client.frames import encoded  # noqa: E402
-from msrm.report.workbook import workbook  # noqa: E402
 from msrm.schemas.operations import OPERATIONS  # noqa: E402
 from msrm.schemas.wire.parsing import parse  # noqa: E402
+
+gc.freeze()
+gc.enable()
 
 _FILE_FLAGS = ("positions", "prices", "scenarios", "margins", "groups", "stress")
 
@@ -84,6 +89,8 @@ def _inputs(arguments: argparse.Namespace) -> list[str]:
 
 
 def _write_workbook(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
+    from msrm.report.workbook import workbook
+
     asked = parse(OPERATIONS[arguments.kind].request, encoded(arguments.kind, request))
     notes = [each.message for each in session.warnings if each not in reply.warnings]
     source = ", ".join(map(os.path.basename, _inputs(arguments)))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from msrm.errors import ProblemError, refusal
-from msrm.settings import MEBIBYTE
+from msrm.resources import MEBIBYTE
 
 # The highest that there is, so that a kernel short of memory ends a solver process and spares the server.
 _FIRST_TO_GO = "1000"

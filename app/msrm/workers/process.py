@@ -21,8 +21,8 @@ from typing import Any, Self
 
 from msrm import logs
 from msrm.errors import refusal
+from msrm.resources import MEBIBYTE
 from msrm.risk.runtime import Progress
-from msrm.settings import MEBIBYTE
 from msrm.workers import memory
 from msrm.workers.solver import LENGTH, TEMPLATE, Message, main
 from msrm.workers.threads import in_daemon_thread

@@ -2,7 +2,6 @@
 
 from typing import cast
 
-from msrm.report.workbook import WorkbookRequest, requested_workbook
 from msrm.schemas.common.base import Reply
 from msrm.schemas.imports import IMPORTS
 from msrm.schemas.jobs.request import Submission, read_submission, refuse_job_from_sizes
@@ -27,6 +26,8 @@ def read_file(body: bytes, kind: str, query: list[tuple[str, str]]) -> bytes:
 
 
 def write_workbook(body: bytes) -> bytes:
+    from msrm.report.workbook import WorkbookRequest, requested_workbook
+
     require_room_to_parse(body)
     return requested_workbook(parse(WorkbookRequest, body))
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from importlib import import_module
 
 from numba.core import event
 
@@ -31,6 +32,9 @@ def warm_up() -> None:
     """Code that was just compiled and the same code from the cache can round differently in the last place. So another
     process compiles, and this one only ever loads: the first start then gives the same numbers as every later one.
     """
+    # These are imported at their first use, which spares the command. No request should wait for that.
+    for module in ("scipy.interpolate", "scipy.optimize", "scipy.stats", "msrm.report.workbook"):
+        import_module(module)
     with suppress(_NotCached), event.install_listener("numba:compile", _CacheOnly()):
         _solve_examples()
         return

@@ -1,7 +1,7 @@
 """The nearest correlation matrix."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats, IllPosedError
@@ -33,7 +33,7 @@ def nearest_correlation(matrix: Floats) -> Floats:
         return float(np.square(np.square(part).sum(axis=0)).sum() / 2 - shift.sum()), np.square(part).sum(axis=1) - 1
 
     options = {"gtol": _TOLERANCE, "ftol": 0, "maxiter": _MAX_ITERATIONS}
-    best = root(optimize.minimize(dual, 1 - np.diag(symmetric), jac=True, method="L-BFGS-B", options=options).x)
+    best = root(scipy.optimize.minimize(dual, 1 - np.diag(symmetric), jac=True, method="L-BFGS-B", options=options).x)
     best /= np.linalg.norm(best, axis=1)[:, None]
     nearest = np.clip(best @ best.T, -1, 1)
     np.fill_diagonal(nearest, 1)

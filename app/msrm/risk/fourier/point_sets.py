@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from msrm.risk.fourier.tuning import LATTICE_TUNING, SOBOL_TUNING
 from msrm.risk.types import EPSILON, TINY, Floats, Ints
@@ -92,12 +93,9 @@ SOBOL = PointSet(
 
 @lru_cache(maxsize=12)
 def _sobol(size: int) -> Ints:
-    # Imported here because scipy.stats takes half a second, and the default lattices do without it.
-    from scipy.stats import qmc
-
     # The error of the first two coordinates stands still from 2^12 to 2^17 points. Those of other pairs keep falling.
     coordinates = [1, 2] if 2**15 <= size <= 2**16 else [2, 4] if 2**17 <= size <= 2**18 else [0, 1]
-    points = qmc.Sobol(coordinates[1] + 1, scramble=False).random(size)[:, coordinates]
+    points = scipy.stats.qmc.Sobol(coordinates[1] + 1, scramble=False).random(size)[:, coordinates]
     return np.ascontiguousarray((points.T * 2.0**BITS).astype(np.int64))
 
 

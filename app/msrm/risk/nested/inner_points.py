@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import interpolate, special
-from scipy.stats import qmc
+from scipy import special
 
 from msrm.risk.compiled import compiled
 from msrm.risk.types import Floats
@@ -31,7 +31,7 @@ def split_net(dimension: int, count: int, block: int) -> tuple[Digits, Digits]:
 
     A net is linear in the bits of its index, so its points at the powers of two generate it.
     """
-    engine = qmc.Sobol(dimension, scramble=False, bits=_BITS)
+    engine = scipy.stats.qmc.Sobol(dimension, scramble=False, bits=_BITS)
     spans = [np.zeros((1, dimension), dtype=np.uint32)] * 2
     for bit in range(count.bit_length() - 1):
         engine.fast_forward(2**bit - engine.num_generated)
@@ -53,7 +53,7 @@ def _quantile_table() -> Floats:
     cells = np.arange(_BITS * 2**_CELL_BITS + 1)
     knots = np.ldexp(1 + cells % 2**_CELL_BITS / 2**_CELL_BITS, cells // 2**_CELL_BITS - _BITS - 1)
     scores = special.ndtri(knots)
-    spline = interpolate.CubicHermiteSpline(knots, scores, np.sqrt(2 * np.pi) * np.exp(scores**2 / 2))
+    spline = scipy.interpolate.CubicHermiteSpline(knots, scores, np.sqrt(2 * np.pi) * np.exp(scores**2 / 2))
     return np.ascontiguousarray(spline.c.T * np.diff(knots)[:, None] ** np.arange(3, -1, -1))
 
 

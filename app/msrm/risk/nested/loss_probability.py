@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from msrm.risk.nested.bias_check import BiasCheck, closed_form_check
 from msrm.risk.nested.inner import Inner
@@ -122,7 +122,7 @@ def loss_probability(
     sparsity = float(np.min(2 * distances * _PILOT_SCENARIOS / np.arange(_NEAREST, _PILOT_SCENARIOS)))
     today.refine(_TODAY_SHARE * options.rmse * sparsity, _TODAY_BUDGET * budget)
     # The widest bandwidth must reach some scenarios, and span today's error, or no density would be seen at all.
-    spread = float(stats.iqr(pilot.values, scale="normal") or pilot.values.std())
+    spread = float(scipy.stats.iqr(pilot.values, scale="normal") or pilot.values.std())
     spread = max(spread, float(distances[0]), today.error) or 1.0
     work, evaluations = pilot.work, pilot.evaluations
     while True:
@@ -197,10 +197,10 @@ def _pilot(outer: Outer, inner: Inner, critical_value: float, nets: bool, seed: 
         samples *= 2
     if outer.dimension < len(scores) / 4:
         design = np.column_stack([scores, np.ones(len(scores))])
-        outer.lead_with(np.linalg.lstsq(design, stats.rankdata(values))[0][:-1])
+        outer.lead_with(np.linalg.lstsq(design, scipy.stats.rankdata(values))[0][:-1])
     return _InnerPilot(values, samples if enough or not inner.is_random else 0, work, evaluations)
 
 
 def _rank_correlation(first: Floats, second: Floats) -> float:
-    left, right = (stats.rankdata(values) - (len(values) + 1) / 2 for values in (first, second))
+    left, right = (scipy.stats.rankdata(values) - (len(values) + 1) / 2 for values in (first, second))
     return float(left @ right / max(np.linalg.norm(left) * np.linalg.norm(right), 1.0))

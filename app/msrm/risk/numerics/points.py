@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import scipy
 from scipy import special
 
 from msrm.risk.types import Floats, Ints
@@ -19,12 +20,9 @@ class Stream:
     """One replication. Streams that differ in `seed` or `key` are independent."""
 
     def __init__(self, dimension: int, sequence: Sequence, seed: int, *key: int) -> None:
-        # Imported here because scipy.stats takes half a second, and the Fourier methods do without it.
-        from scipy.stats import qmc
-
         self._dimension = dimension
         self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-        self._sobol = qmc.Sobol(dimension, bits=_BITS, rng=self._random) if sequence == "sobol" else None
+        self._sobol = scipy.stats.qmc.Sobol(dimension, bits=_BITS, rng=self._random) if sequence == "sobol" else None
 
     def draw(self, count: int) -> Floats:
         """The next `count` points, strictly inside the cube. The first count must be a power of two."""

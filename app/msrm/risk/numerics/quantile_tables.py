@@ -5,16 +5,13 @@ logarithmic scale. A cubic on a uniform grid then costs a few nanoseconds, where
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 from scipy import special
 
 from msrm.risk.compiled import compiled
 from msrm.risk.types import Floats, Ints
-
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicSpline
 
 # The tables reach this tail probability, far below that of any draw. Beyond it they go on as straight lines.
 _SMALLEST_TAIL = 1e-24
@@ -24,24 +21,17 @@ _PIECES = 256
 SCORE_REACH = 7.5
 
 
-def cubic_spline(knots: Floats | Ints, values: Floats, axis: int = 0) -> "CubicSpline":
-    """SciPy's, imported at its first use because most solves need none."""
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(knots, values, axis=axis)
-
-
 def radius(scores: Floats, dof: float) -> Floats:
     """`sqrt(dof / chi-square)`, rising with these normal scores. The result has their shape."""
     return np.asarray(np.exp(_log_radius(dof)(scores)))
 
 
 @lru_cache(maxsize=64)
-def _log_radius(dof: float) -> "CubicSpline":
+def _log_radius(dof: float) -> "scipy.interpolate.CubicSpline":
     scores = np.linspace(-SCORE_REACH, SCORE_REACH, 4 * _PIECES + 1)
     tail = special.ndtr(-np.abs(scores))
     half = np.where(scores > 0, special.gammaincinv(dof / 2, tail), special.gammainccinv(dof / 2, tail))
-    return cubic_spline(scores, np.log(dof / 2 / half) / 2)
+    return scipy.interpolate.CubicSpline(scores, np.log(dof / 2 / half) / 2)
 
 
 class StudentMargins:
@@ -55,7 +45,7 @@ class StudentMargins:
         knots = np.square(1 + self._step * np.arange(_PIECES + 1)) - 1
         values = np.arcsinh(_upper_quantile(distinct[:, None], special.stdtr(dof, -np.sinh(knots))))
         values[:, 0] = 0
-        spline = cubic_spline(np.arange(_PIECES + 1), values, axis=1)
+        spline = scipy.interpolate.CubicSpline(np.arange(_PIECES + 1), values, axis=1)
         self._tables = np.zeros((len(distinct), _PIECES + 1, 4))
         self._tables[:, :-1] = spline.c.transpose(2, 1, 0)
         slopes = spline(_PIECES, 1)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import EPSILON
@@ -64,7 +65,7 @@ def price_bounds(market: Market, contract: Contract) -> tuple[float, float]:
 
     if not excess(-_FURTHEST) < 0 < excess(_FURTHEST):
         return intrinsic, 0.0
-    score = optimize.bisect(excess, -_FURTHEST, _FURTHEST)
+    score = scipy.optimize.bisect(excess, -_FURTHEST, _FURTHEST)
     rarer = forwards @ special.ndtr(side * (slopes - score)) - contract.strike * special.ndtr(-side * score)
     return intrinsic, discount * abs(float(rarer))
 

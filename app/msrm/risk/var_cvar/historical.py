@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from msrm.risk.models.rare_events import UNSEEN_EVENTS, unseen_events
 from msrm.risk.models.scenarios import Scenarios
@@ -93,7 +94,7 @@ class _WorstFirst:
         weights, rows = self.weights, self.rank(tail) + 1
         if weights.min() == weights.max():
             return self.overlap
-        score = (stats.rankdata(weights)[:rows].mean() / (len(weights) + 1) - 0.5) * np.sqrt(12 * rows)
+        score = (scipy.stats.rankdata(weights)[:rows].mean() / (len(weights) + 1) - 0.5) * np.sqrt(12 * rows)
         heavier = 1.0 if score < -_LIGHT_BY_DESIGN else self.tail_count(tail) * float(weights @ weights) / tail
         return self.overlap * max(heavier, 1.0)
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import EPSILON, Floats
@@ -38,10 +39,11 @@ Integrator = Callable[[Mixture, Floats], TailIntegrals]
 def quantiles(model: Mixture, tail: float, integrate: Integrator) -> tuple[Floats, TailIntegrals, int]:
     """The point of each entry with this probability above it, the integrals there, and the evaluations in all.
 
-    It is Newton's method on `log P(S > v)`, inside a bracket. Every entry must have some risk.
+    It is Newton's method on `log P(S > v)`, inside a bracket, from the normal quantile. Every entry must have some
+    risk.
     """
     low, high = np.full(model.size, -np.inf), np.full(model.size, np.inf)
-    point, evaluations, steps = model.mean, 0, [high, high]
+    point, evaluations, steps = model.mean - special.ndtri(tail) * model.sd, 0, [high, high]
     for _ in range(_NEWTON_STEPS):
         at, found = point, integrate(model, point)
         evaluations += found.nodes

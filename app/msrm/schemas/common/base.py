@@ -29,7 +29,7 @@ Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1, description="The sa
 class Schema(BaseModel):
     """A part of a request."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
 
 
 class NamedModel(Schema):
@@ -46,6 +46,7 @@ class Reply(BaseModel):
 
     model_config = ConfigDict(
         frozen=True,
+        defer_build=True,
         populate_by_name=True,
         serialize_by_alias=True,
         use_attribute_docstrings=True,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.estimators.exponential_terms import ExponentialTerms
@@ -71,12 +72,9 @@ def _exponential_start(problem: AllocationProblem, model: Mixture, own: Exponent
 
 def _root(falling: Callable[[float], float]) -> tuple[float, bool]:
     """The root of a falling function, or 0 if it has none; and whether it stays positive."""
-    # Imported here because it takes a fifth of a second, and most solves do without it.
-    from scipy.optimize import brentq
-
     near, far = 0.0, float(np.sign(falling(0.0)))
     while (last := falling(far)) * far > 0 and abs(far) < _FURTHEST:
         near, far = far, _GROWTH * far
     if last * far < 0:
-        return float(brentq(falling, near, far, xtol=_TOLERANCE, maxiter=_MAX_STEPS)), False
+        return float(scipy.optimize.brentq(falling, near, far, xtol=_TOLERANCE, maxiter=_MAX_STEPS)), False
     return far if last == 0 else 0.0, last > 0

@@ -3,20 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy
 from scipy import special
 
 from msrm.risk.compiled import compiled, vectorised
 from msrm.risk.models.mixing.base import Numbers, TransformLaw
 from msrm.risk.numerics.blocks import EXPONENT, IMAGINARY, LOG_MGF, times
 from msrm.risk.numerics.elementary import prefer_wide_vectors
-from msrm.risk.numerics.quantile_tables import SCORE_REACH, cubic_spline
+from msrm.risk.numerics.quantile_tables import SCORE_REACH
 from msrm.risk.types import Floats
-
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicSpline
 
 # Enough for the quantile to give its score back to 1e-6, for a kappa of up to 100.
 _KNOTS = 801
@@ -81,11 +79,11 @@ def transform_block(block: Floats, count: int, kappa: float, slope: bool) -> Non
 
 
 @lru_cache(maxsize=64)
-def _log_quantile(kappa: float) -> "CubicSpline":
+def _log_quantile(kappa: float) -> "scipy.interpolate.CubicSpline":
     # With t = log(w) / 2, the distribution function is N(a) + exp(2 / kappa) N(-b), where a and b are as below.
     reach = np.arcsinh(SCORE_REACH * np.sqrt(kappa) / 2)
     t = np.linspace(-reach, reach, _KNOTS)
     a, b = 2 * np.sinh(t) / np.sqrt(kappa), 2 * np.cosh(t) / np.sqrt(kappa)
     tail = (special.erfcx(np.abs(a) / np.sqrt(2)) - np.where(a > 0, 1, -1) * special.erfcx(b / np.sqrt(2))) / 2
     tail *= np.exp(-a * a / 2)
-    return cubic_spline(np.where(a > 0, -1, 1) * special.ndtri(tail), 2 * t)
+    return scipy.interpolate.CubicSpline(np.where(a > 0, -1, 1) * special.ndtri(tail), 2 * t)

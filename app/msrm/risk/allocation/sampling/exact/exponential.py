@@ -8,7 +8,7 @@ one equation in the log of the multiplier.
 import math
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
@@ -47,7 +47,7 @@ def solve_exponential(posed: SampleProblem) -> SampleOptimum:
     near, far = 0.0, side
     for _ in range(_DOUBLINGS):
         if side * moments.excess(far) >= 0:
-            far = optimize.brentq(moments.excess, near, far, xtol=EPSILON, rtol=4 * EPSILON, maxiter=1000)
+            far = scipy.optimize.brentq(moments.excess, near, far, xtol=EPSILON, rtol=4 * EPSILON, maxiter=1000)
             break
         if (moments.split(far) == (lower if side > 0 else capped)).all():
             break

@@ -7,7 +7,8 @@ from a kink are taken in groups, which are split as the kink comes near.
 """
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
+from scipy import linalg
 
 from msrm.risk.allocation.box import clip_to_box
 from msrm.risk.allocation.sampling.directions import gram, sparse_rows
@@ -91,7 +92,7 @@ class _SmoothingPath:
         worst, unit = np.full(len(self.hinges.weights), -np.inf), self.lengths.max()
         np.maximum.at(worst, self.groups.hinge, self.groups.high)
         bounds = np.column_stack([self.lower, self.upper]) / unit
-        found = optimize.linprog(np.ones(len(bounds)), -self.directions, -worst / unit, bounds=bounds)
+        found = scipy.optimize.linprog(np.ones(len(bounds)), -self.directions, -worst / unit, bounds=bounds)
         if not found.success:
             raise FloatingPointError(found.message)
         self.point, self.width = np.clip(found.x * unit, self.lower, self.upper), _LAST_WIDTH
