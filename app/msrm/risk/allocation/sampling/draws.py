@@ -129,11 +129,11 @@ def check_hinges(problem: AllocationProblem) -> None:
 
 def check_draws(problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
     """Refuse a sequence or a fixed budget that cannot be run."""
-    if options.sequence == "sobol" and model.dimension > scipy.stats.qmc.Sobol.MAXDIM:
+    if options.sequence == "sobol" and model.dimension > (most := scipy.stats.qmc.Sobol.MAXDIM):
         raise IllPosedError(
             "<<sequence>>",
             "too_large",
-            f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {scipy.stats.qmc.Sobol.MAXDIM:,}. "
+            f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {most:,}. "
             "Set <<sequence>> to random.",
         )
     shifts, points = replications(options), options.points or _LEAST_POINTS
