@@ -6,6 +6,7 @@ import json
 import shutil
 from contextlib import contextmanager
 
+from msrm.schemas.operations import OPERATIONS
 from service_tests.processes import wait_for
 
 PATIENCE_MILLISECONDS = 60_000
@@ -26,8 +27,14 @@ def number(text):
     return float(text.replace("\N{MINUS SIGN}", "-").replace(",", ""))
 
 
+def step_of(text):
+    """The unit of a figure's last digit that is not a closing zero of a whole number."""
+    whole, _, decimals = text.replace(",", "").partition(".")
+    return 10.0 ** (-len(decimals) if decimals else len(whole) - len(whole.rstrip("0")))
+
+
 class Screen:
-    def __init__(self, context, url):
+    def __init__(self, context, url, example=""):
         self.url, self.mishaps, self.requests = url, [], []
         context.grant_permissions(["clipboard-read", "clipboard-write"])
         context.set_default_timeout(PATIENCE_MILLISECONDS)
@@ -35,7 +42,7 @@ class Screen:
         self.page.on("pageerror", lambda error: self.mishaps.append(error.stack))
         self.page.on("console", self._logged)
         self.page.on("request", self._requested)
-        self.page.goto(url)
+        self.page.goto(f"{url}#{example}")
 
     def _logged(self, message):
         # Chromium logs every refusal by the service as an error.
@@ -55,10 +62,16 @@ class Screen:
         return wait_for(lambda: self.page.wait_for_timeout(10) or condition(), pause=0)
 
     def settled(self, state="solved"):
-        self.page.locator("main[data-state]:not([data-state=solving])").wait_for()
+        self.page.locator("main[data-state]:not([data-state=solving], [data-state=completing])").wait_for()
         assert self.page.get_attribute("main", "data-state") == state, self.text("#problem")
-        if state == "solved":
-            self.until(lambda: self.text("#cvar + span"))
+        return self
+
+    def advanced(self):
+        self.page.get_by_text("Advanced", exact=True).click()
+        return self
+
+    def compare(self, level):
+        self.choose("Compare with", f"Beside CVaR {level}").page.locator("#cvar").wait_for()
         return self
 
     def text(self, selector):
@@ -94,22 +107,42 @@ class Screen:
         self.tab("JSON").page.fill("#request-text", request if isinstance(request, str) else json.dumps(request))
         return self.click("Solve")
 
+    def say(self, title, meaning):
+        """What the numbers of a file are."""
+        self.group(title).get_by_label("The numbers are").select_option(label=meaning)
+        return self
+
+    def group(self, title):
+        return self.page.get_by_role("group", name=title, exact=True)
+
     def upload(self, title, name, text):
         file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-        self.page.get_by_label(f"{title} file").set_input_files(file)
+        self.page.get_by_label(f"{title} file", exact=True).set_input_files(file)
         return self
+
+    def asked(self, kind):
+        """The last request of this kind that the page sent, directly or as a job."""
+        for request in reversed(self.requests):
+            if request.url.endswith(OPERATIONS[kind].path):
+                return request.post_data_json
+            if request.url.endswith("/v1/jobs") and request.post_data_json["kind"] == kind:
+                return request.post_data_json["request"]
+        return None
 
     @property
     def request(self):
-        """The last allocation that the page asked for."""
-        return self.sent("/v1/allocations")[-1].post_data_json
+        return self.asked("allocation")
 
     @property
     def total(self):
         return number(self.text("#total"))
 
-    def column(self, name):
-        return self.page.locator(f"#table tbody .{name}").all_text_contents()
+    def column(self, name, table="#table"):
+        """Without what a cell says in small print."""
+        return self.page.locator(f"{table} tbody .{name} > span").all_text_contents()
+
+    def names(self, table="#table"):
+        return self.page.locator(f"{table} tbody bdi").all_text_contents()
 
     def fault(self, control):
         """The message that a control is marked with."""
@@ -118,10 +151,10 @@ class Screen:
     def downloaded(self, label):
         with self.page.expect_download() as download:
             self.click(label)
-        return download.value.path().read_bytes().decode("utf-8-sig")
+        return download.value.path().read_bytes()
 
     def csv(self):
-        return list(csv.DictReader(io.StringIO(self.downloaded("Download CSV"))))
+        return list(csv.DictReader(io.StringIO(self.downloaded("Download CSV").decode("utf-8-sig"))))
 
     def curl(self):
         self.click("Copy as curl").page.get_by_role("button", name="Copied").wait_for()

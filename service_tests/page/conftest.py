@@ -22,9 +22,9 @@ def visit(browser, server):
     screens = []
     with ExitStack() as contexts:
 
-        def visit(url=server, **options):
+        def visit(url=server, example="", **options):
             options = {"viewport": {"width": 1400, "height": 900}} | options
-            screens.append(Screen(contexts.enter_context(browser.new_context(**options)), url))
+            screens.append(Screen(contexts.enter_context(browser.new_context(**options)), url, example))
             return screens[-1]
 
         yield visit
@@ -33,4 +33,5 @@ def visit(browser, server):
 
 @pytest.fixture
 def screen(visit):
-    return visit().settled()
+    """On the smallest example, with every control in reach."""
+    return visit(example="allocation/three_desks").settled().advanced()

@@ -17,6 +17,7 @@ def test_edits_reach_the_request_and_can_be_undone(screen, http):
         "model": DESKS["model"] | {"covariance": [[4, -1, -0.6], [-1, 9, 3.6], [-0.6, 3.6, 6.25]]},
         "loss": DESKS["loss"],
         "measure": {"lower": [None, None, 2], "threshold": 0.5},
+        "adequacy": True,
     }
     edited = screen.request
     assert screen.total == pytest.approx(http.post("/v1/allocations", json=edited).json()["total"]["value"], abs=1e-4)
@@ -26,12 +27,13 @@ def test_edits_reach_the_request_and_can_be_undone(screen, http):
 
 
 def test_a_member_can_be_added_to_and_removed_from_every_kind_of_model(screen):
-    for title in list(EXAMPLES)[2:]:
-        names = [row["member"] for row in screen.example(title).csv()]
+    aside = {"portfolio": None, "adequacy": None}
+    for title in {request["model"]["type"]: title for title, request in EXAMPLES.items()}.values():
+        names = screen.submit(EXAMPLES[title] | {"adequacy": False}).settled().names()
         screen.tab("Members").click("Add a member").settled()
-        assert len(screen.column("member")) == len(names) + 1, title
+        assert len(screen.names()) == len(names) + 1, title
         screen.click(f"Remove member_{len(names) + 1}").settled()
-        assert screen.request | {"portfolio": None} == EXAMPLES[title] | {"portfolio": None}, title
+        assert screen.request | aside == EXAMPLES[title] | aside, title
 
 
 def test_removing_a_member_takes_its_own_row_and_column(screen):
@@ -52,18 +54,54 @@ def test_members_matched_by_name_keep_their_own_risk(screen):
     assert {row["member"]: round(float(row["allocation"]), -1) for row in screen.csv()} == {"z": 30, "b": 20}
 
 
-def test_every_loss_can_be_chosen(screen):
-    for name, kind in (
-        ("Exponential", "exponential"),
-        ("Piecewise linear", "piecewise_linear"),
-        ("Weighted exponential", "weighted_exponential"),
-        ("Quadratic, pairwise coupled", "qpc"),
+def test_every_loss_and_family_of_the_service_can_be_chosen(visit, http):
+    schemas = http.get("/openapi.json").json()["components"]["schemas"]
+    screen = visit().advanced().type("Resamples", 0).type("Scale", 1e6)
+    for label, path, codes in (
+        ("Loss function", "loss", schemas["AllocationRequest"]["properties"]["loss"]["discriminator"]["mapping"]),
+        ("Distribution", "model", schemas["HistoryModel"]["properties"]["family"]["enum"]),
     ):
-        assert screen.choose("Loss function", name).settled().request["loss"]["type"] == kind
+        choice = screen.page.get_by_role("combobox", name=label)
+        assert sorted(choice.locator("option").evaluate_all("all => all.map(one => one.value)")) == sorted(codes)
+        for code in codes:
+            choice.select_option(code)
+            assert code in screen.settled().request[path].values()
+        screen.choose("Loss function", "Quadratic, pairwise coupled")
+
+
+def test_a_loss_and_a_model_that_are_new_to_the_page_get_their_forms(visit, http):
+    document = http.get("/openapi.json").json()
+    schemas = document["components"]["schemas"]
+    rate = {"type": "number", "minimum": 0, "maximum": 3, "description": "The rate of cubing. It is new."}
+    schemas["Cubic"] = {"properties": {"type": {"const": "cubic"}, "rate": rate}, "required": ["type", "rate"]}
+    fields = schemas["StudentTModel"]["properties"]
+    schemas["Stable"] = {"properties": fields | {"type": {"const": "stable"}, "skew": fields["location"]}}
+    for request in ("AllocationRequest", "DefaultFundRequest"):
+        for part, name in (("loss", "Cubic"), ("model", "Stable")):
+            schemas[request]["properties"][part]["oneOf"].append({"$ref": f"#/components/schemas/{name}"})
+    screen = visit(example="allocation/three_desks")
+    screen.page.route("**/openapi.json", lambda route: route.fulfill(json=document))
+    screen.page.reload()
+    model = {"type": "stable", "skew": [1, 2], "dispersion": [[1, 0], [0, 1]]}
+    screen.settled().advanced().submit({"model": model}).choose("Loss function", "Cubic")
+    screen.type("Rate of cubing", 2).tab("Members").type("member_2, Skew", 7).click("Add a member").settled("failed")
+    assert screen.box("Rate of cubing").get_attribute("title") == "From 0 to 3."
+    screen.until(lambda: screen.request["model"].get("skew") == [1, 7, 0])
+    assert screen.request["loss"] == {"type": "cubic", "rate": 2}
+
+
+def test_the_total_is_set_by_a_confidence_an_amount_or_a_threshold(screen):
+    screen.type("Threshold", 0.5).type("Floor", 1).type("Confidence, %", "97.5%").settled()
+    assert screen.request["measure"] == {"lower": 1, "total": {"level": 0.975}}
+    assert "from 50 to 99.9999" in screen.type("Confidence, %", 0.99).settled("failed").fault(
+        screen.box("Confidence, %")
+    )
+    assert screen.choose("Set by", "An amount").type("Amount", 1234567).settled().text("#total") == "1,234,567"
+    assert screen.choose("Set by", "An acceptable expected loss").settled().request["measure"] == {"lower": 1}
 
 
 def test_an_error_is_at_its_field_until_it_is_mended(screen):
-    screen.type("Systemic weight", 3).tab("Members").type("credit, Mean", "1,5").tab("Allocation").settled("failed")
+    screen.type("Systemic weight", 3).tab("Members").type("credit, Mean", "1,5").tab("Result").settled("failed")
     assert "at most 1" in screen.fault(screen.box("Systemic weight"))
     assert "earlier inputs" in screen.text("#problem")
     assert screen.page.is_disabled("#csv")
@@ -94,30 +132,35 @@ def test_json_of_any_shape_is_refused_and_kept(screen):
         {"model": {"type": "sum", "parts": [None, {"model": {"type": "scenarios", "data": [None]}}]}},
     ):
         screen.submit(request).settled("failed")
-        assert json.loads(screen.page.input_value("#request-text")) == request
+        assert json.loads(screen.page.input_value("#request-text")) == request | {"adequacy": True}
 
 
 def test_a_large_grid_is_edited_a_window_at_a_time(screen):
-    screen.example("Clearing house, 74 members").tab("Members").click("Next rows of members")
+    screen.submit(EXAMPLES["Clearing house, 74 members"] | {"adequacy": False}).tab("Members").click(
+        "Next rows of members"
+    )
     screen.type("CM16, oil", 12345).settled()
     assert screen.request["portfolio"]["positions"][15][5] == 12345
-    assert screen.text("#cvar + span") != "a matched book"
 
 
 def test_it_works_by_keyboard(screen):
     keyboard, before = screen.page.keyboard, screen.total
 
     def reach(control):
-        for _ in range(40):
+        for _ in range(80):
             keyboard.press("Tab")
             if control.evaluate("control => control === document.activeElement"):
                 return
         pytest.fail(f"Tab never reaches {control}")
 
+    reach(screen.page.get_by_role("tab", name="Capital"))
+    keyboard.press("End")
+    assert screen.settled().page.get_by_text("Size of the fund").first.is_visible()
+    keyboard.press("Home")
     reach(screen.slider("Systemic weight"))
     keyboard.press("Home")
     assert screen.settled().total < before
-    reach(screen.page.get_by_role("tab", name="Allocation"))
+    reach(screen.page.get_by_role("tab", name="Result"))
     keyboard.press("ArrowRight")
     reach(screen.box("rates, Cap"))
     keyboard.type("0.1\n0.2\n")

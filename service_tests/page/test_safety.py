@@ -1,10 +1,12 @@
 """A user's text stays text, and a key stays in its field."""
 
+import io
 import json
 import os
 import shutil
 import subprocess
 
+import openpyxl
 import pytest
 
 from msrm.schemas.allocation.operation import EXAMPLES
@@ -32,11 +34,17 @@ def run(command, folder, **variables):
     return json.loads(done.stdout)
 
 
-def test_names_stay_text_on_the_page_and_in_the_csv(screen):
+def test_names_stay_text_on_the_page_and_in_what_leaves_it(screen):
     screen.submit(REQUEST).settled()
-    assert screen.column("member") == NAMES
+    assert screen.names() == NAMES
     written = [row["member"] for row in screen.csv()]
     assert written == [*(f"'{name}" for name in FORMULAS), *OTHERS, r"x\u000aJSON\u000atouch made\u000a\u001b[2J\u009b"]
+    members = openpyxl.load_workbook(io.BytesIO(screen.downloaded("Download workbook")))["Members"]["A"][3:-1]
+    assert [(cell.value, cell.data_type) for cell in members] == [(name, "s") for name in NAMES[:-1]]
+    screen.click("Pin this result").type("Systemic weight", 0.1).settled().page.evaluate(
+        "dispatchEvent(new Event('beforeprint'))"
+    )
+    assert OTHERS[0] in screen.text("#report-end")
     screen.tab("Members").type("Name of member 1", OTHERS[0]).settled("failed")
     assert OTHERS[0] in screen.text("#problem")
     screen.tab("Your files").upload("Positions", OTHERS[0], f"Member,{OTHERS[0]}\n{OTHERS[0]},1\nb,2\n")
@@ -65,20 +73,22 @@ def test_without_a_clipboard_the_command_is_shown(screen):
 
 def test_a_saved_request_opens_again(screen):
     saved = screen.example("Heavy tails (NIG)").tab("JSON").downloaded("Save")
-    file = {"name": "mine.json", "mimeType": "application/json", "buffer": saved.encode()}
+    file = {"name": "mine.json", "mimeType": "application/json", "buffer": saved}
     screen.example("Three desks").page.set_input_files("#request-file", file)
-    screen.until(lambda: screen.request == EXAMPLES["Heavy tails (NIG)"])
+    screen.until(lambda: screen.request == EXAMPLES["Heavy tails (NIG)"] | {"adequacy": True})
     assert screen.text("#example option:checked") == "mine.json"
 
 
 @needs_curl
-def test_a_key_is_asked_for_and_goes_only_into_the_header(visit, tmp_path):
-    with Service(tmp_path, workers=1, job_workers=0, api_keys=KEY) as service:
-        screen = visit(service.ready().url).settled("failed")
+def test_below_a_prefix_a_key_is_asked_for_and_goes_only_into_the_header(visit, tmp_path):
+    with Service(tmp_path, workers=1, job_workers=1, api_keys=KEY, root_path="/risk") as service:
+        screen = visit(f"{service.ready().url}/risk/").settled("failed")
         field = screen.page.get_by_label("API key")
         assert "needs a key" in screen.fault(field)
         assert "does not know" in screen.type("API key", "wrong").settled("failed").fault(field)
-        command = screen.type("API key", KEY).settled().curl()
+        command = screen.type("API key", KEY).example("Three desks").curl()
+        assert "/risk/v1/allocations" in command
+        assert screen.downloaded("Download workbook").startswith(b"PK")
         assert run(command, tmp_path, MSRM_API_KEY=KEY)["total"]["value"] == pytest.approx(screen.total, abs=1e-4)
         traces = [command, screen.page.url, screen.page.content(), *(request.url for request in screen.requests)]
         assert [trace for trace in traces if KEY[3:] in trace] == []

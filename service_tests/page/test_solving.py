@@ -7,6 +7,12 @@ from msrm.schemas.allocation.operation import EXAMPLES
 ENDLESS = EXAMPLES["Default fund (t copula)"] | {"solver": {"rtol": 1e-9}}
 
 
+@pytest.fixture
+def screen(screen):
+    """With a request that has no slower stage."""
+    return screen.submit(EXAMPLES["Three desks"] | {"adequacy": False}).settled().tab("Result")
+
+
 def stop_the_clock(screen):
     """So that a slow machine does not use up the page's patience."""
     screen.page.clock.install(time=0)
@@ -34,25 +40,51 @@ def test_a_slider_keeps_one_request_in_flight_and_sends_the_newest_next(screen, 
     assert len(held) == 2
 
 
+def test_the_capital_comes_first_and_the_slower_figures_once_the_slider_rests(visit):
+    screen = visit().settled()
+    stop_the_clock(screen)
+    before, count = screen.total, len(screen.sent("/v1/allocations"))
+    screen.slider("Confidence, %").press("ArrowLeft")
+    screen.page.locator("main[data-state=completing]").wait_for()
+    screen.page.clock.run_for(300)
+    assert screen.total < before
+    assert screen.text("#exceeded") == "…"
+    assert [set(one.post_data_json) for one in screen.sent("/v1/allocations")[count:]] == [
+        {"portfolio", "model", "loss", "measure"}
+    ]
+    assert screen.page.is_disabled("#csv")
+    screen.page.clock.resume()
+    assert screen.settled().text("#exceeded") == "2.0%"
+    assert screen.csv()[0]["data_low"]
+
+
+def test_the_capital_stays_when_its_slower_figures_are_refused(visit):
+    screen = visit().advanced().type("Resamples", 3).settled("failed")
+    assert "at least 10" in screen.fault(screen.box("Resamples"))
+    assert "slower figures" in screen.text("#problem")
+    assert (screen.text("#exceeded"), screen.csv()[0]["data_low"]) == ("1.0%", "")
+
+
 def test_late_replies_about_another_book_are_never_shown(screen, http):
     stop_the_clock(screen)
     allocations, tails = screen.hold("/v1/allocations"), screen.hold("/v1/tail-risk")
-    screen.choose("CVaR level", "99%").slider("Systemic weight").fill("0.5")
+    screen.choose("Compare with", "Beside CVaR 99%").slider("Systemic weight").fill("0.5")
     screen.until(lambda: allocations and tails)
     screen.choose("Book", "Heavy tails (NIG)").until(lambda: len(allocations) == 2)
     allocations[1].continue_()
     screen.until(lambda: len(tails) == 2)
     for route in (allocations[0], tails[0]):
         route.fulfill(json=http.post(route.request.url, json=route.request.post_data_json).json())
-    assert screen.column("cvar") == ["\N{EN DASH}"] * 3
+    assert screen.column("cvar") == []
     tails[1].continue_()
-    assert screen.settled().total == total_of(http, EXAMPLES["Heavy tails (NIG)"])
+    screen.page.locator("#cvar").wait_for()
+    assert screen.total == total_of(http, EXAMPLES["Heavy tails (NIG)"])
     assert tails[1].request.post_data_json["book"]["model"]["type"] == "nig"
 
 
 def test_long_work_becomes_a_job_that_can_be_cancelled(screen, http):
     screen.submit(ENDLESS)
-    screen.page.get_by_role("progressbar", name="Allocating").wait_for()
+    screen.page.get_by_role("progressbar", name="Solving").wait_for()
     job = screen.until(lambda: screen.sent("/v1/jobs"))[0].response().headers["location"]
     screen.page.get_by_text("as a job: sampling").wait_for()
     assert http.get(job).json()["status"] == "running"

@@ -71,6 +71,7 @@ def test_a_fund_comes_with_its_driver_and_the_two_usual_rules(tmp_path):
     assert [summary[name][0] for name in reply["driver"]["groups"]] == pytest.approx(reply["driver"]["uncovered"])
     listed = [members[name] for name in column(book["Members"], "Member")]
     assert len(listed) == 74
+    assert column(book["Stress"], "Banks")[0] == -0.17
     for heading, field in (("Pro rata to margin", "by_margin"), ("Pro rata to stress loss", "by_stress_loss")):
         assert column(book["Members"], heading) == pytest.approx([each[field] for each in listed])
 

@@ -1,4 +1,4 @@
-"""What the workbook says of a request: every setting, defaults included, and the positions."""
+"""What the workbook says of a request: every setting, defaults included, and its matrices."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -44,18 +44,24 @@ def _written(value: Any) -> str:
     return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def positions(request: Schema) -> Iterator[Sheet]:
-    book = getattr(request, "book", request)
-    portfolio = getattr(book, "portfolio", None)
-    if portfolio and portfolio.positions:
-        factors = portfolio.factors or getattr(book, "model").names or []  # noqa: B009
-        rows = zip(_named(portfolio.names or [], "member", portfolio.positions), portfolio.positions, strict=True)
-        headings = ["Member", *_named(factors, "factor", portfolio.positions[0])]
-        yield Sheet("Positions", "Members by factors", [Table(headings, [[name, *row] for name, row in rows])])
+def matrices(request: Schema) -> Iterator[Sheet]:
+    """The positions and the stress scenarios, of a request that has them."""
+    book: Any = getattr(request, "book", request)
+    if (portfolio := getattr(book, "portfolio", None)) and portfolio.positions:
+        table = _matrix("member", portfolio.names, portfolio.factors or book.model.names, portfolio.positions)
+        yield Sheet("Positions", "Members by factors", [table])
+    if stress := getattr(getattr(book, "size", None), "stress", None):
+        table = _matrix("scenario", None, stress.names or book.model.names, stress.data)
+        yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
 
 
-def _named(names: list[str], noun: str, entries: list[Any]) -> list[str]:
-    return [names[index] if index < len(names) else f"{noun}_{index + 1}" for index in range(len(entries))]
+def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> Table:
+    named = zip(_named(names or [], noun, len(rows)), rows, strict=True)
+    return Table([noun.title(), *_named(factors or [], "factor", len(rows[0]))], [[name, *row] for name, row in named])
+
+
+def _named(names: list[str], noun: str, count: int) -> list[str]:
+    return [names[index] if index < len(names) else f"{noun}_{index + 1}" for index in range(count)]
 
 
 def volatility(history: HistoryReport) -> Sheet:

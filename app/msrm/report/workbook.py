@@ -59,7 +59,7 @@ def workbook(kind: str, request: Schema, reply: Any, source: str | None, notes: 
         Table(["Record"], [[line] for line in _record(reply, source)]),
     ]
     sheets = [Sheet("Summary", result.title, summary), *result.sheets, inputs.settings(request)]
-    sheets += [*inputs.positions(request), *([inputs.volatility(history)] if history else [])]
+    sheets += [*inputs.matrices(request), *([inputs.volatility(history)] if history else [])]
     return as_xlsx(map(_within_limits, sheets))
 
 

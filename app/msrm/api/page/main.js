@@ -1,80 +1,75 @@
 // The wiring: an edit starts a solve, and an outcome is drawn.
 
-import { call } from "./api.js";
-import { buildBookEditor } from "./book-editor.js";
-import { announce, byId, fill, html } from "./dom.js";
-import { setUpExamples, showBookChoice } from "./examples.js";
-import { setUpExports } from "./exports.js";
-import { refresh } from "./fields.js";
-import { showFigures } from "./figures.js";
-import { retryFiles, setUpFiles } from "./files.js";
-import { amount } from "./format.js";
-import { resetWindows } from "./grid.js";
-import { onKey } from "./key.js";
-import { showProblem, showWarnings } from "./notices.js";
-import { allocate, compare, comparison, level, onOutcome, outcome } from "./outcome.js";
-import { buildParameters } from "./parameters.js";
-import { setUpRequestEditor, showReply, showRequest } from "./request-editor.js";
-import { canUndo, draft, onChange, undo } from "./store.js";
-import { setUpTable, showTable } from "./table.js";
-import { setUpTabs } from "./tabs.js";
+import { byId } from "./common/dom.js";
+import { markQuestion, setUpTabs } from "./common/tabs.js";
+import { buildBookEditor } from "./inputs/book-editor.js";
+import { openQuestion, retryExample, setUpExamples, showBookChoice } from "./inputs/examples.js";
+import { refresh } from "./inputs/fields.js";
+import { retryFiles, setUpFiles } from "./inputs/files.js";
+import { resetWindows } from "./inputs/grid.js";
+import { buildParameters } from "./inputs/parameters.js";
+import { setUpRequestEditor, showReply, showRequest } from "./inputs/request-editor.js";
+import { setUpExports, showExports } from "./results/exports.js";
+import { onRetry, showProblem, showWarnings } from "./results/notices.js";
+import { setUpReport } from "./results/report.js";
+import { setUpResults, showResults } from "./results/results.js";
+import { setUpTable } from "./results/table.js";
+import { onKey } from "./service/key.js";
+import { loadSpecification } from "./service/specification.js";
+import { keepComparing } from "./state/comparison.js";
+import { answer, onOutcome, publish } from "./state/outcome.js";
+import { ask, canUndo, draft, onChange, question, undo } from "./state/store.js";
 
 let title = null;
-let drawn = [];
+let specified = false;
 
 onChange((change) => {
-  // First, so that the service works while the forms are drawn.
-  allocate(change);
   if (title !== draft.title) resetWindows();
   title = draft.title;
-  if (change.reshaped) {
-    buildParameters();
-    buildBookEditor();
-  } else refresh(document);
+  markQuestion(question);
+  if (!title) return;
+  buildParameters(change.reshaped);
+  if (change.reshaped) buildBookEditor();
+  else refresh(document);
   byId("undo").disabled = !canUndo();
   showBookChoice();
   showRequest();
+  answer(change);
 });
 
 onOutcome(() => {
-  const { state, solved } = outcome;
-  byId("results").dataset.state = state;
-  byId("csv").disabled = state !== "solved";
+  keepComparing();
   showProblem();
   showWarnings();
   showReply();
-  // Each step of a slider changes the state, but only a reply changes the picture.
-  const figures = [solved, level, comparison()?.reply, comparison()?.problem];
-  if (figures.some((one, index) => one !== drawn[index])) {
-    drawn = figures;
-    showFigures();
-    showTable();
-  }
-  if (state === "solved") announce(`Total capital ${amount(solved.reply.total)}`);
+  showResults();
+  showExports();
 });
 
+/** Takes up whatever failed last: reading the specification, opening an example, or solving. */
+async function start() {
+  if (specified) return retryExample() || answer();
+  try {
+    await loadSpecification();
+  } catch (problem) {
+    return publish({ state: "failed", problem });
+  }
+  specified = true;
+  setUpFiles();
+  setUpExamples();
+}
+
+onRetry(start);
 onKey(() => {
-  allocate();
-  compare();
+  start();
   retryFiles();
 });
-
-const narrow = matchMedia("(max-width: 900px)");
-const fold = () => (byId("more").open = !narrow.matches);
-narrow.addEventListener("change", fold);
-fold();
 byId("undo").addEventListener("click", undo);
 byId("book").addEventListener("paged", showProblem);
-setUpTabs();
+setUpTabs((kind) => (specified ? openQuestion(kind) : ask(kind)));
 setUpTable();
+setUpResults();
+setUpReport();
 setUpExports();
 setUpRequestEditor();
-showFigures();
-
-call("GET", "openapi.json").then(
-  (specification) => {
-    setUpExamples(specification);
-    setUpFiles(specification);
-  },
-  (problem) => fill(byId("problem"), html("p", { class: "notice error" }, `${problem.message} Then reload the page.`)),
-);
+start();

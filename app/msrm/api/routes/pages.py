@@ -32,6 +32,7 @@ class _Folder(StaticFiles):
 
 def add_to(app: FastAPI) -> None:
     swagger = Path(str(files("fastapi_offline") / "static"))
+    app.mount("/static/examples", _Folder(_API.parent / "examples", policy=_POLICY))
     _add_site(app, "/", "/static", _Folder(_API / "page", policy=_POLICY))
     # Swagger UI writes style attributes.
     reference = _Folder(_API / "reference", swagger, policy=f"{_POLICY}; style-src 'self' 'unsafe-inline'")

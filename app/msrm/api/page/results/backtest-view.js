@@ -1,0 +1,260 @@
+// Whether the forecasts, and the capital, would have held.
+
+import { button, hint, html, svg } from "../common/dom.js";
+import { counted, duration, percent, rough, share, significant } from "../common/format.js";
+import { openTab } from "../common/tabs.js";
+import { periodOf, titled, worded } from "../common/words.js";
+import { FILES, openExample } from "../inputs/examples.js";
+import { asHistory, inputsOf, requestOf } from "../state/questions.js";
+import { draft, edit } from "../state/store.js";
+import { awaited, figure, minor, overHorizon } from "./figures.js";
+import { fillTable } from "./table.js";
+import { sparkline, timeChart } from "./time-chart.js";
+
+// A smaller p-value says no more.
+const LEAST_P = 0.001;
+
+const ZONES = "Green is acceptable, yellow calls for a look, and red rejects the model.";
+
+const expected = (count) => significant(Number(count.toFixed(1)), 6);
+const pValue = ({ p_value: p }) => (p < LEAST_P ? `<${LEAST_P}` : significant(p, 2));
+const labelsOf = ({ dates, rows }) => dates ?? rows.map((row) => `Row ${row + 1}`);
+
+/** What the days of a backtest are called. With a horizon, each spans several rows. */
+const dayOf = ({ model }) => ((model.horizon ?? 1) > 1 ? "period" : periodOf(model));
+
+/** Where the positions cancel, as a clearing house's do, the summed loss is 0 and its tests say nothing. */
+const isRiskless = ({ warnings }) => warnings.some(({ code }) => code === "riskless_book");
+
+function memberFigures({ request, reply: { members, allocation, diagnostics, days } }, waiting) {
+  const among = (test) => members.filter(test).length;
+  const inZone = (zone) => among((member) => member.zone === zone);
+  return [
+    figure(
+      "held",
+      `Members whose ${percent(diagnostics.level)} VaR passes`,
+      `${among(({ findings }) => !findings.length)} of ${members.length}`,
+      "",
+      "Even under a right model, chance fails a few.",
+    ),
+    figure(
+      "zone",
+      "Members in Basel's red zone",
+      String(inZone("red")),
+      `${inZone("yellow")} yellow, ${inZone("green")} green`,
+      ZONES,
+    ),
+    figure(
+      "breaches",
+      "Gross loss above the total capital",
+      allocation ? `${allocation.gross_breaches} in ${counted(days, dayOf(request))}` : awaited(waiting),
+      "",
+      "In the gross loss, gains offset nothing.",
+    ),
+  ];
+}
+
+function figures({ request, reply }) {
+  const { net, diagnostics: about, series } = reply;
+  const [day, labels] = [dayOf(request), labelsOf(series)];
+  const tested = series.var.filter((value) => value !== null).length;
+  const [first, ...others] = net.findings.map(titled);
+  return [
+    figure(
+      "held",
+      `The ${percent(about.level)} VaR${overHorizon(request)}`,
+      first ?? "Passes",
+      others.join(", "),
+      `Tested from ${labels[0]} to ${labels.at(-1)}.`,
+      first ? "bad" : "good",
+    ),
+    figure(
+      "breaches",
+      "Breaches",
+      `${net.breaches} in ${counted(tested, day)}`,
+      `${expected(net.expected)} expected`,
+      "A breach is a summed loss above its forecast.",
+    ),
+    figure(
+      "zone",
+      "Basel zone",
+      titled(net.zone),
+      `${net.worst_250_days} in the worst ${counted(Math.min(250, tested), day)}`,
+      ZONES,
+      `zone ${net.zone}`,
+    ),
+  ];
+}
+
+function chart({ reply: { series, diagnostics } }) {
+  const labels = labelsOf(series);
+  const differs = (total, day) => Math.abs(total - series.var[day]) > 1e-3 * Math.abs(total);
+  const lines = [
+    { name: "cvar", label: "CVaR", values: series.cvar },
+    { name: "var", label: `VaR ${percent(diagnostics.level)}`, values: series.var },
+    ...(series.total?.some(differs) ? [{ name: "capital", label: "Total capital", values: series.total }] : []),
+  ];
+  const describe = (day) => {
+    const forecasts = lines.map(
+      ({ label, values }) => `${label} ${values[day] === null ? "none" : rough(values[day])}`,
+    );
+    return `${labels[day]}: loss ${rough(series.loss[day])}, ${forecasts.join(", ")}.${series.breached[day] ? " A breach." : ""}`;
+  };
+  const key = (picture, label) => html("li", {}, svg("svg", { "aria-hidden": "true" }, picture), label);
+  return [
+    html(
+      "ul",
+      { class: "legend" },
+      key(svg("path", { class: "losses", d: "M4 10v5M8 10V3M12 10v3M16 10V6" }), "Loss, or a gain below zero"),
+      lines.toReversed().map(({ name, label }) => key(svg("path", { class: name, d: "M1 10H19" }), label)),
+      key(svg("circle", { class: "breach", cx: 10, cy: 10, r: 4.5 }), "Breach"),
+    ),
+    timeChart({ labels, losses: series.loss, lines, breached: series.breached, describe }),
+  ];
+}
+
+function members({ request, reply }, waiting) {
+  const { series, allocation } = reply;
+  const capitalOf = (index) => series.allocations?.map((day) => day?.[index] ?? null);
+  const rows = reply.members.map((record, index) => ({
+    name: record.name,
+    record,
+    held: allocation?.members[index],
+    capital: capitalOf(index),
+  }));
+  const all = { record: reply.net, held: allocation?.total, capital: series.total };
+  const last = ({ capital }) => capital?.findLast((value) => value !== null) ?? 0;
+  const column = (name, heading, cell) => ({ name, heading, cell, total: cell(all) });
+  const slow = (cell) => (row) => (row.held ? cell(row) : awaited(waiting));
+  const count = ({ breaches, expected: mean }) => ({ text: String(breaches), aside: `vs ${expected(mean)}` });
+  const test =
+    (name, ...findings) =>
+    ({ record }) => ({
+      text: pValue(record[name]),
+      manner: findings.some((one) => record.findings.includes(one)) && "bad",
+    });
+  const rise = ({
+    held: {
+      largest_rises: [rise],
+    },
+  }) => (rise ? { text: rough(rise.amount), title: rise.relative && `At most ${share(rise.relative, 0)}` } : "–");
+  const columns = [
+    ...(request.allocation
+      ? [
+          column(
+            "value",
+            "Latest capital",
+            slow((row) => rough(last(row))),
+          ),
+          column("rise", `Largest 1-${dayOf(request)} rise`, slow(rise)),
+          column(
+            "held",
+            "Capital exceeded",
+            slow(({ held }) => count(held)),
+          ),
+        ]
+      : []),
+    column("breaches", "Own VaR breached", ({ record }) => count(record)),
+    column("basel", "Its Basel zone", ({ record }) => ({
+      text: titled(record.zone),
+      manner: `zone ${record.zone}`,
+      title: `${record.worst_250_days} in the worst 250`,
+    })),
+    column("kupiec", "p of the count", test("kupiec", "too_many_breaches", "too_few_breaches")),
+    column("independence", "p of clusters", test("independence", "clustered_breaches")),
+  ];
+  const plot = ({ capital }) => capital && sparkline(capital);
+  const table = html("table", { class: "members", id: "records", "aria-label": "Each member's record" });
+  const plotHead = request.allocation && "Capital over time";
+  fillTable(table, {
+    rows: rows.toSorted((one, other) => last(other) - last(one)),
+    columns,
+    plot,
+    plotHead,
+    totalName: "Sum",
+    totalPlot: plot(all),
+  });
+  return table;
+}
+
+/** What to do about a model that has no past to test. */
+export function withoutHistory() {
+  const { model } = draft.inputs;
+  const convert = () => {
+    const request = { ...requestOf("allocation", draft.inputs), model: asHistory(model) };
+    edit(inputsOf("allocation", request, draft.inputs), { reshaped: true });
+  };
+  return [
+    html("p", {}, `A backtest needs a history: rows in order of time. This model is: ${worded(model?.type)}.`),
+    html(
+      "div",
+      { class: "row" },
+      model?.type === "scenarios" && !model.weights && button("Take its rows as a history, oldest first", convert),
+      button("Bring a file of prices", () => openTab("files", true)),
+      button("Open the example files", () => openExample(FILES)),
+    ),
+  ];
+}
+
+export const backtestView = {
+  title: "Backtest",
+
+  content(solved, waiting) {
+    const { verdict, diagnostics: about, failures, allocation } = solved.reply;
+    const riskless = isRiskless(solved.reply);
+    const filtered = about.filtered ? "Filtered to each day's volatility" : "Not filtered";
+    return {
+      figures: riskless ? memberFigures(solved, waiting) : figures(solved),
+      above: [
+        !riskless && html("p", { id: "verdict" }, verdict),
+        failures.map(({ stage, message, days }) =>
+          hint(`The ${stage} failed ${counted(days.length, "time")}: ${message}`),
+        ),
+        !riskless && chart(solved),
+        html("h3", {}, "Member by member"),
+        members(solved, waiting),
+      ],
+      minor: [
+        allocation &&
+          !riskless &&
+          minor(
+            "gross",
+            "Gross breaches",
+            String(allocation.gross_breaches),
+            "How often the total capital was exceeded if gains offset nothing.",
+          ),
+        minor("family", "Distribution", worded(about.family), `${filtered}.`),
+        minor(
+          "window",
+          "Window",
+          counted(about.window, "row"),
+          "Each forecast rests on these alone, and on nothing later.",
+        ),
+        minor(
+          "method",
+          "Refitted",
+          about.refit_every === 1 ? "Every time" : `Once in ${about.refit_every}`,
+          `It took ${duration(about.seconds)}.`,
+        ),
+      ],
+      footnote:
+        "“7 vs 5” is 7 breaches where 5 were expected. A small p-value speaks against the model: Kupiec's test is of the count of breaches, and Christoffersen's of their clusters. Each small chart has its own scale, from zero.",
+      spoken: riskless ? "The backtest is ready." : verdict,
+    };
+  },
+
+  csv({ reply: { series, members: records } }) {
+    const capital = series.total ? ["total", ...records.map(({ name }) => name)] : [];
+    const line = (row, day) => [
+      ...[
+        series.dates?.[day] ?? row,
+        series.loss[day],
+        series.var[day],
+        series.cvar[day],
+        Number(series.breached[day]),
+      ],
+      ...(series.total ? [series.total[day], ...(series.allocations[day] ?? records.map(() => null))] : []),
+    ];
+    return [[series.dates ? "date" : "row", "loss", "var", "cvar", "breached", ...capital], ...series.rows.map(line)];
+  },
+};

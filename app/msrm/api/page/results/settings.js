@@ -1,0 +1,74 @@
+// A request in words: each of its settings, and what differs between two.
+
+import { counted, significant } from "../common/format.js";
+import { equal, isObject, listOf } from "../common/paths.js";
+import { described, titled } from "../common/words.js";
+import { fieldsOf, operation } from "../service/specification.js";
+import { memberNames } from "../state/members.js";
+
+// A longer list is given by its size.
+const LISTED = 12;
+
+// Settings that the side panel calls by another name than their path.
+const NAMES = new Map([
+  ["measure total level", "Confidence"],
+  ["measure total of", "Loss to cover"],
+  ["measure lower", "Floor"],
+  ["measure upper", "Cap"],
+  ["margin level", "Confidence of the margins"],
+  ["solver confidence", "Level of intervals"],
+]);
+
+function nameOf(path, rule) {
+  const words = path.join(" ").replace(/^allocation /, "");
+  return path.at(-2) === "loss" && path.at(-1) !== "type"
+    ? `Loss: ${described(path.at(-1), rule)[0]}`
+    : (NAMES.get(words) ?? titled(words));
+}
+
+function leaves(rule, value, path) {
+  const fields = Object.entries(fieldsOf(rule, value));
+  if (!isObject(value) || !fields.length) return value == null ? [] : [[nameOf(path, rule), value]];
+  return fields.flatMap(([name, own]) => leaves(own, value[name] ?? own.default, [...path, name]));
+}
+
+/** The value of each setting by its name, the service's defaults included. */
+export const settingsOf = (kind, request) => new Map(leaves(operation(kind).schema, request, []));
+
+export function written(value) {
+  if (value == null) return "none";
+  if (typeof value === "number") return significant(value, 10);
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (isObject(value))
+    return Object.entries(value)
+      .map(([name, members]) => `${name}: ${listOf(members).join(", ")}`)
+      .join("; ");
+  if (!Array.isArray(value)) return value;
+  if (Array.isArray(value[0])) return `${counted(value.length, "row")} of ${value[0].length}`;
+  if (isObject(value[0])) return value.map((part) => part.model?.type).join(", ");
+  if (value.length <= LISTED) return value.map(written).join("; ");
+  return `${significant(value.length, 10)}, from ${written(value[0])} to ${written(value.at(-1))}`;
+}
+
+function movedPositions(before, after) {
+  const [members, factors] = [memberNames(after), after.portfolio.factors ?? after.model.names];
+  return after.portfolio.positions.flatMap((row, member) =>
+    row.flatMap((now, factor) => {
+      const was = before.portfolio.positions[member][factor];
+      return was === now
+        ? []
+        : `${members[member]} in ${factors?.[factor] ?? `factor ${factor + 1}`}: ${written(was)} → ${written(now)}`;
+    }),
+  );
+}
+
+/** One line for each setting or position that differs. */
+export function differences(kind, before, after) {
+  const [old, present] = [settingsOf(kind, before), settingsOf(kind, after)];
+  return [...new Set([...present.keys(), ...old.keys()])].flatMap((name) => {
+    const [was, now] = [old.get(name), present.get(name)];
+    if (equal(was, now)) return [];
+    if (written(was) !== written(now)) return `${name}: ${written(was)} → ${written(now)}`;
+    return name === "Portfolio positions" ? movedPositions(before, after) : `${name}: other values`;
+  });
+}
