@@ -24,7 +24,7 @@ _PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
 # Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
 _PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
 # Of one oblique hinge on one draw, streamed and solved exactly.
-_PER_HINGE, _PER_STORED_HINGE = 2.0, 40.0
+_PER_HINGE, _PER_STORED_HINGE = 1.0, 40.0
 # The most oblique hinges, which are the pairs of 316 members, and the most of them times scenarios. An exact solve
 # keeps about 50 groups of scenarios a hinge, so the first bounds its memory, and the second its time.
 _MAX_HINGES, _MAX_HINGE_CELLS = 50_000, 10**9
