@@ -12,7 +12,7 @@ import msrm
 from service_tests.histories import book
 from service_tests.processes import EXAMPLES
 
-FAMILIES = ("empirical", "gaussian", "nig", "variance_gamma", "student_t")
+FAMILIES = ("empirical", "gaussian", "nig", "student_t", "variance_gamma")
 
 
 def main(path=EXAMPLES / "prices.csv", window=250, *ignored):

@@ -16,7 +16,7 @@ POSITIONS = 1e6 * (np.random.default_rng(0).standard_normal((SIZE, SIZE)) + 0.3)
 LOSS = {"type": "qpc", "alpha": 1, "scale": 1e5}
 MEASURES = {"threshold": {}, "total": {"total": {"statistic": "cvar", "level": 0.975, "of": "net"}}}
 # The days, and the resamples, that are timed for each family.
-COUNTS = {"empirical": 100, "gaussian": 300, "nig": 40, "variance_gamma": 20, "student_t": 40}
+COUNTS = {"empirical": 30, "gaussian": 150, "nig": 40, "variance_gamma": 20, "student_t": 20}
 
 
 def request(family, days=0):
@@ -29,14 +29,14 @@ def backtest(family, days, measure):
 
 
 def costs(family, measure):
-    """In milliseconds. A fresh solve is the mean over five windows."""
+    """In milliseconds. A fresh solve is the mean over three windows, and a day is one after the first."""
     count, plain = COUNTS[family], {"loss": LOSS, "measure": measure}
     backtest(family, 2, measure)
-    windows = [request(family, day) for day in range(0, count, count // 5)]
+    windows = [request(family, day) for day in range(0, count, count // 3 + 1)]
     for each in windows:
         each["model"]["data"] = each["model"]["data"][-WINDOW:]
     fresh = [timed(msrm.allocate, each | plain, repeats=2)[1] for each in windows]
-    day = timed(backtest, family, count, measure)[1] / count
+    day = (timed(backtest, family, count + 1, measure)[1] - timed(backtest, family, 1, measure)[1]) / count
     resample = (timed(msrm.allocate, windows[0] | plain | {"solver": {"resamples": count}})[1] - fresh[0]) / count
     return 1e3 * np.mean(fresh), 1e3 * day, 1e3 * resample
 
@@ -54,13 +54,14 @@ def main():
     print(f"{SIZE} members and factors, a filtered window of {WINDOW} rows, qpc. CPU milliseconds.")
     print("| family | measure | afresh | a day | share | a resample | share |")
     for family in COUNTS:
-        for name, measure in MEASURES.items():
-            fresh, day, resample = costs(family, measure)
+        for name in MEASURES if family == "gaussian" else ["total"]:
+            fresh, day, resample = costs(family, MEASURES[name])
             cells = f"{fresh:.1f} | {day:.1f} | {day / fresh:.2f} | {resample:.1f} | {resample / fresh:.2f}"
             print(f"| `{family}` | {name} | {cells} |", flush=True)
-    for name, measure in MEASURES.items():
-        print(f"{TEN_YEARS} Gaussian days, by {name}: {timed(backtest, 'gaussian', TEN_YEARS, measure)[1]:.1f} s")
-    for days in (100, 1000):
+    print(
+        f"{TEN_YEARS} Gaussian days: {timed(backtest, 'gaussian', TEN_YEARS, MEASURES['total'])[1]:.1f} s", flush=True
+    )
+    for days in (50, 300):
         print("{} days: a peak of {:.1f} MB, for {:.1f} MB of request and reply".format(days, *peak_megabytes(days)))
 
 
