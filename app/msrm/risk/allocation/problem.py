@@ -55,6 +55,8 @@ class AllocationOptions:
 
 @dataclass(frozen=True)
 class LevelCost:
+    """The work of one level of the multilevel estimator, and the variance that it adds."""
+
     points: int
     evaluations: int
     variance: float
@@ -62,6 +64,8 @@ class LevelCost:
 
 @dataclass(frozen=True)
 class Cost:
+    """The work of a solve: Newton steps, the last rule's points and shifts, and all evaluations of an integrand."""
+
     iterations: int
     points: int
     shifts: int
@@ -77,7 +81,8 @@ class Solution:
 
     A member at a bound has exactly that bound's value. `undetermined` marks the members whose share the problem leaves
     open, in exact arithmetic or in double precision. `expansion` is at the solution, and its Hessian includes the
-    point masses of the loss's kinks. `exposure[j]` is `E[X_j * d loss / d x_j]`, given where sensitivities are wanted.
+    point masses of the loss's kinks. `scale_derivative[j]` is `E[X_j * d loss / d x_j]`, given where sensitivities are
+    wanted.
 
     At a given total, `total_error` is 0, the multiplier is still the reciprocal of the marginal loss (infinite where
     that is 0), and `expected_loss` is the minimum: the threshold that gives the same allocation.
@@ -93,7 +98,7 @@ class Solution:
     undetermined: Mask
     expansion: QuadraticModel
     work: Cost
-    exposure: Floats | None = None
+    scale_derivative: Floats | None = None
     interval: Literal["numerical", "sampling"] = "numerical"
     notes: tuple[Note, ...] = ()
     expected_loss: float = np.nan

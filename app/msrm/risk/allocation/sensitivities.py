@@ -19,7 +19,12 @@ class Sensitivities:
     size: Floats
 
 
-def sensitivities(problem: AllocationProblem, solution: Solution, exposure: Floats) -> Sensitivities:
+def sensitivities(problem: AllocationProblem, solution: Solution, scale_derivative: Floats) -> Sensitivities:
+    """Differentiate the KKT conditions by the implicit function theorem, with the members at a bound held there.
+
+    `scale_derivative[j]` is `E[X_j * d loss / d x_j]`, of shape (members,). Each derivative lists the members and
+    then the total. It is NaN for a member whose capital is not unique.
+    """
     expansion, allocation, size = solution.expansion, solution.allocation, len(solution.allocation)
     free = (allocation > problem.lower) & (allocation < problem.upper)
     if not free.any() or solution.multiplier == 0:
@@ -37,5 +42,5 @@ def sensitivities(problem: AllocationProblem, solution: Solution, exposure: Floa
         mean[held] = rebalanced - (expansion.full_gradient[held] + problem.risk_tolerance) * cost
     unknown = np.where(np.append(solution.undetermined, False), np.nan, 0)
     return Sensitivities(
-        unknown - cost, unknown - solution.total * cost, unknown + mean, solution.multiplier * exposure
+        unknown - cost, unknown - solution.total * cost, unknown + mean, solution.multiplier * scale_derivative
     )

@@ -20,7 +20,7 @@ _YELLOW, _RED = 0.95, 0.9999
 
 
 @dataclass(frozen=True)
-class LikelihoodRatio:
+class ChiSquareTest:
     """Chi-square with one degree of freedom, under a right model and for many forecasts."""
 
     statistic: float
@@ -30,13 +30,13 @@ class LikelihoodRatio:
         return float(special.chdtrc(1, self.statistic))
 
 
-def kupiec(breached: Mask, probability: float) -> LikelihoodRatio:
+def kupiec(breached: Mask, probability: float) -> ChiSquareTest:
     """Kupiec's test of the rate: `2 [x log(x / n p) + (n - x) log((n - x) / n (1 - p))]` for `x` breaches in `n`."""
     counts = np.bincount(breached, minlength=2)
     return _g_test(counts, len(breached) * np.array([1 - probability, probability]))
 
 
-def independence(breached: Mask) -> LikelihoodRatio:
+def independence(breached: Mask) -> ChiSquareTest:
     """Christoffersen's test of whether a breach makes the next one likelier.
 
     With `n_ij` the days in state `j` after one in state `i`, it is `2 sum n_ij log(n_ij n / (n_i. n_.j))`.
@@ -45,8 +45,8 @@ def independence(breached: Mask) -> LikelihoodRatio:
     return _g_test(counts, np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1))
 
 
-def _g_test(counts: Ints, expected: Floats) -> LikelihoodRatio:
-    return LikelihoodRatio(max(2 * float(special.rel_entr(counts, expected).sum()), 0.0))
+def _g_test(counts: Ints, expected: Floats) -> ChiSquareTest:
+    return ChiSquareTest(max(2 * float(special.rel_entr(counts, expected).sum()), 0.0))
 
 
 def worst_count(breached: Mask) -> int:
@@ -69,12 +69,13 @@ class Coverage:
     expected: float
     worst: int
     zone: Zone
-    kupiec: LikelihoodRatio
-    independence: LikelihoodRatio
+    kupiec: ChiSquareTest
+    independence: ChiSquareTest
     findings: list[Finding]
 
 
 def coverage(breached: Mask, probability: float) -> Coverage:
+    """Kupiec's and Christoffersen's tests and the Basel zone, for forecasts breached with this `probability` each."""
     count, expected, worst = int(breached.sum()), len(breached) * probability, worst_count(breached)
     zone = basel_zone(worst, len(breached), probability)
     rate, order = kupiec(breached, probability), independence(breached)

@@ -41,6 +41,7 @@ def block_length(forecast: Forecast) -> int:
 
 
 def check_resampling(forecast: Forecast) -> None:
+    """Refuse a history that holds too few blocks for its resamples to differ."""
     if len(forecast.rows) < (needed := _FEWEST_BLOCKS * block_length(forecast)):
         message = (
             f"{len(forecast.rows)} rows are too few to resample in blocks of {block_length(forecast)}: that takes "

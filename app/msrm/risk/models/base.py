@@ -15,6 +15,8 @@ LEAST_DOF_FOR_SD = 2.25
 
 
 class Model(ABC):
+    """The law of a vector of losses. Linear maps keep its family, so factors and members share one type."""
+
     @property
     @abstractmethod
     def mean(self) -> Floats:

@@ -35,6 +35,8 @@ _UNSEEN_FIRST, _UNSEEN_LATER = 1.5, 0.5
 
 @dataclass(frozen=True)
 class LevelSummary:
+    """What one level of the telescoping sum drew, and what it adds to the estimate."""
+
     inner_samples: int
     outer_samples: int
     mean: float

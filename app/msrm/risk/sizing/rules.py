@@ -25,6 +25,8 @@ class TailRule:
 
 @dataclass(frozen=True)
 class TotalRule(TailRule):
+    """The VaR or CVaR of the members' net loss, their gross loss, or their `count` largest losses."""
+
     of: Aggregate
     count: int
 

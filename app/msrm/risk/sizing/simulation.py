@@ -60,6 +60,8 @@ class TailCurves:
 
 
 class TailSimulation:
+    """Draws `figures` of the model from a mixture of shifted normals, and weighs each draw by its likelihood ratio."""
+
     def __init__(self, model: Simulated, figures: Figures, options: SamplingOptions) -> None:
         self._model, self._figures, self._options = model, figures, options
         self._proposal = MixtureProposal.unmoved(model.dimension)

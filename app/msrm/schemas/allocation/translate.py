@@ -45,7 +45,9 @@ def report(request: AllocationRequest, case: Case, found: Capital, notes: list[N
         multiplier=Estimate.around(solution.multiplier, solution.multiplier_error),
         implied_threshold=None if case.capital.total is None else implied,
         adequacy=cover,
-        sensitivities=None if solution.exposure is None else _sensitivities(case, found, solution.exposure),
+        sensitivities=None
+        if solution.scale_derivative is None
+        else _sensitivities(case, found, solution.scale_derivative),
         diagnostics=about,
         warnings=caveats(notes),
     )

@@ -210,7 +210,7 @@ def test_limits_that_no_capital_meets(loss, measure, words):
 def test_sensitivities_of_the_total_are_its_differences(kind):
     problem = posed(scenarios(DATA + 0.2), random_loss(np.random.default_rng(5), kind, 3), 0.1, 0.05, [1, -9, -9])
     solution = solve_saa(problem, replace(DEFAULT, sensitivities=True))
-    found, step = sensitivities(problem, solution, solution.exposure), 1e-7
+    found, step = sensitivities(problem, solution, solution.scale_derivative), 1e-7
 
     def slope(**changes):
         return pytest.approx((solve_saa(replace(problem, **changes), DEFAULT).total - solution.total) / step, abs=1e-4)
@@ -220,7 +220,7 @@ def test_sensitivities_of_the_total_are_its_differences(kind):
     for member, nudge in enumerate(step * np.eye(3)):
         assert found.mean[member, -1] == slope(model=scenarios(problem.model.data + nudge))
         assert found.size[member] == slope(model=scenarios(problem.model.data * (1 + nudge)))
-    assert solve_saa(problem, DEFAULT).exposure is None
+    assert solve_saa(problem, DEFAULT).scale_derivative is None
 
 
 def test_a_threshold_far_above_the_losses():

@@ -146,7 +146,9 @@ def test_an_open_split_keeps_its_total(method, monkeypatch):
 def test_exposure_is_that_of_quadrature(method):
     problem = BOOKS["loss ratio with floors"]
     exact = methods.solve(problem, "quadrature", replace(DEFAULT, rtol=1e-8, sensitivities=True))
-    assert simulated(method, sensitivities=True)(problem, 0).exposure == pytest.approx(exact.exposure, rel=0.02)
+    assert simulated(method, sensitivities=True)(problem, 0).scale_derivative == pytest.approx(
+        exact.scale_derivative, rel=0.02
+    )
 
 
 def test_stochastic_approximation_on_scenarios_covers_their_exact_interval():

@@ -64,4 +64,4 @@ def _simulated(problem: AllocationProblem) -> Simulated:
 
 
 def _as_asked(solution: Solution, options: AllocationOptions) -> Solution:
-    return solution if options.sensitivities else replace(solution, exposure=None)
+    return solution if options.sensitivities else replace(solution, scale_derivative=None)

@@ -30,6 +30,7 @@ from msrm.risk.types import Floats, Note
 
 
 def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
+    """The exact optimum on the sample. Raises if the bounds allow no acceptable allocation."""
     optimum = solve_sample(posed)
     if optimum.excess > 0:
         raise infeasible(posed.problem, optimum.excess)
@@ -37,6 +38,10 @@ def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
 
 
 def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: AllocationOptions) -> Solution:
+    """The sample average approximation, with errors by the delta method on its KKT conditions.
+
+    `sample.data` is (scenarios, members). The formulas are in docs/sampling.md.
+    """
     posed = SampleProblem(problem, sample, options.start)
     optimum = feasible_optimum(posed)
     moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, effective_count(sample)), sample.overlap)

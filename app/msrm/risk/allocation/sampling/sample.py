@@ -25,6 +25,7 @@ def block_rows(columns: int) -> int:
 
 
 def blocks(data: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Views of (rows, members) `data` and its weights, few enough rows at a time to bound temporary arrays."""
     rows = block_rows(data.shape[1])
     for start in range(0, len(data), rows):
         yield data[start : start + rows], weights[start : start + rows]

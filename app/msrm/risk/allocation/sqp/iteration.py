@@ -55,6 +55,8 @@ _CLIMB = 0.2
 
 @dataclass(frozen=True)
 class KktPoint:
+    """Where the iteration stopped, with the expected loss's expansion there and the allocation's errors."""
+
     allocation: Floats
     expansion: QuadraticModel
     errors: ErrorBounds

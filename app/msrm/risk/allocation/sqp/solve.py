@@ -93,7 +93,7 @@ def solve_sqp(
         undetermined=open_ended & (open_ended.sum() > 1),
         expansion=optimum.expansion,
         work=surrogate.cost(optimum.iterations, np.ascontiguousarray(errors.influence[:, [TOTAL]])),
-        exposure=_scale_derivative(surrogate, problem, optimum.expansion, allocation)
+        scale_derivative=_scale_derivative(surrogate, problem, optimum.expansion, allocation)
         if options.sensitivities
         else None,
     )
@@ -149,5 +149,5 @@ def _at_the_floors(
         undetermined=np.zeros(size, dtype=bool),
         expansion=expansion,
         work=surrogate.cost(0, np.zeros((size + 2, 1))),
-        exposure=derivative,
+        scale_derivative=derivative,
     )

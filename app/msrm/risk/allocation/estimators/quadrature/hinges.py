@@ -14,6 +14,8 @@ from msrm.risk.types import Floats
 
 
 class HingeMoments:
+    """The hinges' expected value, gradient and Hessian, node by node of the mixing variable."""
+
     def __init__(self, hinges: Hinges, normal: ConditionalNormal) -> None:
         self._hinges, self._normal = hinges, normal
         blocks = [

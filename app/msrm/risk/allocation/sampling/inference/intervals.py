@@ -95,7 +95,7 @@ def confidence_intervals(
         undetermined=undetermined,
         expansion=expansion,
         work=Cost(optimum.iterations, 0, 0, 0),
-        exposure=moments.scale_derivative,
+        scale_derivative=moments.scale_derivative,
     )
     if given:
         if not expansion.value < math.exp(MAX_LOG_LOSS):
