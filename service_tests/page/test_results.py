@@ -41,7 +41,7 @@ def test_it_opens_on_the_example_files_sized_to_99_per_cent_with_what_the_data_l
         assert (high - low) / 200 < step_of(cells[0]) >= 2 * abs(number(cells[0]) - member["value"])
         assert number(cells[2].removesuffix("%")) == pytest.approx(100 * cover[member["name"]], rel=0.05)
     before = screen.total
-    assert 2 * before < screen.type("Horizon, days", 10).settled().total < 4 * before
+    assert 2 * before < screen.advanced().type("Resamples", 0).type("Horizon, days", 10).settled().total < 4 * before
 
 
 def test_lambda_the_condition_number_and_cvar_are_in_second_place(screen, http):
@@ -124,6 +124,22 @@ def test_an_open_split_is_drawn_as_one_and_mended_in_a_click(screen):
     screen.page.get_by_role("button", name="Set the scale to").click()
     assert screen.settled().page.locator("#table .mark.open").count() == 0
     assert screen.text("#warnings") == ""
+
+
+def test_an_amount_has_the_digits_that_its_interval_supports(screen):
+    cases = {
+        (3.03651234, 6.3e-9): "3.0365",
+        (1828308, 320_000): "1,830,000",
+        (41_589, 1_300_000): "42,000",
+        (1e-12, 0.3): "0.00",
+        (-0.0123456, 0.002): "\N{MINUS SIGN}0.0123",
+        (1234567, 0): "1,234,567",
+    }
+    script = """async (cases) => {
+        const { amount } = await import("./static/common/format.js");
+        return cases.map(([value, arm]) => amount({ value, ci: [value - arm, value + arm] }));
+    }"""
+    assert screen.page.evaluate(script, list(map(list, cases))) == list(cases.values())
 
 
 def test_an_axis_holds_any_values_with_labels_apart(screen):

@@ -41,7 +41,7 @@ def test_a_slider_keeps_one_request_in_flight_and_sends_the_newest_next(screen, 
 
 
 def test_the_capital_comes_first_and_the_slower_figures_once_the_slider_rests(visit):
-    screen = visit().settled()
+    screen = visit().advanced().type("Resamples", 10).settled()
     stop_the_clock(screen)
     before, count = screen.total, len(screen.sent("/v1/allocations"))
     screen.slider("Confidence, %").press("ArrowLeft")

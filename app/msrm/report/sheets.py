@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -102,7 +103,7 @@ def _cell(page: Any, content: Cell) -> Any:
         cell.data_type, cell.quotePrefix, cell.alignment = "s", True, _TEXT
         return cell
     value, number_format = content if isinstance(content, Formatted) else (content, None)
-    if value is None or not math.isfinite(value):
+    if value is None or not abs(value) <= sys.float_info.max:
         return None
     cell = WriteOnlyCell(page, value)
     cell.number_format = number_format or _number_format(value)

@@ -52,8 +52,16 @@ function toPlace(value, place, round = Math.round) {
     : significant(rounded, MOST_DIGITS);
 }
 
-export const amount = (estimate, largest = Math.abs(estimate.value)) =>
-  toPlace(estimate.value, placeOf(estimate, largest));
+// An amount this small beside its error is noise, and is rounded away.
+const NOISE = 1e-3;
+
+/** However wide its interval, an amount keeps two digits: a bill of 42,000 must not read as 0. */
+export function amount(estimate, largest = Math.abs(estimate.value)) {
+  const { value } = estimate;
+  const place = placeOf(estimate, largest);
+  const swamped = armOf(estimate) >= 10 ** (place + 1) && Math.abs(value) > NOISE * armOf(estimate);
+  return toPlace(value, swamped ? Math.min(place, exponentOf(value) - 1) : place);
+}
 
 /** The longer arm of an interval, rounded up to the last digit of the amount, so that it never claims too much. */
 export const margin = (estimate, largest = Math.abs(estimate.value)) =>

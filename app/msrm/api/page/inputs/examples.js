@@ -8,7 +8,7 @@ import { operation } from "../service/specification.js";
 import { hasPositions, memberNames, modelSize } from "../state/members.js";
 import { publish } from "../state/outcome.js";
 import { KINDS, asHistory, inputsOf, sized } from "../state/questions.js";
-import { ask, titleOf, draft, load, question } from "../state/store.js";
+import { ask, draft, load, question, titleOf } from "../state/store.js";
 
 export const FILES = "files";
 

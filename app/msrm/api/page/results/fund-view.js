@@ -52,7 +52,9 @@ function figures({ request, reply }, { read, aside, ofData }) {
         : "The amounts that were given.",
     ),
     largestShare(members, ofData, [
-      `${atFloor} of ${counted(members.length, "member")} ${atFloor === 1 ? "pays" : "pay"} the floor.`,
+      request.floor
+        ? `${atFloor} of ${counted(members.length, "member")} ${atFloor === 1 ? "pays" : "pay"} the floor.`
+        : "No floor is set.",
       collected,
     ]),
   ];

@@ -26,14 +26,17 @@ function nameOf(path, rule) {
     : (NAMES.get(words) ?? titled(words));
 }
 
-function leaves(rule, value, path) {
+function leaves(rule, value, path, defaults) {
   const fields = Object.entries(fieldsOf(rule, value));
   if (!isObject(value) || !fields.length) return value == null ? [] : [[nameOf(path, rule), value]];
-  return fields.flatMap(([name, own]) => leaves(own, value[name] ?? own.default, [...path, name]));
+  return fields.flatMap(([name, own]) =>
+    leaves(own, value[name] ?? (defaults ? own.default : null), [...path, name], defaults),
+  );
 }
 
-/** The value of each setting by its name, the service's defaults included. */
-export const settingsOf = (kind, request) => new Map(leaves(operation(kind).schema, request, []));
+/** The value of each setting by its name. With `defaults`, those that the request leaves to the service too. */
+export const settingsOf = (kind, request, defaults = true) =>
+  new Map(leaves(operation(kind).schema, request, [], defaults));
 
 export function written(value) {
   if (value == null) return "none";
@@ -65,7 +68,8 @@ function movedPositions(before, after) {
 /** One line for each setting or position that differs. */
 export function differences(kind, before, after) {
   const [old, present] = [settingsOf(kind, before), settingsOf(kind, after)];
-  return [...new Set([...present.keys(), ...old.keys()])].flatMap((name) => {
+  const stated = [after, before].flatMap((request) => [...settingsOf(kind, request, false).keys()]);
+  return [...new Set(stated)].flatMap((name) => {
     const [was, now] = [old.get(name), present.get(name)];
     if (equal(was, now)) return [];
     if (written(was) !== written(now)) return `${name}: ${written(was)} → ${written(now)}`;
