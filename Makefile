@@ -15,7 +15,7 @@ run: .venv/runtime
 # Compiled first, so that the tests and their servers all run the same cached code.
 test: lint
 	$(BIN)/python -c "import msrm.workers.template"
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff format --check .

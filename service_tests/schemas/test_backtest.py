@@ -113,6 +113,7 @@ def test_positions_that_cancel_breach_nothing_by_rounding(family):
     reply = backtest(positions=np.array([[0.1, 0.7, 1], [0.2, -0.3, 2], [-0.3, -0.4, -3]]), family=family)
     assert (reply.net.breaches, codes(reply)) == (0, ["riskless_book"])
     assert all(member.breaches for member in reply.members)
+    assert reply.verdict.startswith("The positions cancel, so only the members are tested. ")
 
 
 def test_progress_counts_the_days():

@@ -41,6 +41,7 @@ def test_bounds_are_met_exactly_and_marked():
         "name": "member_1",
         "value": 2.3,
         "ci": [2.3, 2.3],
+        "data_ci": None,
         "at_bound": "lower",
         "share": pytest.approx(2.3 / floored["total"]["value"]),
     }

@@ -26,11 +26,18 @@ def assert_covers(request, reply):
     assert (np.abs(values - exact) <= 2 * widths + doubt).all()
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-8])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
 @pytest.mark.parametrize("name", MODELS)
 def test_wedges_copies_and_plain_pairs_are_settled_by_the_series(name, rtol):
     reply = allocate(request := book(MODELS[name]), rtol=rtol)
     assert reply["diagnostics"]["pairs"] == {"series": 120, "rqmc": 0}
+    assert_covers(request, reply)
+
+
+@pytest.mark.parametrize(("name", "by_series"), [("gaussian", 120), ("nig", 0)])
+def test_rqmc_takes_over_only_where_the_bound_cannot_reach_a_tight_tolerance(name, by_series):
+    reply = allocate(request := book(MODELS[name]), rtol=1e-8)
+    assert reply["diagnostics"]["pairs"] == {"series": by_series, "rqmc": 120 - by_series}
     assert_covers(request, reply)
 
 

@@ -15,6 +15,8 @@ from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import Floats
 
 _MAX_STEPS = 5
+# A noisy estimate is refined to this share of the tolerance, since a near miss costs a further step.
+_AIM = 0.3
 # Beyond this many of the lengths on which the loss bends, a step is not to be trusted.
 _LONGEST_STEP = 1.0
 # Above this condition number, free of units, the split is close to undetermined.
@@ -66,7 +68,11 @@ def local_optimum(problem: AllocationProblem, surrogate: Surrogate, start: Float
         influence = np.zeros((len(point) + 2, count))
         influence[MEMBERS][free] = inverse[:-1, :-1].T / unit
         influence[VALUE] = inverse[:-1, -1] / weight * (problem.total is None)
-        if surrogate.provisional or not (held | free).all() or not surrogate.error(influence).max() <= rtol:
+        if not (held | free).all():
+            return None
+        if not surrogate.error(influence).max() <= rtol or surrogate.provisional:
+            if surrogate.refine(_AIM * rtol):
+                continue
             return None
         marginal = local.unit * price - local.pooled_slope - local.pooled_curvature * move.sum()
         return LocalOptimum(point, 1 / marginal, local.value_after(move))

@@ -54,9 +54,10 @@ def answer(
     members = [MemberVarBreaches(name=name, **found) for name, found in zip(names, own, strict=True)]
     allocation = _allocation(series.allocation, names) if series.allocation else None
     failed = sum(len(failure.days) for failure in failures)
+    at_risk = net if np.any(series.loss) else None
     return BacktestReply(
         days=len(rows),
-        verdict=verdict(net, members, allocation, backtest.level, int(tested.sum()), failed),
+        verdict=verdict(at_risk, members, allocation, backtest.level, int(tested.sum()), failed),
         net=net,
         members=members,
         allocation=allocation,
@@ -144,7 +145,7 @@ def _notes(backtest: Backtest, series: Series, labels: list[str]) -> Iterator[No
     for (_, code), found in series.notes.items():
         yield Note(code, f"{when(found.days)}: {found.message}")
     if (expected := np.isfinite(series.var).sum() * (1 - backtest.level)) < FEW_EXPECTED - 1e-9:
-        message = f"Only {expected:.2g} breaches are expected, so the tests can tell little."
+        message = f"The expected number of breaches is only {expected:.2g}, so the tests can tell little."
         yield Note("short_backtest", f"{message} Bring more rows, shorten the window, or lower the level.")
     if not np.any(series.loss):
         message = "The positions cancel, as a clearing house's do, so the summed loss is always 0."

@@ -9,14 +9,35 @@ _NAMED_MEMBERS = 5
 
 
 def verdict(
-    net: VarBreaches,
+    net: VarBreaches | None,
     members: list[MemberVarBreaches],
     allocation: AllocationBreaches | None,
     level: float,
     tested: int,
     failed: int,
 ) -> str:
-    """`tested` days have a forecast, and `failed` ones lack that or their allocation."""
+    """`tested` days have a forecast, and `failed` ones lack that or their allocation.
+
+    `net` is None where the summed loss is always 0.
+    """
+    sentences = _about_the_sum(net, level, tested) if net else ["The positions cancel, so only the members are tested."]
+    if len(members) > 1 and (failing := [member.name for member in members if _outcome(member) == "fails"]):
+        sentences.append(
+            f"The VaR of {len(failing)} of the {len(members)} members fails: {listing(failing, _NAMED_MEMBERS)}."
+        )
+    elif not net:
+        sentences.append(f"No member's {100 * level:g} % VaR fails.")
+    if allocation and net:
+        sentences.append(
+            f"The summed loss was above the total capital on {allocation.total.breaches:,} days, where the model "
+            f"expected {allocation.total.expected:,.1f}."
+        )
+    if failed:
+        sentences.append(f"On {failed:,} days the fit or the solve failed, and what they lack is not in these counts.")
+    return " ".join(sentences)
+
+
+def _about_the_sum(net: VarBreaches, level: float, tested: int) -> list[str]:
     sentences = [
         f"The {100 * level:g} % VaR of the summed loss {_outcome(net)}: it was breached on {net.breaches:,} of "
         f"{tested:,} days, where {net.expected:,.1f} are expected.",
@@ -26,18 +47,7 @@ def verdict(
         sentences.append(f"With at most {net.worst_250_days} in 250 days, it stays in Basel's {net.zone} zone.")
     if not net.findings and net.expected < FEW_EXPECTED:
         sentences.append("So few days can show only a gross error.")
-    if len(members) > 1 and (failing := [member.name for member in members if _outcome(member) == "fails"]):
-        sentences.append(
-            f"The VaR of {len(failing)} of the {len(members)} members fails: {listing(failing, _NAMED_MEMBERS)}."
-        )
-    if allocation:
-        sentences.append(
-            f"The summed loss was above the total capital on {allocation.total.breaches:,} days, where the model "
-            f"expected {allocation.total.expected:,.1f}."
-        )
-    if failed:
-        sentences.append(f"On {failed:,} days the fit or the solve failed, and what they lack is not in these counts.")
-    return " ".join(sentences)
+    return sentences
 
 
 _FINDINGS = {

@@ -36,17 +36,20 @@ def heavy_scenarios(problem: AllocationProblem, variance_ess: Floats, count: flo
     """From the effective number of scenarios, of `count`, that carry the variance of each entry of the outcome."""
     needed = min(_ESS_SHARE * count / _TOTAL_ESS, 1)
     total, members = variance_ess[TOTAL], variance_ess[MEMBERS]
-    if total < needed * _TOTAL_ESS:
-        figure, carried = "the total" if problem.total is None else "the expected loss", total
+    if problem.total is None and total < needed * _TOTAL_ESS:
+        figure, carried, harmed = "the total", total, "the capital"
     elif members.min() < needed * _MEMBER_ESS:
-        figure, carried = f"member {members.argmin()}", members.min()
+        figure, carried, harmed = f"member {members.argmin()}", members.min(), "the capital"
+    elif total < needed * _MEMBER_ESS:
+        # At a given total this entry sets no capital, and rests on the few shortfalls even of normal data.
+        figure, carried, harmed = "the expected loss", total, "the implied threshold"
     else:
         return ()
     loss = problem.loss
     gentler = ", raise <<scale>>" if loss.exponentials else ", use the piecewise_linear loss" if loss.square else ""
     message = (
         f"The sampling error of {figure} comes from about {carried:.0f} extreme scenarios of {count:.0f}. Such data "
-        "often lack still larger losses, so the capital may be too low and its interval too narrow. "
+        f"often lack still larger losses, so {harmed} may be too low and its interval too narrow. "
         f"Bring more scenarios{gentler}, or fit a model."
     )
     return (Note("heavy_tails", message),)
