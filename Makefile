@@ -7,15 +7,24 @@ BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__ == "__main__"' s
 
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint test-install bench openapi pins
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+.PHONY: run test test-slow lint compile test-install bench openapi pins
 
 run: .venv/runtime
 	$(BIN)/msrm serve
 
-# Compiled first, so that the tests and their servers all run the same cached code.
-test: lint
+test: .venv/dev
+	$(MAKE) --jobs 2 lint compile
+	$(PYTEST)
+
+test-slow: compile
+	$(PYTEST) -m slow
+
+# Before the tests, so that they and their servers all run the same cached code.
+compile: .venv/dev
+	$(BIN)/python -m compileall -q app
 	$(BIN)/python -c "import msrm.workers.template"
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/dev
 	$(BIN)/ruff format --check .

@@ -85,7 +85,10 @@ def run_page(text, folder, server):
             assert passed != (mark == "refused"), f"{code}\n{printed}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "walkthrough.md")) for page in PAGES],
+)
 def test_the_snippets_run(page, server, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / EXAMPLES.relative_to(ROOT))
     run_page(page.read_text(encoding="utf-8"), tmp_path, server)

@@ -9,6 +9,7 @@ from service_tests.page.browser import number
 STORM = "Two desks through a storm"
 
 
+@pytest.mark.slow
 def test_the_example_files_pass_with_the_filter_and_fail_without(visit, http):
     screen = visit().tab("Backtest")
     screen.page.get_by_label("Test the capital too").uncheck()
@@ -36,6 +37,7 @@ def test_the_example_files_pass_with_the_filter_and_fail_without(visit, http):
     assert screen.text("#reading").endswith("A breach.")
 
 
+@pytest.mark.slow
 def test_each_members_capital_is_drawn_over_time_beside_its_record(screen, http):
     screen.example(STORM).page.get_by_label("Test the capital too").check()
     screen.type("Confidence, %", 90).settled()
@@ -58,6 +60,7 @@ def test_a_matched_book_is_judged_by_its_members_and_not_by_its_sum(screen):
     assert screen.page.locator("#verdict, .time-chart").count() == 0
 
 
+@pytest.mark.slow
 def test_a_model_without_a_past_is_not_sent_and_scenarios_can_become_one(screen):
     assert "needs a history" in screen.tab("Backtest").settled("unasked").text("#no-result")
     rows = np.random.default_rng(0).normal(size=(60, 2)).tolist()
@@ -68,6 +71,7 @@ def test_a_model_without_a_past_is_not_sent_and_scenarios_can_become_one(screen)
     )
 
 
+@pytest.mark.slow
 def test_a_pasted_request_opens_its_own_view_and_is_refused_at_its_field(screen):
     request = OPERATIONS["backtest"].examples[STORM] | {"allocation": {"loss": {"type": "qpc", "alpha": 2}}}
     assert "at most 1" in screen.submit(request).settled("failed").fault(screen.box("Systemic weight"))

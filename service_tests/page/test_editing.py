@@ -26,6 +26,7 @@ def test_edits_reach_the_request_and_can_be_undone(screen, http):
     assert screen.box("credit, fx").input_value() == "-1"
 
 
+@pytest.mark.slow
 def test_a_member_can_be_added_to_and_removed_from_every_kind_of_model(screen):
     aside = {"portfolio": None, "adequacy": None}
     for title in {request["model"]["type"]: title for title, request in EXAMPLES.items()}.values():
@@ -36,11 +37,13 @@ def test_a_member_can_be_added_to_and_removed_from_every_kind_of_model(screen):
         assert screen.request | aside == EXAMPLES[title] | aside, title
 
 
+@pytest.mark.slow
 def test_removing_a_member_takes_its_own_row_and_column(screen):
     screen.tab("Members").click("Remove credit").settled()
     assert screen.request["model"]["covariance"] == [[4, -0.6], [-0.6, 6.25]]
 
 
+@pytest.mark.slow
 def test_members_matched_by_name_keep_their_own_risk(screen):
     model = {
         "type": "gaussian",
@@ -54,6 +57,7 @@ def test_members_matched_by_name_keep_their_own_risk(screen):
     assert {row["member"]: round(float(row["allocation"]), -1) for row in screen.csv()} == {"z": 30, "b": 20}
 
 
+@pytest.mark.slow
 def test_every_loss_and_family_of_the_service_can_be_chosen(visit, http):
     schemas = http.get("/openapi.json").json()["components"]["schemas"]
     screen = visit().advanced().type("Resamples", 0).type("Scale", 1e6)
@@ -69,6 +73,7 @@ def test_every_loss_and_family_of_the_service_can_be_chosen(visit, http):
         screen.choose("Loss function", "Quadratic, pairwise coupled")
 
 
+@pytest.mark.slow
 def test_a_loss_and_a_model_that_are_new_to_the_page_get_their_forms(visit, http):
     document = http.get("/openapi.json").json()
     schemas = document["components"]["schemas"]
@@ -90,6 +95,7 @@ def test_a_loss_and_a_model_that_are_new_to_the_page_get_their_forms(visit, http
     assert screen.request["loss"] == {"type": "cubic", "rate": 2}
 
 
+@pytest.mark.slow
 def test_the_total_is_set_by_a_confidence_an_amount_or_a_threshold(screen):
     screen.type("Threshold", 0.5).type("Floor", 1).type("Confidence, %", "97.5%").settled()
     assert screen.request["measure"] == {"lower": 1, "total": {"level": 0.975}}
@@ -100,6 +106,7 @@ def test_the_total_is_set_by_a_confidence_an_amount_or_a_threshold(screen):
     assert screen.choose("Set by", "An acceptable expected loss").settled().request["measure"] == {"lower": 1}
 
 
+@pytest.mark.slow
 def test_an_error_is_at_its_field_until_it_is_mended(screen):
     screen.type("Systemic weight", 3).tab("Members").type("credit, Mean", "1,5").tab("Result").settled("failed")
     assert "at most 1" in screen.fault(screen.box("Systemic weight"))
@@ -113,6 +120,7 @@ def test_an_error_is_at_its_field_until_it_is_mended(screen):
     assert screen.page.locator(".fault, [aria-invalid], #problem *").count() == 0
 
 
+@pytest.mark.slow
 def test_an_error_with_no_field_is_selected_in_the_json(screen):
     screen.submit(DESKS | {"solver": {"se/ed": 17}}).settled("failed")
     screen.page.get_by_role("alert").get_by_role("button").click()
@@ -120,6 +128,7 @@ def test_an_error_with_no_field_is_selected_in_the_json(screen):
     assert screen.page.locator("#request-text").evaluate(selected) == "17"
 
 
+@pytest.mark.slow
 def test_json_of_any_shape_is_refused_and_kept(screen):
     for text in ('{"loss": ', "[]", '{"loss": 1e999}'):
         assert "not a JSON request" in screen.submit(text).fault(screen.page.locator("#request-text"))
@@ -135,6 +144,7 @@ def test_json_of_any_shape_is_refused_and_kept(screen):
         assert json.loads(screen.page.input_value("#request-text")) == request | {"adequacy": True}
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_edited_a_window_at_a_time(screen):
     screen.submit(EXAMPLES["Clearing house, 74 members"] | {"adequacy": False}).tab("Members").click(
         "Next rows of members"

@@ -24,6 +24,7 @@ def read_columns(screen, title):
     return [row.split("\t") for row in screen.group(title).locator("tbody tr").all_inner_texts()]
 
 
+@pytest.mark.slow
 def test_positions_and_prices_are_dropped_and_become_a_history_or_a_fit(screen, http):
     screen.type("Floor", 1).tab("Your files")
     assert not screen.group("Positions").evaluate(DROP, ["book.csv", POSITIONS])
@@ -49,6 +50,7 @@ def test_positions_and_prices_are_dropped_and_become_a_history_or_a_fit(screen, 
     assert again["measure"]["lower"] == 1000
 
 
+@pytest.mark.slow
 def test_a_file_is_shown_column_by_column(screen):
     screen.tab("Your files").upload("Positions", "book.csv", "Desk,Ticker,Currency,Amount\nx,a,EUR,100\ny,b,EUR,50\n")
     assert screen.until(lambda: read_columns(screen, "Positions")) == [
@@ -76,6 +78,7 @@ def test_a_refusal_offers_its_choices_as_buttons(screen, http):
     assert (missing.input_value(), screen.group(DATA).get_by_label("The numbers are").input_value()) == ("", "")
 
 
+@pytest.mark.slow
 def test_stress_scenarios_alone_size_a_fund_for_the_book_that_is_loaded(screen):
     screen.tab("Default fund").tab("Your files").upload(
         "Stress scenarios", "stress.csv", "rates,credit,equity\n1,1,1\n30,20,2\n"
@@ -85,6 +88,7 @@ def test_stress_scenarios_alone_size_a_fund_for_the_book_that_is_loaded(screen):
     assert screen.total == pytest.approx(30 + 20 - 2.326348 * (2 + 3), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_gaps_in_a_factor_that_nobody_holds_cost_nothing(screen):
     screen.tab("Your files").say(DATA, "Prices, to be turned into returns")
     rows = "".join(f"{100 + i % 7},{90 + i % 5},{'' if i < 30 else 5}\n" for i in range(40))
@@ -96,12 +100,14 @@ def test_gaps_in_a_factor_that_nobody_holds_cost_nothing(screen):
     assert "Shares was taken as money" in screen.text("#warnings")
 
 
+@pytest.mark.slow
 def test_a_fit_is_refused_at_the_choice_of_model(screen):
     screen.tab("Your files").say(DATA, "Losses")
     screen.upload(DATA, "flat.csv", "a,b\n1,2\n1,2\n1,2\n").choose(ROWS, "Fit once: Gaussian").click("Use these files")
     assert "constant" in screen.fault(screen.page.locator("#family"))
 
 
+@pytest.mark.slow
 def test_a_covariance_matrix_is_a_model(screen):
     screen.tab("Your files").say(DATA, "A covariance matrix, with zero means")
     screen.upload(DATA, "matrix.csv", ",a,b\na,4e10,1e10\nb,1e10,9e10\n")
@@ -114,6 +120,7 @@ def test_a_covariance_matrix_is_a_model(screen):
     assert "Looks like correlations" in screen.text("#warnings")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not REAL.exists(), reason="the clearing house's files are not beside the project")
 def test_a_real_workbook_is_read_once_its_columns_are_named(screen):
     screen.tab("Your files").page.get_by_label("Positions file", exact=True).set_input_files(REAL / "positions.xlsx")

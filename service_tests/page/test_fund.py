@@ -29,6 +29,7 @@ def test_it_opens_on_the_clearing_house_with_its_driver_and_the_two_usual_rules(
     assert fund.tab("Capital").until(lambda: fund.text("#example option:checked") == "The example files")
 
 
+@pytest.mark.slow
 def test_groups_follow_their_members_and_stress_scenarios_outlast_another_way_of_sizing(fund):
     fund.tab("Members").type("CM01, Group", "Ours").type("CM02, Group", "Ours").type("CM03, Group", "Ours")
     fund.type("Name of member 1", "First").click("Remove CM02").settled()
@@ -39,6 +40,7 @@ def test_groups_follow_their_members_and_stress_scenarios_outlast_another_way_of
     assert fund.asked("default_fund")["size"] == {"stress": HOUSE["size"]["stress"]}
 
 
+@pytest.mark.slow
 def test_the_printed_report_has_the_result_its_inputs_and_the_version_and_no_controls(fund):
     fund.type("Buffer, %", 25).settled().tab("JSON")
     assert fund.page.pdf().startswith(b"%PDF")

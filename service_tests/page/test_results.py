@@ -44,6 +44,7 @@ def test_it_opens_on_the_example_files_sized_to_99_per_cent_with_what_the_data_l
     assert 2 * before < screen.advanced().type("Resamples", 0).type("Horizon, days", 10).settled().total < 4 * before
 
 
+@pytest.mark.slow
 def test_lambda_the_condition_number_and_cvar_are_in_second_place(screen, http):
     reply = http.post("/v1/allocations", json=EXAMPLES[DESKS]).json()
     assert number(screen.text("#lambda")) == pytest.approx(reply["lambda"]["value"], rel=1e-4)
@@ -56,6 +57,7 @@ def test_lambda_the_condition_number_and_cvar_are_in_second_place(screen, http):
         assert list(map(number, screen.compare(level).column("cvar"))) == pytest.approx(factor * slopes, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_every_example_is_shown_sorted_and_to_its_last_digit(screen, http):
     assert screen.page.locator("#example [label=Allocation] option").all_text_contents() == list(EXAMPLES)
     for title, request in EXAMPLES.items():
@@ -90,6 +92,7 @@ def test_a_pinned_result_shows_who_pays_more_and_who_less(screen):
     assert screen.click("Unpin").column("change") == []
 
 
+@pytest.mark.slow
 def test_bars_and_intervals_lie_where_the_axis_says(screen):
     scenarios = EXAMPLES["Stress scenarios"]
     screen.submit(scenarios | {"measure": {"upper": [-1, None, None]}}).settled().tab("Result")
@@ -104,6 +107,7 @@ def test_bars_and_intervals_lie_where_the_axis_says(screen):
     assert screen.page.locator("#table .badge").all_text_contents() == ["at cap"]
 
 
+@pytest.mark.slow
 def test_many_sizes_get_a_log_axis_and_a_matched_book_is_explained(screen):
     screen.example(HOUSE).compare("99%")
     axis, values = ticks(screen), np.array(list(map(number, screen.column("value"))))
@@ -115,6 +119,7 @@ def test_many_sizes_get_a_log_axis_and_a_matched_book_is_explained(screen):
     assert len(attributes(screen, "rect", "x")) == 74
 
 
+@pytest.mark.slow
 def test_an_open_split_is_drawn_as_one_and_mended_in_a_click(screen):
     screen.type("Scale", "1e12").settled().compare("97.5%")
     assert screen.text("#cvar") == "12.557"
@@ -126,6 +131,7 @@ def test_an_open_split_is_drawn_as_one_and_mended_in_a_click(screen):
     assert screen.text("#warnings") == ""
 
 
+@pytest.mark.slow
 def test_an_amount_has_the_digits_that_its_interval_supports(screen):
     cases = {
         (3.03651234, 6.3e-9): "3.0365",
@@ -142,6 +148,7 @@ def test_an_amount_has_the_digits_that_its_interval_supports(screen):
     assert screen.page.evaluate(script, list(map(list, cases))) == list(cases.values())
 
 
+@pytest.mark.slow
 def test_an_axis_holds_any_values_with_labels_apart(screen):
     script = """async ([books, kind, width]) => {
         const { makeAxis } = await import("./static/results/axis.js");
@@ -163,6 +170,7 @@ def test_an_axis_holds_any_values_with_labels_apart(screen):
             assert min(right - left for left, right in pairwise(labels)) > 35
 
 
+@pytest.mark.slow
 def test_no_view_is_wider_than_a_phone(visit):
     screen = visit(example="backtest/two_desks_through_a_storm", viewport={"width": 320, "height": 640}).settled()
     for question, book in (("Backtest", None), ("Default fund", "Cover 2 of 74 members"), ("Capital", DESKS)):

@@ -64,6 +64,7 @@ def test_the_curl_command_runs_and_does_nothing_else(screen, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_without_a_clipboard_the_command_is_shown(screen):
     screen.page.evaluate("Object.defineProperty(navigator, 'clipboard', { value: undefined })")
     assert (
@@ -71,6 +72,7 @@ def test_without_a_clipboard_the_command_is_shown(screen):
     )
 
 
+@pytest.mark.slow
 def test_a_saved_request_opens_again(screen):
     saved = screen.example("Heavy tails (NIG)").tab("JSON").downloaded("Save")
     file = {"name": "mine.json", "mimeType": "application/json", "buffer": saved}
@@ -79,6 +81,7 @@ def test_a_saved_request_opens_again(screen):
     assert screen.text("#example option:checked") == "mine.json"
 
 
+@pytest.mark.slow
 @needs_curl
 def test_below_a_prefix_a_key_is_asked_for_and_goes_only_into_the_header(visit, tmp_path):
     with Service(tmp_path, workers=1, job_workers=1, api_keys=KEY, root_path="/risk") as service:

@@ -40,6 +40,7 @@ def test_a_slider_keeps_one_request_in_flight_and_sends_the_newest_next(screen, 
     assert len(held) == 2
 
 
+@pytest.mark.slow
 def test_the_capital_comes_first_and_the_slower_figures_once_the_slider_rests(visit):
     screen = visit().advanced().type("Resamples", 10).settled()
     stop_the_clock(screen)
@@ -58,6 +59,7 @@ def test_the_capital_comes_first_and_the_slower_figures_once_the_slider_rests(vi
     assert screen.csv()[0]["data_low"]
 
 
+@pytest.mark.slow
 def test_the_capital_stays_when_its_slower_figures_are_refused(visit):
     screen = visit().advanced().type("Resamples", 3).settled("failed")
     assert "at least 10" in screen.fault(screen.box("Resamples"))
@@ -65,6 +67,7 @@ def test_the_capital_stays_when_its_slower_figures_are_refused(visit):
     assert (screen.text("#exceeded"), screen.csv()[0]["data_low"]) == ("1.0%", "")
 
 
+@pytest.mark.slow
 def test_late_replies_about_another_book_are_never_shown(screen, http):
     stop_the_clock(screen)
     allocations, tails = screen.hold("/v1/allocations"), screen.hold("/v1/tail-risk")
@@ -82,6 +85,7 @@ def test_late_replies_about_another_book_are_never_shown(screen, http):
     assert tails[1].request.post_data_json["book"]["model"]["type"] == "nig"
 
 
+@pytest.mark.slow
 def test_long_work_becomes_a_job_that_can_be_cancelled(screen, http):
     screen.submit(ENDLESS)
     screen.page.get_by_role("progressbar", name="Solving").wait_for()
@@ -93,6 +97,7 @@ def test_long_work_becomes_a_job_that_can_be_cancelled(screen, http):
     assert screen.page.get_by_role("progressbar").count() == 0
 
 
+@pytest.mark.slow
 def test_a_job_shows_its_progress_outlasts_a_lost_poll_and_gives_its_result(screen, http):
     stop_the_clock(screen)
     direct, polls = screen.hold("/v1/allocations"), screen.hold("/v1/jobs/*")
@@ -113,6 +118,7 @@ def test_a_job_shows_its_progress_outlasts_a_lost_poll_and_gives_its_result(scre
     polls[3].continue_()
 
 
+@pytest.mark.slow
 def test_long_work_is_solved_directly_where_jobs_are_refused(screen):
     stop_the_clock(screen)
     direct, before = screen.hold("/v1/allocations"), screen.total
@@ -122,6 +128,7 @@ def test_long_work_is_solved_directly_where_jobs_are_refused(screen):
     assert screen.settled().total < before
 
 
+@pytest.mark.slow
 def test_a_lost_server_is_reported_and_a_busy_one_is_asked_again(screen):
     held = screen.hold("/v1/allocations")
     screen.type("Systemic weight", 0).until(lambda: held)[0].abort()

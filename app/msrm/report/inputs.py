@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from msrm.report.sheets import Cell, Sheet, Table
+from msrm.report.sheets import Cell, Sheet, SheetTable
 from msrm.schemas.common.base import Schema
 from msrm.schemas.history.reply import HistoryReport
 
@@ -14,7 +14,7 @@ _LISTED = 100
 
 
 def settings(request: Schema) -> Sheet:
-    table = Table(["Field of the request", "Value", "Meaning"], list(_fields(request, "", "")))
+    table = SheetTable(["Field of the request", "Value", "Meaning"], list(_fields(request, "", "")))
     return Sheet("Inputs", "Every setting, defaults included", [table])
 
 
@@ -55,9 +55,11 @@ def matrices(request: Schema) -> Iterator[Sheet]:
         yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
 
 
-def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> Table:
+def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> SheetTable:
     named = zip(_named(names or [], noun, len(rows)), rows, strict=True)
-    return Table([noun.title(), *_named(factors or [], "factor", len(rows[0]))], [[name, *row] for name, row in named])
+    return SheetTable(
+        [noun.title(), *_named(factors or [], "factor", len(rows[0]))], [[name, *row] for name, row in named]
+    )
 
 
 def _named(names: list[str], noun: str, count: int) -> list[str]:
@@ -66,5 +68,5 @@ def _named(names: list[str], noun: str, count: int) -> list[str]:
 
 def volatility(history: HistoryReport) -> Sheet:
     rows: list[list[Cell]] = [[each.name, each.today, each.window, each.ratio] for each in history.volatility]
-    table = Table(["Factor", "Today", "Over the window", "Ratio"], rows)
+    table = SheetTable(["Factor", "Today", "Over the window", "Ratio"], rows)
     return Sheet("Volatility", "Each factor's volatility for one period", [table])

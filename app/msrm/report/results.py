@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from msrm.report.sheets import Cell, Formatted, Sheet, Table, percent
+from msrm.report.sheets import Cell, Formatted, Sheet, SheetTable, percent
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.backtest.reply import BacktestReply, CapitalBreaches, VarBreaches
 from msrm.schemas.common.base import Estimate
@@ -17,7 +17,7 @@ class Result:
     """`summary` leads the first sheet, and `sheets` follow it. `terms` defines the words that they use."""
 
     title: str
-    summary: list[Table]
+    summary: list[SheetTable]
     sheets: list[Sheet]
     terms: list[str] = field(default_factory=list)
 
@@ -66,8 +66,8 @@ def allocation(reply: AllocationReply) -> Result:
         ["Lambda", *estimates.cells(reply.multiplier)],
         ["Condition number", reply.diagnostics.condition_number],
     ]
-    members = Table(headings, _largest_first(rows, reply.allocations))
-    summary = Table(["Figure", *estimates.headings("Value")], figures)
+    members = SheetTable(headings, _largest_first(rows, reply.allocations))
+    summary = SheetTable(["Figure", *estimates.headings("Value")], figures)
     return Result("Capital allocation", [summary], [Sheet("Members", "Who holds how much", [members])], terms)
 
 
@@ -79,10 +79,12 @@ def default_fund(reply: DefaultFundReply) -> Result:
         ["Margins", sum(each.margin.value for each in reply.members)],
         ["Members at the floor", sum(each.at_floor for each in reply.members)],
     ]
-    summary = [Table(["Figure", *estimates.headings("Value")], figures)]
+    summary = [SheetTable(["Figure", *estimates.headings("Value")], figures)]
     if driver := reply.driver:
         heading = f"Groups that set the size, in stress scenario {driver.scenario + 1} (counting from 1)"
-        summary.append(Table([heading, "Uncovered loss"], list(zip(driver.groups, driver.uncovered, strict=False))))
+        summary.append(
+            SheetTable([heading, "Uncovered loss"], list(zip(driver.groups, driver.uncovered, strict=False)))
+        )
     headings = ["Member", *estimates.headings("Contribution"), "Share", "At the floor"]
     rows = [
         [
@@ -91,7 +93,7 @@ def default_fund(reply: DefaultFundReply) -> Result:
         ]
         for each in reply.members
     ]
-    members = Table(
+    members = SheetTable(
         [*headings, "Pro rata to margin", "Pro rata to stress loss", "Margin"],
         _largest_first(rows, [each.contribution for each in reply.members]),
     )
@@ -106,17 +108,17 @@ def tail_risk(reply: TailRiskReply) -> Result:
     estimates, level = _Estimates(reply), f"{100 * reply.diagnostics.level:g}%"
     figures = [[f"VaR {level}", *estimates.cells(reply.var)], [f"CVaR {level}", *estimates.cells(reply.cvar)]]
     rows = [[each.name, *estimates.cells(each)] for each in reply.contributions]
-    parts = Table(["Position", *estimates.headings("Contribution")], _largest_first(rows, reply.contributions))
+    parts = SheetTable(["Position", *estimates.headings("Contribution")], _largest_first(rows, reply.contributions))
     sheets = [Sheet("Contributions", f"Contributions to CVaR {level}", [parts])]
     derivatives: list[Sequence[Cell]] = []
     for parameter, found in reply.sensitivities:
         named: dict[Any, Estimate] = {None: found} if isinstance(found, Estimate) else found or {}
         derivatives += [[parameter, name, *estimates.cells(each)] for name, each in named.items()]
     if derivatives:
-        table = Table(["Parameter", "Of", *estimates.headings("Derivative")], derivatives)
+        table = SheetTable(["Parameter", "Of", *estimates.headings("Derivative")], derivatives)
         sheets.append(Sheet("Sensitivities", "The change in CVaR for one unit of each parameter", [table]))
     terms = ["VaR is the quantile of the loss at the level, and CVaR the mean of the losses from there on."]
-    summary = Table(["Figure", *estimates.headings("Value")], figures)
+    summary = SheetTable(["Figure", *estimates.headings("Value")], figures)
     return Result("Tail risk", [summary], sheets, estimates.terms + terms)
 
 
@@ -134,8 +136,8 @@ def backtest(reply: BacktestReply) -> Result:
         figures += zip(own, _capital_cells(capital.total), strict=True)
         for row, each in zip(rows, capital.members, strict=False):
             row += _capital_cells(each)
-    summary = [Table(["Verdict"], [[reply.verdict]]), Table(["The summed loss", "Value"], figures)]
-    sheets = [Sheet("Members", "Each member's own loss", [Table(headings, rows)]), _days(reply)]
+    summary = [SheetTable(["Verdict"], [[reply.verdict]]), SheetTable(["The summed loss", "Value"], figures)]
+    sheets = [Sheet("Members", "Each member's own loss", [SheetTable(headings, rows)]), _days(reply)]
     terms = [
         "Each day is forecast from the window before it. A breach is a loss strictly above the forecast.",
         "Kupiec's test is of the number of breaches, and the independence test of whether they come in clusters.",
@@ -162,7 +164,7 @@ def _days(reply: BacktestReply) -> Sheet:
         headings += ["Total capital", *(each.name for each in reply.members)]
         for row, total, split in zip(rows, series.total, series.allocations, strict=False):
             row += [total, *(split or ())]
-    return Sheet("Days", "The loss and its forecast, day by day", [Table(headings, rows)])
+    return Sheet("Days", "The loss and its forecast, day by day", [SheetTable(headings, rows)])
 
 
 def _largest_first(rows: Iterable[list[Cell]], estimates: Iterable[Estimate]) -> list[list[Cell]]:

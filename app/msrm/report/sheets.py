@@ -34,7 +34,7 @@ Cell: TypeAlias = str | float | Formatted | None
 
 
 @dataclass(frozen=True)
-class Table:
+class SheetTable:
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
 
@@ -45,7 +45,7 @@ class Sheet:
 
     name: str
     title: str
-    tables: Sequence[Table]
+    tables: Sequence[SheetTable]
 
 
 def percent(fraction: float | None) -> Formatted:

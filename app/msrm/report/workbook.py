@@ -10,7 +10,7 @@ from pydantic import Field
 from msrm.errors import ProblemError, below
 from msrm.report import inputs
 from msrm.report.results import RESULTS
-from msrm.report.sheets import Sheet, Table, as_xlsx
+from msrm.report.sheets import Sheet, SheetTable, as_xlsx
 from msrm.schemas.common.base import Schema
 from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire.parsing import validate
@@ -54,9 +54,9 @@ def workbook(kind: str, request: Schema, reply: Any, source: str | None, notes: 
     warnings = [*(each.message for each in reply.warnings), *notes]
     summary = [
         *result.summary,
-        Table(["Warnings"], [[line] for line in warnings or ["None."]]),
-        Table(["Assumptions and terms"], [[line] for line in (*_assumptions(reply), *result.terms)]),
-        Table(["Record"], [[line] for line in _record(reply, source)]),
+        SheetTable(["Warnings"], [[line] for line in warnings or ["None."]]),
+        SheetTable(["Assumptions and terms"], [[line] for line in (*_assumptions(reply), *result.terms)]),
+        SheetTable(["Record"], [[line] for line in _record(reply, source)]),
     ]
     sheets = [Sheet("Summary", result.title, summary), *result.sheets, inputs.settings(request)]
     sheets += [*inputs.matrices(request), *([inputs.volatility(history)] if history else [])]
@@ -88,4 +88,4 @@ def _within_limits(sheet: Sheet) -> Sheet:
     if sum(widths) <= _MAX_SHEET_CELLS and max(widths) <= _MAX_COLUMNS:
         return sheet
     message = f"This sheet would have {sum(widths):,} cells, and the limit is {_MAX_SHEET_CELLS:,}. The JSON has them."
-    return replace(sheet, tables=[Table(["Left out"], [[message]])])
+    return replace(sheet, tables=[SheetTable(["Left out"], [[message]])])

@@ -84,6 +84,7 @@ def test_more_correlation_needs_more_capital(loss):
     assert (np.diff(totals) > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [("Gaussian", "multilevel_fourier_rqmc"), ("Heavy NIG", "fourier_rqmc"), ("Collinear", "fourier_rqmc")],
@@ -94,6 +95,7 @@ def test_a_small_budget_covers_without_padding(name, method):
     assert 0.93 <= covered.mean() <= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDY)
 def test_adaptive_stopping_covers(name):
     assert coverage(STUDY[name], 60).min() >= 0.93

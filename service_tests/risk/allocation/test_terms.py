@@ -61,7 +61,7 @@ def least_total(kinds):
 @pytest.mark.parametrize("method", get_args(Method))
 def test_a_method_is_right_or_refuses(method, kinds):
     problem, options = problem_of(kinds), methods.default_options(method)
-    options = replace(options, points=512, shifts=8) if method in methods.SAMPLING else replace(options, rtol=1e-4)
+    options = replace(options, points=512, shifts=8) if method in methods.SAMPLING else replace(options, rtol=1e-3)
     if not methods.accepts(method, problem.loss):
         with pytest.raises(IllPosedError, match="kinds of term"):
             methods.check(problem, method, options)

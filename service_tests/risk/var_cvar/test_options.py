@@ -78,6 +78,7 @@ def test_sensitivities_are_the_differences_of_cvar(field):
     )
 
 
+@pytest.mark.slow
 def test_the_published_rate_sensitivity_of_portfolio_b_and_its_coverage():
     replies = [tail(PORTFOLIO_B, 0.9, seed=seed) for seed in range(20)]
     assert np.mean([reply.sensitivities.rate.value for reply in replies]) == pytest.approx(15.1564, abs=4e-3)

@@ -121,7 +121,7 @@ def scenario_tail(model: Scenarios, options: TailOptions) -> TailRisk:
         beyond, widths = _with_unseen(ranked, options, count, beyond, widths)
         cvar_bounds = max(cvar - below, min(var_bounds[0], var)), max(cvar + beyond, var_bounds[1])
     message = (
-        f"The worst {100 * tail:.6g} % is worth {count:.3g} of the {FEW_SCENARIOS} scenarios that it takes to see a tail. "
+        f"The worst {100 * tail:.6g} % is worth {count:.3g} of the {FEW_SCENARIOS} scenarios that a tail needs. "
         "The values are exact for these data, but the true risk may lie above the intervals. "
         "Send more scenarios, lower the level, or fit a model."
     )

@@ -45,6 +45,7 @@ def test_the_tolerance_is_met_and_the_answer_is_right(method, book):
     assert (np.abs(values - truth(problem)) <= 2 * errors + 1e-7).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("book", "solve", "seeds"),
     [
@@ -143,7 +144,7 @@ def test_an_open_split_keeps_its_total(method, monkeypatch):
 
 
 @both
-def test_exposure_is_that_of_quadrature(method):
+def test_the_scale_derivative_is_that_of_quadrature(method):
     problem = BOOKS["loss ratio with floors"]
     exact = methods.solve(problem, "quadrature", replace(DEFAULT, rtol=1e-8, sensitivities=True))
     assert simulated(method, sensitivities=True)(problem, 0).scale_derivative == pytest.approx(

@@ -25,10 +25,11 @@ def block_rows(columns: int) -> int:
 
 
 def blocks(data: Floats, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Views of (rows, members) `data` and its weights, few enough rows at a time to bound temporary arrays."""
+    """(rows, members) `data` and its weights, a few rows at a time, in the layout that the kernels were compiled
+    for."""
     rows = block_rows(data.shape[1])
     for start in range(0, len(data), rows):
-        yield data[start : start + rows], weights[start : start + rows]
+        yield np.ascontiguousarray(data[start : start + rows]), np.ascontiguousarray(weights[start : start + rows])
 
 
 def effective_count(sample: Scenarios) -> float:

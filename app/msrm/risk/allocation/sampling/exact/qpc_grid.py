@@ -44,9 +44,10 @@ def one_sided_gradients(
     last[1] = np.minimum(last[1] + further, np.maximum(last[1], ranked.count))
     starts, ends = (np.clip(ranked.values[ranked.members, cut], problem.lower, problem.upper) for cut in (first, last))
     loss, own, marginals = problem.loss, 0.0, np.zeros((2, sample.size))
+    alone, together = float(loss.square - loss.coupling), float(loss.coupling)
     for data, weights in blocks(sample.data, sample.weights):
         less, more = _shortfall_rates(data, starts[0], ends[0]), _shortfall_rates(data, starts[1], ends[1])
-        part, slopes = _own_loss(data, weights, more, allocation, ends[1], loss.square - loss.coupling, loss.coupling)
+        part, slopes = _own_loss(data, weights, more, allocation, ends[1], alone, together)
         own += part
         marginals += np.einsum("ij,ij->j", less, slopes), np.einsum("ij,ij->j", more, slopes)
     return OneSidedGradients(own, starts, ends, marginals)
