@@ -2,7 +2,9 @@
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Bytecode is left to the first import, since pip spends most of its time on modules that are never used.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__ == "__main__"' service_tests/benchmarks/*.py)))
 
 export OPENBLAS_NUM_THREADS := 1
@@ -23,7 +25,6 @@ test-slow: compile
 
 # Before the tests, so that they and their servers all run the same cached code.
 compile: .venv/dev
-	$(BIN)/python -m compileall -q app
 	$(BIN)/python -c "import msrm.workers.template"
 
 lint: .venv/dev
