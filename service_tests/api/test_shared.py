@@ -42,7 +42,7 @@ def shared(tmp_path_factory):
 def test_below_a_prefix(shared, left_on):
     with httpx.Client(base_url=shared.url + left_on, trust_env=False) as http:
         assert http.get("/openapi.json").json()["servers"] == [{"url": "/risk"}]
-        assert all(http.get(path).is_success for path in ("/", "/docs", "/docs/swagger-ui.css", "/static/api.js"))
+        assert all(http.get(path).is_success for path in ("/", "/docs", "/docs/swagger-ui.css", "/static/main.js"))
         assert code(http.get("/v1/jobs")) == code(http.get("/risk/risk/healthz")) == (401, "unauthorized")
         assert submit(http, quick_job(), headers=OTHER).startswith("/risk/v1/jobs/")
     assert shared.http.get("/risk").headers["location"] == "/risk/"
