@@ -19,6 +19,7 @@ app.mount("/risk", service)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "target"),
     [(["--root-path", "/risk", "--factory"], "msrm:create_app"), ([], "app:app")],

@@ -99,6 +99,7 @@ def test_a_job_that_keeps_killing_its_worker_fails_with_the_reason(small):
     assert job_when(small.http, submit(small.http, quick_job()))["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_a_soak_at_twice_capacity_gives_only_200_and_503_in_flat_memory(small):
     def client(number):
         with httpx.Client(base_url=small.url, timeout=120, trust_env=False) as http:
@@ -130,6 +131,7 @@ def test_the_pool_recovers_from_the_loss_of_every_process_and_none_outlives_the_
         wait_for(lambda: not any(map(running, children)), seconds=15)
 
 
+@pytest.mark.slow
 def test_sigterm_finishes_what_it_can_and_hands_back_the_rest(tmp_path):
     with Service(tmp_path, workers=2, drain_timeout=2) as first:
         location = submit(first.ready().http, SLOW_JOB)

@@ -49,6 +49,7 @@ def test_every_example_runs_and_its_reply_fits_the_schema(http, document):
             check(body, reply["content"]["application/json"]["schema"])
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(tmp_path):
     # A random request may ask for a long solve. The deadline stops it, and 504 is then the documented answer.
     (tmp_path / "schemathesis.toml").write_text(

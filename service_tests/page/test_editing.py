@@ -153,6 +153,7 @@ def test_a_large_grid_is_edited_a_window_at_a_time(screen):
     assert screen.request["portfolio"]["positions"][15][5] == 12345
 
 
+@pytest.mark.slow
 def test_it_works_by_keyboard(screen):
     keyboard, before = screen.page.keyboard, screen.total
 

@@ -14,6 +14,7 @@ def fund(visit):
     return visit(example="default_fund/cover_2_of_74_members").settled()
 
 
+@pytest.mark.slow
 def test_it_opens_on_the_clearing_house_with_its_driver_and_the_two_usual_rules(visit, http):
     fund = visit().tab("Default fund").settled()
     reply = http.post("/v1/default-funds", json=HOUSE).json()

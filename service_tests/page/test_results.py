@@ -23,6 +23,7 @@ def attributes(screen, selector, name):
     return np.array(screen.page.locator(f"#table tbody {selector}").evaluate_all(script, name))
 
 
+@pytest.mark.slow
 def test_it_opens_on_the_example_files_sized_to_99_per_cent_with_what_the_data_leaves_uncertain(visit, http):
     screen = visit().settled()
     request = screen.request

@@ -23,6 +23,7 @@ def total_of(http, request):
     return pytest.approx(http.post("/v1/allocations", json=request).json()["total"]["value"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_slider_keeps_one_request_in_flight_and_sends_the_newest_next(screen, http):
     stop_the_clock(screen)
     held = screen.hold("/v1/allocations")

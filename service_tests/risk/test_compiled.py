@@ -8,6 +8,7 @@ from pathlib import Path
 
 import grimp
 import numba
+import pytest
 
 import msrm
 from msrm.risk.compiled import sources
@@ -24,6 +25,7 @@ MODULES = {
 PROGRAM = "from msrm.risk.kernel import shifted; print(shifted(1.0), 'loaded' if shifted.stats.cache_hits else 'new')"
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_exactly_when_source_that_it_depends_on_changes(tmp_path):
     risk = tmp_path / "msrm" / "risk"
     risk.mkdir(parents=True)

@@ -24,6 +24,7 @@ def assert_unready(service, reason):
     wait_for(lambda: any(reason in entry.get("reason", "") for entry in service.entries()))
 
 
+@pytest.mark.slow
 def test_postgresql_idle_read_only_and_recreated(postgres, tmp_path):
     name = f"jobs_{secrets.token_hex(4)}"
     sessions = f"FROM pg_stat_activity WHERE datname = '{name}' AND backend_type = 'client backend'"
@@ -50,6 +51,7 @@ def test_postgresql_idle_read_only_and_recreated(postgres, tmp_path):
         assert len(service.http.get("/v1/jobs").json()["jobs"]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not pgbouncer(), reason="PgBouncer is not installed")
 def test_pgbouncer_in_transaction_mode(postgres, tmp_path):
     postgres.run(f"CREATE DATABASE {(name := f'jobs_{secrets.token_hex(4)}')}")

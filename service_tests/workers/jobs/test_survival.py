@@ -4,6 +4,7 @@ import sqlite3
 import time
 from contextlib import ExitStack, closing
 
+import pytest
 import sqlalchemy as sa
 
 from msrm.workers.jobs import database
@@ -13,6 +14,7 @@ from service_tests.traffic import SLOW_JOB, code, job_when, metric, quick, quick
 JOBS = 200
 
 
+@pytest.mark.slow
 def test_every_accepted_job_ends_with_its_one_right_result(database_url, tmp_path, request, http):
     settings = {"database_url": database_url, "workers": 1, "worker_lease": 2}
     engine = database.connect(database.address(database_url))
