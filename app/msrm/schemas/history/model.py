@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from msrm.errors import refusal
 from msrm.risk.fitting.diagnostics import ColumnNames
@@ -64,7 +65,8 @@ class HistoryModel(NamedModel):
     covariance: Covariance = "sample"
     horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 1
     """Periods ahead: overlapping sums of the rows, or the sum of independent copies of a fit."""
-    weights: Annotated[None, BeforeValidator(_no_weights)] = None
+    # Left out of the specification, since a generated TypeScript client cannot send a field that is only ever null.
+    weights: SkipJsonSchema[Annotated[None, BeforeValidator(_no_weights)]] = None
     """Only null, so that an imported model needs no more than another `type`."""
 
     def rows(self, pointer: str) -> Floats:
