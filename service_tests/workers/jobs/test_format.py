@@ -17,7 +17,7 @@ def test_a_database_in_format_1_is_read_and_its_unfinished_jobs_are_solved(tmp_p
         http = service.ready().http
         http.headers["Authorization"] = "Bearer format-1"
         locations = [f"/v1/jobs/{job['id']}" for job in reversed(http.get("/v1/jobs").json()["jobs"])]
-        solved, batch, cancelled, interrupted, waiting = (job_when(http, location) for location in locations)
+        solved, batch, cancelled, interrupted, waiting = (job_when(http, at, seconds=300) for at in locations)
 
         def total(number):
             return pytest.approx(http.post("/v1/allocations", json=quick(number)).json()["total"]["value"], rel=1e-5)

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from msrm.workers.jobs import database
-from service_tests.processes import Service, wait_for
+from service_tests.processes import COLD_START_SECONDS, Service, wait_for
 from service_tests.traffic import SLOW_JOB, code, job_when, metric, quick, quick_job, submit, timeless
 
 JOBS = 200
@@ -29,7 +29,7 @@ def test_every_accepted_job_ends_with_its_one_right_result(database_url, tmp_pat
 
     def after_more_progress():
         before = solved()
-        wait_for(lambda: solved() >= before + 3)
+        wait_for(lambda: solved() >= before + 3, COLD_START_SECONDS)
         assert solved() < JOBS, "the jobs ended before every fault was tried"
 
     def freeze_in_mid_job(worker):
