@@ -61,6 +61,7 @@ def test_pgbouncer_in_transaction_mode(postgres, tmp_path):
         assert [entry for entry in service.entries() if entry["level"] == "error"] == []
 
 
+@pytest.mark.slow
 def test_sqlite_full_and_deleted(tmp_path):
     with Service(tmp_path, workers=1, job_workers=0, worker_lease=1) as service:
         location, server = submit(service.ready().http, quick_job()), psutil.Process(service.process.pid)
