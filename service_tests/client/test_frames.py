@@ -39,6 +39,11 @@ def test_a_frame_is_a_portfolio_and_bounds_follow_its_members():
     assert request["measure"]["lower"] == FORWARDS
 
 
+def test_labels_match_in_another_spelling():
+    shouted = BACKWARDS.rename(lambda name: f" {name.upper()}")
+    assert sent(model={"covariance": MATRIX, "mean": shouted})["model"]["mean"] == FORWARDS
+
+
 def test_weights_follow_the_scenarios_and_default_labels_are_no_names():
     data = pd.DataFrame([[1.0], [2.0], [3.0]], NAMES)
     assert sent(model={"data": data, "weights": BACKWARDS})["model"] == {"data": [[1], [2], [3]], "weights": FORWARDS}

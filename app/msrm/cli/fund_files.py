@@ -11,7 +11,7 @@ from msrm.schemas.common.base import Name, caveats
 from msrm.schemas.imports.options import FileOptions
 from msrm.schemas.imports.translate import file_refusals
 from msrm.schemas.wire.parsing import parse_query
-from msrm.tables.cells.labels import fold
+from msrm.tables.cells.labels import NameIndex
 from msrm.tables.formats.grid import listing
 from msrm.tables.members import read_groups, read_margins
 from msrm.tables.reading import ReadOptions
@@ -58,9 +58,10 @@ def _in_order(margins: dict[str, float], request: dict[str, Any], file: str) -> 
     )
     if not names:
         raise refusal(file, "unknown_name", "Margins are matched to members by name, and the members have no names.")
-    by_name = {fold(name): margin for name, margin in margins.items()}
-    if missing := [name for name in names if fold(name) not in by_name]:
+    known, amounts = NameIndex(list(margins)), list(margins.values())
+    rows = [known.find(name) for name in names]
+    if missing := [name for name, row in zip(names, rows, strict=True) if row is None]:
         raise refusal(
             file, "unknown_name", f"There is no margin for {listing(missing)}. Add a row for each, with 0 for none."
         )
-    return [by_name[fold(name)] for name in names]
+    return [amounts[row] for row in rows if row is not None]

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json
 
 from msrm.errors import refusal
+from msrm.tables.cells.labels import NameIndex
 from msrm.tables.formats.grid import listing
 
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
@@ -150,14 +151,15 @@ def _align(fields: dict[str, Any], axes: Axes, lists: dict[str, Any], pointer: s
 
 
 def _places(labels: list[str], wanted: list[str], pointer: str) -> list[int]:
-    places = {label: place for place, label in enumerate(labels)}
-    if len(places) < len(labels) or sorted(labels) != sorted(wanted):
+    known = NameIndex(labels)
+    places = [place for name in wanted if (place := known.find(name)) is not None]
+    if len(places) < len(wanted) or sorted(places) != list(range(len(labels))):
         message = (
             f"The labels here are {listing(labels, 6)}, and must be {listing(wanted, 6)}, once each and in any order. "
             "Correct them, or pass a plain array to match by position."
         )
         raise refusal(pointer, "labels_differ", message)
-    return [places[name] for name in wanted]
+    return places
 
 
 def _fields(node: Any) -> dict[str, Any] | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Annotated
 
 import numpy as np
@@ -15,7 +14,7 @@ from msrm.schemas.common.base import Name, Names, Schema, Vector, rectangle, req
 from msrm.schemas.common.limits import MAX_MEMBERS, MAX_SCENARIO_CELLS
 from msrm.schemas.common.models import ModelSpec, ScenariosModel
 from msrm.schemas.history.model import HistoryModel, MemberHistory
-from msrm.tables.cells.labels import fold
+from msrm.tables.cells.labels import NameIndex
 
 
 class Portfolio(Schema):
@@ -101,20 +100,14 @@ def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, p
 
 
 def _match(wanted: list[str], places: Iterable[int], known: list[str], pointer: str) -> list[int]:
-    """The column of each name at `places`: exact names first, then another spelling of it, if only one."""
-    exact = {name: column for column, name in enumerate(known)}
-    loose: dict[str, list[int]] = {}
-    for column, name in enumerate(known):
-        loose.setdefault(fold(name), []).append(column)
-    columns: dict[int, str] = {}
+    """The model's column for each name at `places`."""
+    names, columns = NameIndex(known), dict[int, str]()
     for index in places:
         name = wanted[index]
-        found = [exact[name]] if name in exact else loose.get(fold(name), [])
-        if len(found) != 1 or found[0] in columns:
-            near = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, known, n=1))
-            message = f"{name!r} has no entry of its own in `model.names`. Add it to the model or remove it.{near}"
-            raise refusal(f"{pointer}/{index}", "unknown_name", message)
-        columns[found[0]] = name
+        if (column := names.find(name)) is None or column in columns:
+            message = f"{name!r} has no entry of its own in `model.names`. Add it to the model or remove it."
+            raise refusal(f"{pointer}/{index}", "unknown_name", message + names.suggestion(name))
+        columns[column] = name
     return list(columns)
 
 

@@ -1,7 +1,5 @@
 """From a default fund's request to its problem."""
 
-from difflib import get_close_matches
-
 import numpy as np
 
 from msrm.errors import Fault, ProblemError, refusal
@@ -16,7 +14,7 @@ from msrm.schemas.common.portfolio import Members, Portfolio, build_members
 from msrm.schemas.common.rules import MarginRule
 from msrm.schemas.default_fund.request import CoverSize, DefaultFundRequest
 from msrm.schemas.wire.faults import pointer_to
-from msrm.tables.cells.labels import fold
+from msrm.tables.cells.labels import NameIndex
 
 _STRESS = "/size/stress"
 
@@ -39,19 +37,13 @@ def build_problem(request: DefaultFundRequest, members: Members) -> tuple[FundPr
 
 def _groups(groups: dict[str, list[str]], members: list[str]) -> tuple[Ints, list[str]]:
     """Each member's group, and the groups' names. Members with no affiliates follow, by their own names."""
-    folded = [fold(name) for name in members]
-    places = {name: index for index, name in enumerate(folded) if folded.count(name) == 1} if groups else {}
-    exact, names, group_of = (
-        {name: index for index, name in enumerate(members)},
-        list(groups),
-        np.full(len(members), -1),
-    )
+    known, names, group_of = NameIndex(members), list(groups), np.full(len(members), -1)
     for number, (group, affiliates) in enumerate(groups.items()):
         for index, name in enumerate(affiliates):
-            pointer, member = pointer_to(["groups", group, index]), exact.get(name, places.get(fold(name)))
+            pointer, member = pointer_to(["groups", group, index]), known.find(name)
             if member is None:
-                near = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, members, n=1))
-                raise refusal(pointer, "unknown_name", f"{name!r} is not a member. Correct it, or remove it.{near}")
+                message = f"{name!r} is not a member. Correct it, or remove it."
+                raise refusal(pointer, "unknown_name", message + known.suggestion(name))
             if group_of[member] not in (-1, number):
                 message = (
                     f"{name!r} is in both {names[group_of[member]]!r} and {group!r}. A member defaults with one group: "

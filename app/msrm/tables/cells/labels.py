@@ -5,7 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
-from functools import lru_cache
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
 
 from msrm.tables.formats.grid import INVISIBLE, Cell
 
@@ -24,6 +25,26 @@ def label(cell: Cell) -> str:
 def fold(cell: Cell) -> str:
     """Equal for two spellings of one name. This is the one rule by which names are matched, in files and requests."""
     return unicodedata.normalize("NFKC", label(cell)).casefold()
+
+
+class NameIndex:
+    """Finds a name among these: as it is written, or else in another spelling, if only one of them has that."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._exact = names, {name: place for place, name in enumerate(names)}
+
+    def find(self, name: str) -> int | None:
+        return self._exact[name] if name in self._exact else self._folded.get(fold(name))
+
+    def suggestion(self, name: str) -> str:
+        """A sentence to add to a refusal, or nothing."""
+        return "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(name, self._names, n=1))
+
+    @cached_property
+    def _folded(self) -> dict[str, int]:
+        keys = [fold(name) for name in self._names]
+        counts = Counter(keys)
+        return {key: place for place, key in enumerate(keys) if counts[key] == 1}
 
 
 def group(cells: Sequence[Cell]) -> tuple[list[str], list[int]]:
