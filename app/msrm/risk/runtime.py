@@ -33,6 +33,7 @@ _host: ContextVar[Host] = ContextVar("host", default=_ALONE)
 
 @contextmanager
 def hosted_by(host: Host) -> Iterator[None]:
+    """Within this block, solves report to `host` and ask it for cores."""
     token = _host.set(host)
     try:
         yield
@@ -41,6 +42,7 @@ def hosted_by(host: Host) -> Iterator[None]:
 
 
 def report(stage: str, iteration: int, error: float | None = None) -> None:
+    """Tell the host how far a solve has come. `error` is a multiple of the tolerance."""
     _host.get().listen(Progress(stage, iteration, error))
 
 
@@ -59,4 +61,5 @@ def counted(stage: str, count: int) -> Iterator[Iterator[int]]:
 
 
 def cores() -> int:
+    """How many threads a solve may use just now."""
     return max(1, _host.get().cores())

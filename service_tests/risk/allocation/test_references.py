@@ -89,7 +89,7 @@ def test_the_piecewise_linear_loss_puts_every_member_at_one_quantile(method):
 def test_simulating_the_loss_confirms_the_optimum(title):
     case, reply = capital_problem(EXAMPLES[title]), allocate(EXAMPLES[title])
     problem, allocation = case.scaled, estimates(reply)[0][:-2] / case.scale
-    excess = problem.model.sample(Stream(problem.model.dimension, "sobol", 0).draw(2**16)) - allocation
+    excess = problem.model.sample(Stream(problem.model.dimension, "sobol", 0).scores(2**16)) - allocation
     multiplier = reply["lambda"]["value"]
     slack = problem.loss(excess).mean() - problem.threshold - problem.risk_tolerance * allocation.sum()
     assert multiplier * slack == pytest.approx(0, abs=5e-3 * problem.model.sd.sum())

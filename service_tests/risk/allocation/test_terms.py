@@ -17,7 +17,7 @@ from msrm.risk.numerics.points import Stream
 from msrm.risk.types import IllPosedError
 
 MODEL = gaussian(np.array([0.1, 0, -0.1]), np.array([[1, 0, 0], [0.4, 0.7, 0], [-0.2, 0.3, 0.9]]))
-DRAWS = MODEL.sample(Stream(3, "sobol", 7).draw(2**14))
+DRAWS = MODEL.sample(Stream(3, "sobol", 7).scores(2**14))
 # With bounds and a risk tolerance, even a loss that is flat in some direction has one least total.
 LOWER, UPPER, RISK_TOLERANCE = np.array([-2, -1.5, -1]), np.array([3, 3.5, 4]), 0.3
 HINGES = {

@@ -81,7 +81,7 @@ def test_a_poor_start_or_other_bounds_change_no_answer(seed):
 @pytest.mark.parametrize("measure", ["threshold", "rule"])
 @pytest.mark.parametrize("loss", ["qpc", "exponential"])
 def test_on_scenarios_the_multiplier_is_the_exact_solvers(loss, measure):
-    data = model("nig", 0).sample(np.random.default_rng(0).random((2000, SIZE + 1)))
+    data = model("nig", 0).sample(np.random.default_rng(0).standard_normal((2000, SIZE + 1)))
     posed = problem(Scenarios(data, np.full(2000, 1 / 2000)), loss, measure)
     found, expected = Resolver(posed, 1e-3, {}).solve(posed.model, None, with_multiplier=True), in_full(posed)
     np.testing.assert_allclose(found.allocation, expected.allocation.value, rtol=1e-8)

@@ -23,7 +23,7 @@ def test_draws_of_a_projected_sum_have_its_moments():
         nig(3.0, np.ones(1), 1.0, np.zeros(1), np.eye(1)).project(ROOT[:, :1]),
     ]
     model = independent_sum(parts).project(np.array([[1, 2.0], [0, -1], [3, 0]]))
-    draws, y = model.sample(Stream(model.dimension, "sobol", 0).draw(2**16)), np.array([0.05, 0.1, -0.05])
+    draws, y = model.sample(Stream(model.dimension, "sobol", 0).scores(2**16)), np.array([0.05, 0.1, -0.05])
     assert draws.mean(axis=0) == pytest.approx(model.mean, abs=2e-3)
     assert draws.std(axis=0) == pytest.approx(model.sd, rel=2e-3)
     assert np.log(np.exp(draws @ y).mean()) == pytest.approx(model.log_mgf(y), abs=1e-3)

@@ -38,7 +38,7 @@ def test_the_radius_is_that_of_a_chi_square(dof):
 def test_draws_have_the_margins_and_the_joint_tail():
     correlation, dof, scale = np.array([[1, 0.6], [0.6, 1]]), np.array([3.0, 9.0]), np.array([2, 0.5])
     model = TCopula(np.linalg.cholesky(correlation), 4.0, dof, np.diag(scale), np.array([1.0, -1]))
-    losses = model.sample(Stream(model.dimension, "sobol", 0).draw(2**16))
+    losses = model.sample(Stream(model.dimension, "sobol", 0).scores(2**16))
     worst = stats.t.sf(losses, dof, model.location, scale) < 0.05
     joint = stats.multivariate_t(shape=correlation, df=4).cdf(np.full(2, stats.t.ppf(0.05, 4)), random_state=0)
     assert worst.mean(axis=0) == pytest.approx(0.05, abs=1e-3)

@@ -33,14 +33,15 @@ def test_independent_normal_members_have_closed_forms():
         sd * (stats.norm.pdf(z) - z * stats.norm.sf(z)), rel=1e-11
     )
     assert found["net"]["value"] == pytest.approx(stats.norm.sf(19 / np.sqrt(14)), rel=1e-12)
-    assert found["any_member"]["ci"][0] <= 1 - stats.norm.cdf(z).prod() <= found["any_member"]["ci"][1]
+    ends = [held(gaussian(np.diag(sd**2)), capital.tolist(), seed=seed)["any_member"]["ci"] for seed in range(12)]
+    assert sum(low <= 1 - stats.norm.cdf(z).prod() <= high for low, high in ends) >= 10
 
 
 @pytest.mark.parametrize("model", [TWO_PARTS, T_COPULA, variance_gamma(1e-6 * np.eye(3), 0.5, [1, 2, 3])], ids=range(3))
 def test_every_figure_agrees_with_counting_draws_and_is_sharp(model):
     capital = [3.0, 5, 6]
     found, source = held(model, capital), capital_problem({"model": model, "loss": QPC}).model
-    x = source.sample(Stream(source.dimension, "sobol", 5).draw(2**17))
+    x = source.sample(Stream(source.dimension, "sobol", 5).scores(2**17))
     counted = [*(x > capital).mean(0), *np.maximum(x - capital, 0).mean(0)]
     counted += [(x.sum(1) > 14).mean(), (np.maximum(x, 0).sum(1) > 14).mean(), (x > capital).any(1).mean()]
     figures = [member[name] for name in ("breach_probability", "expected_excess") for member in found["members"]]

@@ -115,6 +115,32 @@ def test_a_sampled_rule_covers_the_truth_and_its_error_is_in_every_interval():
         assert sum(covers(reply["allocations"][0], exact / 3) for reply in replies) >= 10
 
 
+@pytest.mark.parametrize("heavy", [False, True], ids=["normal", "each its own NIG"])
+def test_no_lobe_is_lost_where_any_of_many_independent_members_may_be_the_largest(heavy):
+    size, one = 24, stats.norminvgauss(1, 0) if heavy else stats.norm
+    part = {"type": "nig", "alpha": 1, "beta": [0], "delta": 1, "mu": [0], "gamma": [[1]]}
+    parts = [{"model": part, "loadings": row[:, None].tolist()} for row in np.eye(size)]
+    model = {"type": "sum", "parts": parts} if heavy else gaussian(np.eye(size))
+    exact, rule = one.isf(1 - 0.999 ** (1 / size)), {"level": 0.999, "of": "largest", "count": 1}
+    totals = [sized(model, rule, LINEAR, seed=seed, rtol=0.01)["total"] for seed in range(8)]
+    assert sum(covers(total, exact) for total in totals) >= 7
+    assert max(abs(total["value"] - exact) / np.diff(total["ci"])[0] for total in totals) < 1
+
+
+@pytest.mark.parametrize("method", ["fourier_rqmc", "quadrature"])
+@pytest.mark.parametrize("measure", [{}, {"threshold": 1}, {"total": -1}, {"total": 1}], ids=str)
+@pytest.mark.parametrize("leak", [0, 1e-7])
+def test_two_members_who_hedge_each_other_are_solved_on_their_kink(leak, measure, method):
+    model = gaussian([[1, 0.2], [0.2, 2]]) | {"values": "losses"}
+    request = {"portfolio": {"positions": [[1, 0], [-1, leak], [0.3, 1]]}, "model": model, "measure": measure}
+    request["loss"] = {"type": "pairwise_linear", "alpha": 1, "beta": 0.5}
+    found, sampled = allocate(request, method=method), allocate(request, method="saa")
+    (values, _), (drawn, widths) = estimates(found), estimates(sampled)
+    assert found["diagnostics"]["converged"]
+    assert values[0] + values[1] == pytest.approx(0, abs=1e-6)
+    assert (np.abs(values - drawn)[:3] <= 2 * widths[:3] + 1e-6).all()
+
+
 def test_a_total_at_the_sum_of_the_floors_is_the_floors():
     reply = allocate({"model": MODELS["nig"], "loss": QPC, "measure": {"total": 6, "lower": [1, 2, 3]}})
     assert [(member["value"], member["at_bound"]) for member in reply["allocations"]] == [

@@ -147,4 +147,5 @@ def _total(capital: CapitalProblem, options: AllocationOptions, error: float) ->
 
 
 def sampling_options(options: AllocationOptions, key: int) -> SamplingOptions:
+    """A solve's options, for the draws of one purpose."""
     return SamplingOptions(options.rtol, options.confidence, options.seed, key)

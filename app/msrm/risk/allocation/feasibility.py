@@ -6,6 +6,9 @@ from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.models.base import Simulated
 from msrm.risk.types import IllPosedError, Mask
 
+# Keeps the dense directions small. The first block nearly always settles the question.
+_HINGES_AT_ONCE = 256
+
 
 def check_well_posed(problem: AllocationProblem) -> None:
     """Refuse what can be seen without solving: an infinite expected loss, or an infimum that is not attained."""
@@ -62,6 +65,29 @@ def capital_always_helps(problem: AllocationProblem) -> bool:
     """Whether enough capital makes any threshold acceptable, so that the problem is certainly feasible."""
     slope = problem.loss.slopes + problem.loss.pooled_slope + problem.risk_tolerance
     return bool((np.isinf(problem.upper) & (slope > 0)).any())
+
+
+def never_vanishes(problem: AllocationProblem, members: Mask) -> bool:
+    """Whether some term stays positive however much capital these members hold, though no draw or double shows it."""
+    loss, model = problem.loss, problem.model
+    if loss.exponentials and loss.exponentials.rates[members].any():
+        return True
+    if loss.square and model.sd[members].any():
+        return True
+    theirs = loss.hinges and loss.hinges.chosen(loss.hinges.directions @ members > 0)
+    return theirs is not None and any(
+        model.project(theirs.directions[first : first + _HINGES_AT_ONCE].toarray()).sd.any()
+        for first in range(0, len(theirs.weights), _HINGES_AT_ONCE)
+    )
+
+
+def check_attainable_by_sampling(problem: AllocationProblem) -> None:
+    """A limit of no expected loss at all is met by a sample's largest draws, but never by the model."""
+    loss = problem.loss
+    only_shortfalls = not (loss.slopes.any() or loss.pooled_slope or problem.risk_tolerance or loss.exponentials)
+    at_zero = problem.total is None and problem.threshold == loss.constant
+    if at_zero and only_shortfalls and never_vanishes(problem, np.ones(loss.size, dtype=bool)):
+        raise infeasible(problem, 0)
 
 
 def infeasible(problem: AllocationProblem, excess: float) -> IllPosedError:

@@ -25,14 +25,17 @@ _MAX_CAPITAL = 1e60
 
 
 def default_method(model: Model) -> Method:
+    """What `auto` means for this model."""
     return next(method for method in _PREFERRED if takes_model(method, model))
 
 
 def default_options(method: Method) -> AllocationOptions:
+    """The tolerance and the sequence of a request that names neither."""
     return AllocationOptions(1e-2, "sobol") if method in SAMPLING else AllocationOptions(1e-6, "lattice")
 
 
 def takes_model(method: Method, model: Model) -> bool:
+    """Whether the model has what the method needs, such as a transform."""
     return _objection(method, model) is None
 
 

@@ -20,6 +20,7 @@ _MISFIT = 1.5
 
 
 def fit_notes(fit: Fit, names: ColumnNames) -> Iterator[Note]:
+    """What a user should know before relying on this fit."""
     found, sample = fit.found, fit.sample
     if not sample.varies.all():
         yield Note("constant_column", f"Constant columns were fitted with no risk: {names(~sample.varies)}.")

@@ -55,6 +55,7 @@ def fit_family(scenarios: Scenarios, family: FamilyName, shrunk: bool = False, s
 
 
 def collapse(family: MixtureFamily, repeats: int) -> str:
+    """Why a mixture has no maximum likelihood on data with so many equal rows."""
     return (
         f"One scenario occurs {repeats} times, as holidays do among returns, and the {family.title} collapses onto it"
     )

@@ -41,16 +41,16 @@ class Model(ABC):
 
 
 class Simulated(Model):
-    """A model that turns points of the unit cube into losses."""
+    """A model that turns independent standard normals, its scores, into losses."""
 
     @property
     @abstractmethod
     def dimension(self) -> int:
-        """How many uniforms one draw takes, at least 1. The first ones matter most."""
+        """How many scores one draw takes, at least 1. The first ones matter most."""
 
     @abstractmethod
-    def sample(self, uniforms: Floats) -> Floats:
-        """(draws, dimension) uniforms to (draws, size) losses."""
+    def sample(self, scores: Floats) -> Floats:
+        """(draws, dimension) scores to (draws, size) losses."""
 
     def tail_controls(self, tail: float) -> Callable[[Floats], tuple[Floats, Mask]] | None:
         """A `sample` that also gives, for each entry, an event of probability `tail` that is much like its upper tail.

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from msrm.risk.models.base import LEAST_DOF_FOR_SD, Simulated, combine
 from msrm.risk.models.mixing.base import Constant, MixingLaw, TransformLaw
@@ -154,19 +154,21 @@ class Mixture(Simulated):
     def dimension(self) -> int:
         return max(1, len(self.mixed_parts) + sum(root.shape[1] for root in self._principal_roots))
 
-    def sample(self, uniforms: Floats) -> Floats:
-        scores = special.ndtri(uniforms)
-        losses = np.tile(self.location, (len(scores), 1))
-        mixed, column = 0, len(self.mixed_parts)
+    @cached_property
+    def _loadings(self) -> Floats:
+        """Scores by entries: each mixed part's drift, and then every part's principal axes."""
+        return np.vstack([*(part.drift for part in self.mixed_parts), *(root.T for root in self._principal_roots)])
+
+    def sample(self, scores: Floats) -> Floats:
+        # One product for all the parts, since a pass over the losses for each would cost far more in a long sum.
+        factors, mixed, column = scores[:, : len(self._loadings)].copy(), 0, len(self.mixed_parts)
         for part, root in zip(self.parts, self._principal_roots, strict=True):
-            noise = scores[:, column : column + root.shape[1]] @ root.T
-            column += root.shape[1]
             if not part.is_gaussian:
-                weight = part.mixing.quantile(scores[:, mixed])[:, None]
+                factors[:, mixed] = part.mixing.quantile(scores[:, mixed])
+                factors[:, column : column + root.shape[1]] *= np.sqrt(factors[:, [mixed]])
                 mixed += 1
-                noise = weight * part.drift + np.sqrt(weight) * noise
-            losses += noise
-        return losses
+            column += root.shape[1]
+        return np.asarray(factors @ self._loadings + self.location)
 
 
 def mixture(location: Floats, drift: Floats, root: Floats, mixing: MixingLaw) -> Mixture:

@@ -61,8 +61,8 @@ class TCopula(Simulated):
         directions = exposure / np.where(norms > 0, norms, 1)
         return np.asarray(self.root @ np.linalg.eigh(directions.T @ directions)[1][:, ::-1])
 
-    def sample(self, uniforms: Floats) -> Floats:
-        return self._losses(self._student(uniforms))
+    def sample(self, scores: Floats) -> Floats:
+        return self._losses(self._student(scores))
 
     def tail_controls(self, tail: float) -> Callable[[Floats], tuple[Floats, Mask]] | None:
         """With each margin replaced by its chord to its own quantile, an entry would be linear in the copula's Student
@@ -76,8 +76,8 @@ class TCopula(Simulated):
         chords[riskless], scales[riskless] = np.eye(1, len(self.root)), 1
         limits = special.stdtrit(self.dof, 1 - tail) * scales
 
-        def sample(uniforms: Floats) -> tuple[Floats, Mask]:
-            student = self._student(uniforms)
+        def sample(scores: Floats) -> tuple[Floats, Mask]:
+            student = self._student(scores)
             return self._losses(student), student @ chords.T > limits
 
         return sample
@@ -85,8 +85,7 @@ class TCopula(Simulated):
     def _losses(self, student: Floats) -> Floats:
         return np.asarray(self.location + self._margins(student) @ self.loadings.T)
 
-    def _student(self, uniforms: Floats) -> Floats:
-        scores = special.ndtri(uniforms)
+    def _student(self, scores: Floats) -> Floats:
         student = scores[:, 1:] @ self._turned_root.T
         student *= radius(scores[:, :1], self.dof)
         return np.asarray(student)

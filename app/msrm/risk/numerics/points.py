@@ -8,12 +8,12 @@ import numpy as np
 import scipy
 from scipy import special
 
+from msrm.risk.numerics.normal_scores import EDGE, normal_scores
 from msrm.risk.types import Floats, Ints
 
 Sequence = Literal["sobol", "random"]
 
 _BITS = 30
-_INSIDE = 2.0 ** -(_BITS + 1)
 
 
 class Stream:
@@ -31,15 +31,19 @@ class Stream:
         else:
             points = self._sobol.random(count)
         # The middle of each cell, since a point at exactly 0 has an infinite normal quantile.
-        return np.asarray(points + _INSIDE)
+        return np.asarray(points + EDGE)
+
+    def scores(self, count: int) -> Floats:
+        """The same points as standard normals."""
+        return normal_scores(self.draw(count))
 
 
 class KroneckerStream:
     """One replication of the points `frac(n sqrt(prime) + shift)`, folded by the tent map. It costs nothing to set up,
-    in any dimension. The first coordinate runs through `strata` equal cells in turn."""
+    in any dimension. The first coordinate has the golden ratio for its step, which spreads it the most evenly."""
 
-    def __init__(self, dimension: int, strata: int, seed: int, *key: int) -> None:
-        self._steps = np.append(1 / strata, np.sqrt(_primes(dimension - 1)) % 1)
+    def __init__(self, dimension: int, seed: int, *key: int) -> None:
+        self._steps = np.append((math.sqrt(5) - 1) / 2, np.sqrt(_primes(dimension - 1)) % 1)
         self._shift, self._drawn = (
             np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)).random(dimension),
             0,
@@ -51,16 +55,17 @@ class KroneckerStream:
         points -= np.floor(points)
         points[:, 1:] = np.abs(2 * points[:, 1:] - 1)
         self._drawn += count
-        return np.asarray(np.clip(points, _INSIDE, 1 - _INSIDE, out=points))
+        return np.asarray(np.clip(points, EDGE, 1 - EDGE, out=points))
 
 
 @lru_cache(maxsize=8)
 def _primes(count: int) -> Ints:
+    """The first ones, without 5, whose root the golden ratio already has."""
     # The nth prime is below n (log n + log log n) from the sixth on.
-    sieve = np.ones(int(2 * count * math.log(count + 2)) + 14, dtype=bool)
+    sieve = np.ones(int(2 * count * math.log(count + 2)) + 18, dtype=bool)
     for factor in range(2, math.isqrt(len(sieve)) + 1):
         sieve[factor * factor :: factor] = False
-    return np.flatnonzero(sieve)[2 : count + 2]
+    return np.setdiff1d(np.flatnonzero(sieve), [0, 1, 5])[:count]
 
 
 def student_quantile(confidence: float, degrees: float) -> float:

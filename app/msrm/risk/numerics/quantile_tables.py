@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 from scipy import special
 
-from msrm.risk.compiled import compiled
+from msrm.risk.compiled import vectorised
+from msrm.risk.numerics.elementary import prefer_wide_vectors
 from msrm.risk.types import Floats, Ints
 
 # The tables reach this tail probability, far below that of any draw. Beyond it they go on as straight lines.
@@ -19,6 +20,8 @@ _SMALLEST_TAIL = 1e-24
 _PIECES = 256
 # A point of a 30-bit net has a normal score of at most 6.2.
 SCORE_REACH = 7.5
+# More than a sum may have parts, or each block of draws would build them all again.
+KEPT_TABLES = 512
 
 
 def radius(scores: Floats, dof: float) -> Floats:
@@ -26,7 +29,7 @@ def radius(scores: Floats, dof: float) -> Floats:
     return np.asarray(np.exp(_log_radius(dof)(scores)))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=KEPT_TABLES)
 def _log_radius(dof: float) -> "scipy.interpolate.CubicSpline":
     scores = np.linspace(-SCORE_REACH, SCORE_REACH, 4 * _PIECES + 1)
     tail = special.ndtr(-np.abs(scores))
@@ -64,13 +67,18 @@ def _upper_quantile(dof: Floats, tail: Floats) -> Floats:
     return np.asarray(np.sqrt(dof * inner / outer))
 
 
-@compiled
+@vectorised
 def _look_up(values: Floats, tables: Floats, table_of: Ints, density: float) -> None:
-    last = tables.shape[1] - 1
-    for i in range(values.shape[0]):
-        for j in range(values.shape[1]):
-            position = (np.sqrt(1 + abs(values[i, j])) - 1) * density
+    prefer_wide_vectors()
+    flat, last, columns = tables.ravel(), tables.shape[1] - 1, values.shape[1]
+    offsets, starts = np.empty(columns), np.empty(columns, dtype=np.uint64)
+    for row in values:
+        # Apart from the look-ups, this loop vectorises.
+        for j in range(columns):
+            position = (np.sqrt(1 + abs(row[j])) - 1) * density
             piece = min(int(position), last)
-            t, k = position - piece, table_of[j]
-            found = ((tables[k, piece, 0] * t + tables[k, piece, 1]) * t + tables[k, piece, 2]) * t
-            values[i, j] = np.copysign(found + tables[k, piece, 3], values[i, j])
+            offsets[j], starts[j] = position - piece, 4 * (table_of[j] * (last + 1) + piece)
+        for j in range(columns):
+            t, at = offsets[j], starts[j]
+            found = (flat[at] * t + flat[at + np.uint64(1)]) * t + flat[at + np.uint64(2)]
+            row[j] = np.copysign(found * t + flat[at + np.uint64(3)], row[j])

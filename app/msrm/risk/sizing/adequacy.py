@@ -7,13 +7,14 @@ from scipy import special
 
 from msrm.risk import runtime
 from msrm.risk.allocation.sampling.sample import effective_count
+from msrm.risk.importance.pilots import Figures
+from msrm.risk.importance.proposal import LARGEST_WEIGHT
 from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.sizing.estimates import Intervals
-from msrm.risk.sizing.proposal import CENTRES
-from msrm.risk.sizing.simulation import ENOUGH_HITS, Figures, SamplingOptions, TailCurves, TailSimulation
+from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import LEAST, Floats, Mask, Note
 from msrm.risk.var_cvar.marginals import marginal_tails
 
@@ -100,7 +101,7 @@ def _sampled(
 ) -> tuple[Intervals, Intervals]:
     """The first `with_excess` figures are the members' own losses, whose excess is held to the tolerance too."""
     simulation = TailSimulation(model, figures, options)
-    simulation.aim(thresholds=levels)
+    simulation.aim(lambda *_: levels)
     riskless = np.zeros(len(levels), dtype=bool)
     riskless[:with_excess] = (model.sd == 0)[:with_excess]
     for round_, curves in enumerate(simulation.curves(levels - errors, levels + errors, 2), 1):
@@ -119,8 +120,8 @@ def _sampled(
 def _read(curves: TailCurves, riskless: Mask, confidence: float) -> tuple[Intervals, Intervals, Floats]:
     """At each figure's middle edge. Also the (2, figures) sampling errors of the two, as multiples of their goals."""
     few = (curves.hits[:, 1] < ENOUGH_HITS) & ~riskless
-    # However few draws passed, their number is below its Poisson bound, and none weighs more than CENTRES.
-    unseen = CENTRES * special.gammainccinv(curves.hits[:, 1] + 1, (1 - confidence) / 2) / curves.draws
+    # However few draws passed, their number is below its Poisson bound, and none weighs more than LARGEST_WEIGHT.
+    unseen = LARGEST_WEIGHT * special.gammainccinv(curves.hits[:, 1] + 1, (1 - confidence) / 2) / curves.draws
     found, needed = [], []
     for curve, error, most in (
         (curves.probability, np.where(few, unseen, curves.probability_error[:, 1]), 1.0),

@@ -4,25 +4,21 @@ Each replication keeps, for each figure, the probability and the expected excess
 not grow with the draws.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
+from msrm.risk.importance.pilots import Figures, Thresholds, aim
+from msrm.risk.importance.proposal import MixtureProposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.rare_events import UNSEEN_EVENTS
 from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.points import KroneckerStream, half_width
-from msrm.risk.sizing.proposal import CENTRES, MixtureProposal
 from msrm.risk.types import LEAST, Floats
 
-# (draws, members) losses to (draws, figures).
-Figures = Callable[[Floats], Floats]
-
 REPLICATIONS = 16
-# Each pilot has this many points, and moves the proposal towards the worst share of each figure that it saw.
-_PILOT_POINTS, _ELITE, _MOST_PILOTS = 4096, 0.1, 6
 _FIRST_POINTS = 512
 # Stopping at the first narrow interval favours a spread that is low by chance. As for VaR, this gives the coverage
 # back.
@@ -66,32 +62,19 @@ class TailSimulation:
         self._model, self._figures, self._options = model, figures, options
         self._proposal = MixtureProposal.unmoved(model.dimension)
         size, dimension = model.size, model.dimension
-        self._cost = _PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * dimension * (dimension + size)
+        self._cost = (
+            _PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * dimension * (dimension + 2 * size)
+        )
         self._block = 2 ** max(int(np.log2(_BLOCK / max(size, dimension))), 7)
 
-    def _stream(self, *key: int) -> KroneckerStream:
-        return KroneckerStream(self._model.dimension + 1, CENTRES, self._options.seed, self._options.key, *key)
+    def aim(self, thresholds: Thresholds) -> tuple[Floats, Floats]:
+        """Move the proposal beyond each figure's threshold, which may depend on a pilot's figures and weights.
 
-    def aim(self, tail: float | None = None, thresholds: Floats | None = None) -> tuple[Floats, Floats]:
-        """Move the proposal to each figure's tail of this probability, or beyond its threshold.
-
-        The density sought is the model's times the root of the sum over figures of `1{in its tail} / probability^2`,
-        which least adds up their relative variances. Returns the last pilot's figures, and weights that sum to about 1.
+        Returns those of the last pilot.
         """
-        stream, reached = self._stream(0), False
-        for pilot in range(_MOST_PILOTS + 1):
-            uniforms, weights = self._proposal.move(stream.draw(_PILOT_POINTS))
-            figures, weights = self._figures(self._model.sample(uniforms)), weights / _PILOT_POINTS
-            if reached or pilot == _MOST_PILOTS:
-                break
-            goals = weighted_quantiles(figures, weights, tail) if tail else thresholds
-            # With many figures no proposal is good for each, so the elite is only what each needs to be seen.
-            elite = np.quantile(figures, 1 - _ELITE / min(figures.shape[1], CENTRES), axis=0)
-            in_tail = figures > np.minimum(elite, np.inf if goals is None else goals)
-            reached = goals is not None and bool((goals <= elite).all()) and pilot > 0
-            importance = weights * np.sqrt(in_tail @ np.maximum(weights @ in_tail, np.sqrt(LEAST)) ** -2)
-            self._proposal = MixtureProposal.fitted(uniforms, importance)
-        return figures, weights
+        pilot = aim(self._model, self._figures, thresholds, self._options.seed, self._options.key, 0)
+        self._proposal = pilot.proposal
+        return pilot.figures, pilot.weights
 
     def curves(self, low: Floats, high: Floats, bins: int, own_tail: float | None = None) -> Iterator[TailCurves]:
         """On an even grid from `low` to `high` for each figure, from twice the draws each time, until the budget is
@@ -102,7 +85,8 @@ class TailSimulation:
         """
         count, step = len(low), (high - low) / bins
         edges = low[:, None] + step[:, None] * np.arange(bins + 1)
-        streams = [self._stream(1, replication) for replication in range(REPLICATIONS)]
+        key = self._options.seed, self._options.key, 1
+        streams = [KroneckerStream(self._model.dimension + 1, *key, replication) for replication in range(REPLICATIONS)]
         controlled = self._model.tail_controls(own_tail) if own_tail else None
         # For the draws whose last edge passed is each one: their weight, their weighted excess over `low`, their
         # number.
@@ -110,12 +94,12 @@ class TailSimulation:
         points, target = 0, _FIRST_POINTS
         while not points or REPLICATIONS * target * self._cost <= BUDGET:
             for replication, start in product(range(REPLICATIONS), range(points, target, self._block)):
-                uniforms, weights = self._proposal.move(streams[replication].draw(min(self._block, target - start)))
+                scores, weights = self._proposal.move(streams[replication].draw(min(self._block, target - start)))
                 if controlled:
-                    figures, events = controlled(uniforms)
+                    figures, events = controlled(scores)
                     controls[replication] += weights @ events
                 else:
-                    figures = self._figures(self._model.sample(uniforms))
+                    figures = self._figures(self._model.sample(scores))
                 _add(sums[:, replication], figures - low, weights, step, bins)
             points, target = target, 2 * target
             weight, moment, hits = np.cumsum(sums.reshape(3, REPLICATIONS, count, -1)[..., ::-1], axis=-1)[..., ::-1]

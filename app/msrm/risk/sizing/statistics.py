@@ -1,11 +1,13 @@
 """VaR or CVaR of figures of the members' losses, by the best means that the model allows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from msrm.risk import runtime
 from msrm.risk.allocation.sampling.sample import effective_count
+from msrm.risk.importance.pilots import Figures
 from msrm.risk.models.base import Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
@@ -13,7 +15,6 @@ from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.sizing.simulation import (
     ENOUGH_HITS,
-    Figures,
     SamplingOptions,
     TailCurves,
     TailSimulation,
@@ -73,7 +74,7 @@ def of_figures(model: Model, figures: Figures, rule: TailRule, options: Sampling
 
 def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
     simulation, own = TailSimulation(model, figures, options), figures is _themselves
-    pilot, weights = simulation.aim(tail=rule.tail)
+    pilot, weights = simulation.aim(partial(weighted_quantiles, tail=rule.tail))
     low, high = (weighted_quantiles(pilot, weights, share * rule.tail) for share in _BAND)
     high = np.where(high > low, high, pilot.max(axis=0))
     # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.

@@ -1,6 +1,6 @@
 """Importance sampling for a linear book whose model can only be simulated.
 
-In the normal scores of the model's uniforms, a pilot finds the direction in which the tail lies. The points are turned
+In the model's normal scores, a pilot finds the direction in which the tail lies. The points are turned
 so that their first coordinate runs along it, and most of them are moved out to the tail. Where the tail
 can be reached in other directions too, each of those gets a share of the points.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.normal_scores import normal_scores
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import TINY, Floats
 from msrm.risk.var_cvar.design_points import TURNS, WIDENING, design_points
@@ -54,7 +55,7 @@ class _Proposal:
         edges = np.cumsum([0, _UNMOVED, *self.shares])
         picked = np.searchsorted(edges[1:-1], uniforms[:, 0])
         within = (uniforms[:, 0] - edges[picked]) / np.diff(edges)[picked]
-        scores, along = special.ndtri(uniforms), np.clip(special.ndtri(within), -_REACH, _REACH)
+        scores, along = normal_scores(uniforms), np.clip(special.ndtri(within), -_REACH, _REACH)
         scores[:, 0] = np.where(picked == 0, along, self.shifts[picked - 1] + _SPREAD * along)
         scores = scores @ self.basis.T
         # A reflection takes the first direction to each of the others.
@@ -91,7 +92,7 @@ class ImportanceSampler(TailSampler):
         products = self.dimension * (self.dimension + model.size)
         self.cost = _POINT_COST + _UNIFORM_COST * self.dimension + _MEMBER_COST * model.size + _PRODUCT_COST * products
         uniforms = Stream(self.dimension, options.sequence, options.seed, 0).draw(_PILOT_POINTS)
-        scores, weights = special.ndtri(uniforms), np.ones(len(uniforms))
+        scores, weights = normal_scores(uniforms), np.ones(len(uniforms))
         losses = self._total(scores)
         for tail in pilot_tails(options.tail):
             in_tail = weights * (losses >= weighted_quantile(losses, weights / len(weights), tail))
@@ -100,7 +101,7 @@ class ImportanceSampler(TailSampler):
             losses = self._total(scores)
         self.band = pilot_band(losses, weights / len(weights), options.tail)
         start_work = TURNS * self.dimension * self.cost
-        starts = WIDENING * special.ndtri(uniforms)
+        starts = WIDENING * normal_scores(uniforms)
         starts = starts[self._total(starts) > self.band.centre][: min(int(_SEARCH_WORK / start_work), _MOST_STARTS)]
         others = design_points(self._total, starts, self.band.centre, options.tail, self._proposal.directions[0])
         if len(others):
@@ -116,7 +117,7 @@ class ImportanceSampler(TailSampler):
         return WeightedLosses(members.sum(axis=1), weights, members)
 
     def _sample(self, scores: Floats) -> Floats:
-        return self._model.sample(special.ndtr(np.clip(scores, -_REACH, _REACH)))
+        return self._model.sample(np.clip(scores, -_REACH, _REACH))
 
     def _total(self, scores: Floats) -> Floats:
         return np.asarray(self._sample(scores).sum(axis=1))

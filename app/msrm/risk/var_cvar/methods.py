@@ -49,5 +49,5 @@ def linear_tail(model: Model, options: TailOptions) -> Callable[[], TailRisk]:
 
 def _is_riskless(model: Simulated) -> bool:
     """A simulated total is smooth, so one that cancels to rounding on a few draws does so on all."""
-    moves = model.sample(Stream(model.dimension, "random", 0).draw(32)) - model.mean
+    moves = model.sample(Stream(model.dimension, "random", 0).scores(32)) - model.mean
     return bool(np.abs(moves.sum(axis=1)).max() <= CANCELLATION * np.abs(moves).sum(axis=1).max())

@@ -74,7 +74,7 @@ def observed(count, weighted=False):
 
     def solve(problem, seed):
         rng = np.random.default_rng(seed)
-        data = problem.model.sample(rng.random((count, problem.model.dimension)))
+        data = problem.model.sample(rng.standard_normal((count, problem.model.dimension)))
         weights = 0.002 ** np.linspace(0, 1, count) if weighted else None
         return solve_saa(replace(problem, model=scenarios(data, weights)), DEFAULT)
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from msrm.risk.allocation.estimators.base import ConstraintEstimate
 from msrm.risk.allocation.layout import POOLED, VALUE
+from msrm.risk.allocation.sampling.directions import sparse_rows
 from msrm.risk.compiled import compiled
 from msrm.risk.fourier.point_sets import Randomisation
 from msrm.risk.fourier.standardised import Standardised, gaussian_first
@@ -21,7 +22,7 @@ class FourierHinges:
 
     def __init__(self, hinges: Hinges, model: Mixture) -> None:
         self._hinges, self._model, directions = hinges, model, hinges.directions
-        self._rows = directions.indptr.astype(np.int64), directions.indices.astype(np.int64), directions.data
+        self._rows = sparse_rows(directions)
         self._blocks = [
             (rows.start + np.flatnonzero(block.sd > 0), Standardised.of(block, block.sd > 0))
             for rows, block in model.along(directions)

@@ -76,6 +76,7 @@ class _Level:
 
 
 def point_set_for(options: AllocationOptions) -> PointSet:
+    """Lattices, unless Sobol points were asked for."""
     return SOBOL if options.sequence == "sobol" else LATTICE
 
 

@@ -11,6 +11,7 @@ SparseRows = tuple[Ints, Ints, Floats]
 
 
 def sparse_rows(directions: sparse.csr_array) -> SparseRows:
+    """Where each row starts, and the entries' members and values, as a kernel takes them."""
     return directions.indptr.astype(np.int64), directions.indices.astype(np.int64), directions.data
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
-from msrm.risk.allocation.sampling.importance import UniformProposal
 from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
+from msrm.risk.importance.proposal import MixtureProposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.budget import BUDGET
@@ -37,26 +37,34 @@ _LEAST_POINTS = 8
 
 
 class Replication:
-    """One replication. Those that differ in `key` are independent."""
+    """One replication. Those that differ in `key` are independent. Without a proposal, it draws the model itself."""
 
-    def __init__(self, model: Simulated, options: AllocationOptions, proposal: UniformProposal, *key: int) -> None:
+    def __init__(
+        self, model: Simulated, options: AllocationOptions, proposal: MixtureProposal | None, *key: int
+    ) -> None:
         self._proposal = proposal
         self._model, self._rows = model, block_rows(max(model.size, model.dimension))
         self._stream = Stream(
-            model.dimension, "random" if options.sequence == "random" else "sobol", options.seed, *key
+            model.dimension + (proposal is not None),
+            "random" if options.sequence == "random" else "sobol",
+            options.seed,
+            *key,
         )
 
     def take(self, count: int) -> Iterator[tuple[Floats, Floats]]:
         """The next `count` draws and their likelihood ratios, in blocks whose lengths are powers of two."""
         while count:
             rows = min(self._rows, power_of_two(count))
-            uniforms = self._stream.draw(rows)
-            ratios = self._proposal.transform(uniforms)
-            yield self._model.sample(uniforms), ratios
+            if self._proposal:
+                scores, ratios = self._proposal.move(self._stream.draw(rows))
+            else:
+                scores, ratios = self._stream.scores(rows), np.ones(rows)
+            yield self._model.sample(scores), ratios
             count -= rows
 
 
 def replications(options: AllocationOptions) -> int:
+    """How many independent sequences a stage draws."""
     return options.shifts or REPLICATIONS
 
 
@@ -129,7 +137,7 @@ def check_hinges(problem: AllocationProblem) -> None:
 
 def check_draws(problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
     """Refuse a sequence or a fixed budget that cannot be run."""
-    if options.sequence == "sobol" and model.dimension > (most := scipy.stats.qmc.Sobol.MAXDIM):
+    if options.sequence == "sobol" and model.dimension > (most := scipy.stats.qmc.Sobol.MAXDIM - 1):
         raise IllPosedError(
             "<<sequence>>",
             "too_large",
@@ -147,7 +155,7 @@ def check_draws(problem: AllocationProblem, model: Simulated, options: Allocatio
 
 
 def stacked(
-    model: Simulated, options: AllocationOptions, proposal: UniformProposal, points: int, key: int
+    model: Simulated, options: AllocationOptions, proposal: MixtureProposal | None, points: int, key: int
 ) -> Scenarios:
     """`points` draws of each replication, one replication after another."""
     streams = (Replication(model, options, proposal, key, shift) for shift in range(replications(options)))

@@ -11,11 +11,11 @@ import numpy as np
 
 from msrm.risk.allocation.box import clip_to_box
 from msrm.risk.allocation.feasibility import infeasible
+from msrm.risk.allocation.layout import MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, replications, stacked
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem, forced_allocation
-from msrm.risk.allocation.sampling.importance import UniformProposal
 from msrm.risk.allocation.sampling.inference.intervals import SampleEstimate, confidence_intervals
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths, kink_bandwidths
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
@@ -23,6 +23,7 @@ from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, Resi
 from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
+from msrm.risk.importance.proposal import MixtureProposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.types import EPSILON, Floats
 
@@ -40,15 +41,19 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Stage:
-    """The result of `points` draws a replication, and what the next stage starts from."""
+    """The result of `points` draws a replication, and what the next stage starts from.
+
+    `remainder` is the part of each member's error that is due to the Newton step, and not to the draws.
+    """
 
     estimate: SampleEstimate
     optimum: SampleOptimum
     bandwidths: KinkBandwidths
     kkt: LinearisedKkt
     points: int
-    proposal: UniformProposal
+    proposal: MixtureProposal | None
     settled: bool = True
+    remainder: Floats | float = 0.0
 
     def moments(self, problem: AllocationProblem, points: int) -> SampleMoments:
         """An empty one for a stage of this size. The bandwidths narrow as the interval does."""
@@ -73,13 +78,13 @@ def stored_stage(
     options: AllocationOptions,
     points: int,
     key: int,
-    proposal: UniformProposal,
+    proposal: MixtureProposal | None,
 ) -> Stage:
     """The exact optimum of `points` draws from each replication. Stages that differ in `key` are independent."""
     sample = stacked(model, options, proposal, points, key)
     posed, shifts = SampleProblem(problem, sample), replications(options)
     optimum = solve_sample(posed)
-    bandwidths = kink_bandwidths(posed, optimum, points * shifts * proposal.tail_efficiency)
+    bandwidths = kink_bandwidths(posed, optimum, points * shifts * (proposal.tail_efficiency if proposal else 1))
     moments = SampleMoments(problem, optimum, bandwidths)
     means = [
         sum(moments.add(*block, optimum.allocation) for block in blocks(*part))
@@ -115,7 +120,7 @@ def streamed_stage(
     missed = _remainder(problem, kkt, point - start, before, moments.curvature_change(before, kkt.reduced_multiplier))
     estimate = confidence_intervals(problem, optimum, moments, expansion, kkt, errors + missed)
     settled = bool((missed <= _SETTLED * errors + ROUNDING * np.append(kkt.length, [np.inf, np.inf])).all())
-    return Stage(estimate, optimum, moments.bandwidths, kkt, points, last.proposal, settled)
+    return Stage(estimate, optimum, moments.bandwidths, kkt, points, last.proposal, settled, missed[MEMBERS])
 
 
 def residual(moments: SampleMoments, draws: Replication, count: int, allocation: Floats) -> Floats:

@@ -10,25 +10,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from msrm.risk.allocation.feasibility import capital_always_helps, infeasible
+from msrm.risk.allocation.feasibility import check_attainable_by_sampling
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Method, Solution
 from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, replications
-from msrm.risk.allocation.sampling.importance import UniformProposal, fit_proposal
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
 from msrm.risk.allocation.sampling.sample import power_of_two
 from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE
+from msrm.risk.importance.pilots import aim
+from msrm.risk.importance.proposal import MixtureProposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.runtime import report
-from msrm.risk.types import Note
+from msrm.risk.types import Floats, Mask, Note
 
 _PILOT_DRAWS = 4096
 # The most draws times members that are solved exactly: 32 MB, and a few seconds for the quadratic loss.
 _STORED_CELLS = 2**22
-# A stage is at most this much larger than the last, so that one Newton step can bridge them.
-_MAX_GROWTH = 16
+# A stage is at most this much larger than the last, so that one Newton step can bridge them. Far in the tail the
+# curvature changes faster, and a stage that cannot be the last takes a shorter step.
+_MAX_GROWTH, _GROWTH_IN_THE_TAIL = 16, 4
 # Aims a little below the tolerance, since a near miss costs a whole further stage.
 _MARGIN = 1.3
 # The share of the tolerance within which a pilot is the answer.
@@ -41,6 +43,8 @@ _MAX_PASSES = 3
 _FAR_TAIL = 0.02
 # A proposal is fitted again, at the pilot that it gave, while that pilot still has too few shortfalls.
 _MAX_PROPOSALS = 3
+# Keeps a proposal's pilots apart from the stages' draws.
+_PROPOSAL_KEY = 2**20
 
 Refine = Callable[[AllocationProblem, Simulated, AllocationOptions, int, int, Stage], Stage]
 
@@ -57,11 +61,11 @@ class SampleSizeControl:
         self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
         self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.stored_points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
-        self.proposal = UniformProposal.plain()
+        self.proposal: MixtureProposal | None = None
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
-        _refuse_unreachable(self.problem, self.model)
+        check_attainable_by_sampling(self.problem)
         last = self._fixed(self.options.points) if self.options.points else self._adaptive()
         solution, draws = last.estimate.solution, last.points * self.shifts
         met = (
@@ -104,14 +108,17 @@ class SampleSizeControl:
             enough = FEW_DRAWS if fit else _FAR_TAIL * last.points * self.shifts
             if not self._may_reweight or last.estimate.effective_tail_count >= enough:
                 break
-            members = last.kkt.free & (self.model.sd > 0)
-            if members.any():
-                given = last.optimum.allocation, members, self.options.seed, fit
-                self.proposal = fit_proposal(self.model, *given, self.proposal)
+            if (members := last.kkt.free & (self.model.sd > 0)).any():
+                self._aim(members, last.optimum.allocation[members], fit)
                 last = self._run(last.points)
         while last.points < largest and (last.estimate.effective_tail_count < FEW_DRAWS or self._unseen(last)):
             last = self._run(min(last.points * _MAX_GROWTH, largest))
         return last
+
+    def _aim(self, members: Mask, capital: Floats, fit: int) -> None:
+        """At the events in which each of these members loses more than its capital."""
+        key = self.options.seed, _PROPOSAL_KEY, fit
+        self.proposal = aim(self.model, lambda losses: losses[:, members], lambda *_: capital, *key).proposal
 
     @property
     def _may_reweight(self) -> bool:
@@ -145,21 +152,30 @@ class SampleSizeControl:
             error = self._error(last)
             if error < goal and wanted <= last.points and last.estimate.effective_tail_count >= FEW_DRAWS:
                 break
-            growth = min(_MARGIN * error, _MAX_GROWTH) ** (1 / _RATES[self.options.sequence])
-            doublings = math.ceil(math.log2(np.clip(max(growth, wanted / last.points), 2, _MAX_GROWTH)))
-            points = min(last.points << doublings, power_of_two(self.budget.points))
+            points = self._next_points(last, wanted)
             if points <= last.points:
                 break
             last, goal = self._run(points, last), 1
         return last
 
-    def _error(self, last: Stage) -> float:
+    def _next_points(self, last: Stage, wanted: float) -> int:
+        """A power of two, which makes a Sobol net. Under a proposal that gains little, so any multiple will do."""
+        least = max(wanted / last.points, 2)
+        if not self.proposal:
+            growth = min(_MARGIN * self._error(last), _MAX_GROWTH) ** (1 / _RATES[self.options.sequence])
+            doublings = math.ceil(math.log2(min(max(growth, least), _MAX_GROWTH)))
+            return min(last.points << doublings, power_of_two(self.budget.points))
+        growth = max(min(_MARGIN * self._error(last, last.remainder), _MAX_GROWTH) ** 2, least)
+        growth = math.ceil(growth) if growth <= _MAX_GROWTH else _GROWTH_IN_THE_TAIL
+        return last.points * min(growth, self.budget.points // last.points)
+
+    def _error(self, last: Stage, left_out: Floats | float = 0.0) -> float:
         """The largest half-width as a multiple of its tolerance. Members whose share is open do not count.
 
         Nor does the multiplier at a given total, where it sets no capital.
         """
         solution, sizes = last.estimate.solution, last.kkt.length
-        errors = [(np.where(solution.undetermined, 0, solution.allocation_error) / sizes).max()]
+        errors = [(np.where(solution.undetermined, 0, solution.allocation_error - left_out) / sizes).max()]
         if self.problem.total is None:
             errors.append(solution.total_error / sizes.sum())
             if not self._is_certain(last):
@@ -172,24 +188,6 @@ class SampleSizeControl:
         if self.problem.total is not None:
             return bool(solution.expected_loss_error <= rounding * last.kkt.marginal)
         return bool(not last.optimum.excess and solution.total_error <= rounding)
-
-
-def _refuse_unreachable(problem: AllocationProblem, model: Simulated) -> None:
-    """A limit of no expected loss at all is met by a sample's largest draws, but never by the model."""
-    loss = problem.loss
-    if (
-        problem.total is not None
-        or loss.exponentials
-        or capital_always_helps(problem)
-        or problem.threshold != loss.constant
-    ):
-        return
-    if loss.slopes.any() or loss.pooled_slope or problem.risk_tolerance:
-        return
-    pooled = loss.pooled_hinge and model.project(np.ones((1, model.size))).sd[0] > 0
-    oblique = loss.oblique_hinges and (loss.oblique_hinges.directions @ model.sd).any()
-    if ((loss.member_hinges + loss.square) * model.sd).any() or pooled or oblique:
-        raise infeasible(problem, 0)
 
 
 def _warnings(problem: AllocationProblem, last: Stage, draws: int) -> tuple[Note, ...]:

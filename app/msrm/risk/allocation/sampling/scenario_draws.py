@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
 from msrm.risk.allocation.sampling.saa_scenarios import solve_scenarios
@@ -42,8 +43,8 @@ class ResampledScenarios(Simulated):
     def _edges(self) -> Floats:
         return np.cumsum(self.scenarios.weights)[:-1]
 
-    def sample(self, uniforms: Floats) -> Floats:
-        return np.asarray(self.scenarios.data[self._edges.searchsorted(uniforms[:, 0])])
+    def sample(self, scores: Floats) -> Floats:
+        return np.asarray(self.scenarios.data[self._edges.searchsorted(special.ndtr(scores[:, 0]))])
 
 
 def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, options: AllocationOptions) -> Solution:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from msrm.risk.allocation.estimators.base import Surrogate
-from msrm.risk.allocation.feasibility import infeasible
+from msrm.risk.allocation.feasibility import infeasible, never_vanishes
 from msrm.risk.allocation.layout import VALUE
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import TINY, Floats
 
 # The sign of `G` is sure once its half-width is this share of it. A refinement aims for the second.
@@ -31,21 +30,11 @@ def settled(surrogate: Surrogate, allocation: Floats) -> tuple[QuadraticModel, f
 
 
 def check_upper_corner(
-    surrogate: Surrogate, problem: AllocationProblem, model: Mixture, centred: AllocationProblem, scale: Floats
+    surrogate: Surrogate, problem: AllocationProblem, centred: AllocationProblem, scale: Floats
 ) -> None:
     """Refuse a problem that the most capital does not satisfy. The surrogate is that of its `centred` form."""
     unbounded = np.isinf(centred.upper)
     far = _ENDLESS * scale + np.abs(centred.upper[~unbounded]).sum()
     expansion, doubt = settled(surrogate, np.where(unbounded, far, centred.upper))
-    if expansion.value > doubt or (expansion.value >= 0 and _never_vanishes(problem, model)):
+    if expansion.value > doubt or (expansion.value >= 0 and never_vanishes(problem, unbounded)):
         raise infeasible(problem, expansion.value)
-
-
-def _never_vanishes(problem: AllocationProblem, model: Mixture) -> bool:
-    """Whether some term stays positive however much capital the members without caps hold, though it underflows."""
-    loss, unbounded = problem.loss, np.isinf(problem.upper)
-    if loss.hinges:
-        risky = np.concatenate([block.sd > 0 for _, block in model.along(loss.hinges.directions)])
-        if loss.hinges.heights(risky)[unbounded].any():
-            return True
-    return bool(loss.exponentials and loss.exponentials.rates[unbounded].any())

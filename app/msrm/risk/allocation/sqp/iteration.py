@@ -127,8 +127,10 @@ class Newton:
         return ~step.free & (target > self._lower) & (target < self._upper)
 
     def _move(self, step: Step, target: Floats, distance: float, backtracks: int) -> None:
-        start, expansion = self._allocation, self._expand(target, distance)
-        cut_short = self._cut_short(step, target)
+        start, cut_short = self._allocation, self._cut_short(step, target)
+        if (kink := self._trust_region.short_of_kinks(start, target)) is not target:
+            target, cut_short, distance, backtracks = kink, np.zeros_like(cut_short), np.inf, 0
+        expansion = self._expand(target, distance)
         for _ in range(backtracks):
             if self._surrogate.exhausted or not _overshot(
                 step, self._degeneracy.regularised(expansion, target), target - start

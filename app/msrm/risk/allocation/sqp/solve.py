@@ -14,6 +14,7 @@ from msrm.risk.allocation.sqp.degeneracy import Degeneracy
 from msrm.risk.allocation.sqp.initial_guess import initial_guess
 from msrm.risk.allocation.sqp.iteration import Newton
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.sqp.sharp_kinks import KINK_REACH, rounding_noise
 from msrm.risk.allocation.sqp.trust_region import TrustRegion
 from msrm.risk.models.mean_variance_mixture import Mixture, gaussian, independent_sum
 from msrm.risk.types import EPSILON, LEAST, Floats
@@ -43,8 +44,9 @@ def solve_sqp(
     mean, riskless = model.mean, model.sd < _NO_RISK
     trace = _TRACE * model.sd[~riskless].min(initial=1.0)
     centred = replace(model, location=-sum((part.drift for part in model.parts), np.zeros(model.size)))
-    if riskless.any():
-        centred = independent_sum([centred, gaussian(np.zeros(model.size), trace * np.eye(model.size)[:, riskless])])
+    hedged = rounding_noise(problem.loss, model, options.rtol)
+    if (noise := np.where(riskless, trace, hedged)).any():
+        centred = independent_sum([centred, gaussian(np.zeros(model.size), np.diag(noise)[:, noise > 0])])
     inner = _centred(problem, centred)
     trust_region = TrustRegion(inner, centred)
     start = initial_guess(
@@ -57,7 +59,7 @@ def solve_sqp(
             return floors
         if not capital_always_helps(problem):
             scale = centred.sd + trust_region.unit + np.abs(start).max()
-            check_upper_corner(method(inner, centred, options), problem, model, inner, scale)
+            check_upper_corner(method(inner, centred, options), problem, inner, scale)
 
     surrogate = method(inner, centred, options)
     # A riskless member has no size of its own, and must only be placed well enough to tell whether it is at its kink.
@@ -72,6 +74,8 @@ def solve_sqp(
     allocation = np.clip(np.where(found == inner.upper, problem.upper, allocation), problem.lower, problem.upper)
     widths[MEMBERS] = np.where(at_kink, 0, widths[MEMBERS] + _CENTRING * np.abs(mean) * (widths[MEMBERS] > 0))
     widths[TOTAL] += _CENTRING * np.abs(mean).sum()
+    if hedged.any():
+        widths += KINK_REACH * float((hedged[~riskless] / model.sd[~riskless]).max()) * errors.tolerance / options.rtol
     sizes = np.maximum(errors.tolerance[MEMBERS] / options.rtol, errors.length * riskless)
     open_ended = errors.flat | (errors.rounding[MEMBERS] > max(options.rtol, _DETERMINED) * sizes)
     multiplier = 1 / errors.marginal

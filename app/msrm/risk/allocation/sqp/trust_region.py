@@ -7,6 +7,7 @@ import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
+from msrm.risk.allocation.sqp.sharp_kinks import hinge_deviations, up_to_the_first_kink
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import LEAST, Floats, Ints, Mask
 
@@ -64,8 +65,7 @@ class TrustRegion:
             core = sum(part.conditional_variance / (1 + part.mixing.log_variance) for part in model.parts)
             self.unit = np.maximum(np.sqrt(core), _LEAST_UNIT * model.sd)
         self._total_sd = float(model.project(np.ones((1, model.size))).sd[0]) if loss.pooled_hinge else np.inf
-        if oblique := loss.oblique_hinges:
-            self._oblique_sd = np.concatenate([block.sd for _, block in model.along(oblique.directions)])
+        self._sd, self._oblique_sd = model.sd, hinge_deviations(loss, model)
 
     def length(self, allocation: Floats) -> Floats:
         """Each member's natural step: the scale on which the constraint bends in it."""
@@ -83,6 +83,10 @@ class TrustRegion:
             length = np.maximum(np.maximum(self._oblique_sd, np.abs(capital)), across) + LEAST
             distance = max(distance, float(np.abs(along / length).max()))
         return distance
+
+    def short_of_kinks(self, start: Floats, target: Floats) -> Floats:
+        """The target, unless a sharp oblique kink lies on the way."""
+        return up_to_the_first_kink(self.problem.loss, self._sd, self._oblique_sd, start, target)
 
     def pooled_distance(self, allocation: Floats, move: Floats) -> float:
         """The same for the total's own kink, which is sharp where the members' risks cancel."""

@@ -13,7 +13,7 @@ from msrm.risk.compiled import compiled, vectorised
 from msrm.risk.models.mixing.base import Numbers, TransformLaw
 from msrm.risk.numerics.blocks import EXPONENT, IMAGINARY, LOG_MGF, times
 from msrm.risk.numerics.elementary import prefer_wide_vectors
-from msrm.risk.numerics.quantile_tables import SCORE_REACH
+from msrm.risk.numerics.quantile_tables import KEPT_TABLES, SCORE_REACH
 from msrm.risk.types import Floats
 
 # Enough for the quantile to give its score back to 1e-6, for a kappa of up to 100.
@@ -78,7 +78,7 @@ def transform_block(block: Floats, count: int, kappa: float, slope: bool) -> Non
         block[LOG_MGF + IMAGINARY + i] += ci
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=KEPT_TABLES)
 def _log_quantile(kappa: float) -> "scipy.interpolate.CubicSpline":
     # With t = log(w) / 2, the distribution function is N(a) + exp(2 / kappa) N(-b), where a and b are as below.
     reach = np.arcsinh(SCORE_REACH * np.sqrt(kappa) / 2)

@@ -16,6 +16,7 @@ _MAX_EXCESS = 1e300
 
 
 def solver_for(loss: Loss) -> ExactSolver | None:
+    """The first exact solver that accepts this loss's kinds of term, if one does."""
     return next((solver for solver in _SOLVERS if solver.accepts(loss)), None)
 
 
