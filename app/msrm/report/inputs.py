@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from msrm.report.sheets import Cell, Sheet, SheetTable
 from msrm.schemas.common.base import Schema
+from msrm.schemas.common.described import description
 from msrm.schemas.history.reply import HistoryReport
 
 # A longer list is given by its size.
@@ -21,7 +22,7 @@ def settings(request: Schema) -> Sheet:
 def _fields(node: Any, path: str, meaning: str) -> Iterator[list[Cell]]:
     if isinstance(node, BaseModel):
         for name, value in node:
-            about = type(node).model_fields[name].description or (type(node).__doc__ if name == "type" else None)
+            about = description(type(node), name) or (type(node).__doc__ if name == "type" else None)
             yield from _fields(value, f"{path}.{name}".lstrip("."), " ".join((about or "").replace("`", "").split()))
     elif isinstance(node, dict) or (isinstance(node, list) and node and isinstance(node[0], BaseModel)):
         for key, value in node.items() if isinstance(node, dict) else enumerate(node):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,6 +50,12 @@ class _SourceKeyedCache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         key = _source_key(Path(inspect.getfile(function)))
         self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._impl.filename_base}.{key}", key)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load all its compiler's registries. Cached code needs only the memory runtime."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def sources(file: Path) -> set[Path]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import scipy
 
+from msrm.risk.nested import NestedMethod
 from msrm.risk.nested.bias_check import BiasCheck, closed_form_check
 from msrm.risk.nested.inner import Inner
 from msrm.risk.nested.level import REPLICATIONS, NestedProblem, StreamKey
@@ -19,8 +19,6 @@ from msrm.risk.numerics.points import student_quantile
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.options.payoff_bounds import netted, value_range
 from msrm.risk.types import Floats, Note
-
-NestedMethod = Literal["fourier_mlqmc", "fourier_mlmc", "mlmc"]
 
 _PILOT_SCENARIOS = 256
 # Shares of the budget. The first three levels cost seven times the pilot's last round, and must fit as well.

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from msrm.errors import refusal
 from msrm.risk.fields import spelled
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import Floats, IllPosedError, Note
+from msrm.schemas.common.described import Described
 from msrm.schemas.common.fields import FIELDS
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
 
@@ -26,10 +27,10 @@ Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999, description=
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1, description="The same seed gives the same numbers.")]
 
 
-class Schema(BaseModel):
+class Schema(Described):
     """A part of a request."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class NamedModel(Schema):
@@ -41,7 +42,7 @@ class NamedModel(Schema):
     """What a positive number means. Required with positions, and otherwise losses."""
 
 
-class Reply(BaseModel):
+class Reply(Described):
     """A part of a reply. It ignores fields that it does not know, so a client outlives the server's additions."""
 
     model_config = ConfigDict(
@@ -49,7 +50,6 @@ class Reply(BaseModel):
         defer_build=True,
         populate_by_name=True,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
     )
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msrm.risk.nested.loss_probability import NestedMethod
+from msrm.risk.nested import NestedMethod
 from msrm.schemas.common.base import Caveat, Estimate, Reply
 
 

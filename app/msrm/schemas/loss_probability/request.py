@@ -7,14 +7,11 @@ from typing import Annotated
 from pydantic import Field
 
 from msrm.errors import refusal
-from msrm.risk.nested.loss_probability import NestedMethod, NestedOptions, loss_probability
+from msrm.risk.nested import NestedMethod
 from msrm.schemas.common.base import Confidence, Number, Schema, Seed
 from msrm.schemas.common.books import MAX_DEVIATION, OptionsBook
 from msrm.schemas.common.examples import packaged_examples
-from msrm.schemas.loss_probability.reply import (
-    LossProbabilityReply,
-)
-from msrm.schemas.loss_probability.translate import reply_from
+from msrm.schemas.loss_probability.reply import LossProbabilityReply
 from msrm.schemas.operation import Operation
 
 
@@ -36,6 +33,10 @@ class LossProbabilityRequest(Schema):
 
 
 def prepare(request: LossProbabilityRequest) -> Callable[[], LossProbabilityReply]:
+    # Imported here, so that a command that asks for something else does not wait for the option pricers.
+    from msrm.risk.nested.loss_probability import NestedOptions, loss_probability
+    from msrm.schemas.loss_probability.translate import reply_from
+
     market, contracts, notes = request.book.build()
     for index, contract in enumerate(contracts):
         deviation = float(market.volatility[list(contract.assets)].max()) * contract.maturity**0.5

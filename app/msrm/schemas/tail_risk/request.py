@@ -10,7 +10,6 @@ from msrm.errors import refusal
 from msrm.risk.models.base import Model
 from msrm.risk.numerics.points import Sequence
 from msrm.risk.types import Note
-from msrm.risk.var_cvar.conditional.methods import delta_gamma_tail, european_tail
 from msrm.risk.var_cvar.methods import linear_tail
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions, TailRisk
 from msrm.schemas.common.base import Confidence, Schema, Seed, pointing_at
@@ -67,6 +66,9 @@ def prepare(request: TailRiskRequest) -> Callable[[], TailRiskReply]:
 
 
 def _options(book: OptionsBook, options: TailOptions) -> Plan:
+    # Imported here, so that a command that asks for something else does not wait for the option pricers.
+    from msrm.risk.var_cvar.conditional.methods import european_tail
+
     market, contracts, notes = book.build()
     names = book.option_names()
     for index, (name, option, contract) in enumerate(zip(names, book.options, contracts, strict=True)):
@@ -86,6 +88,8 @@ def _options(book: OptionsBook, options: TailOptions) -> Plan:
 
 
 def _delta_gamma(book: DeltaGammaBook, options: TailOptions) -> Plan:
+    from msrm.risk.var_cvar.conditional.methods import delta_gamma_tail
+
     quadratic, root, notes = book.build()
     names, constant = book.factor_names(), "constant"
     while constant in names:
