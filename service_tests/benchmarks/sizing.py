@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate, optimize, stats
 
 import msrm
-from service_tests.books import QPC, allocate, factor_book, gaussian, student_t
+from service_tests.books import QPC, allocate, factor_book, gaussian, nig, student_t
 from service_tests.processes import EXAMPLES
 
 LINEAR = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.3}
@@ -19,7 +19,7 @@ LINEAR = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.3}
 
 def seconds(call, *arguments, **fields):
     times = []
-    for _ in range(5):
+    for _ in range(3):
         start = time.process_time()
         assert call(*arguments, **fields).diagnostics.converged
         times.append(time.process_time() - start)
@@ -27,9 +27,7 @@ def seconds(call, *arguments, **fields):
 
 
 def costs():
-    house, fund = (
-        json.loads((EXAMPLES / f"{name}.json").read_text()) for name in ("allocation-clearing-house", "default-fund")
-    )
+    house = json.loads((EXAMPLES / "allocation-clearing-house.json").read_text())
     rows = np.random.default_rng(0).standard_t(5, (5000, 30))
     books = {
         "10 Gaussian members": factor_book(10, 0),
@@ -48,7 +46,25 @@ def costs():
             for fields in ({"measure": given}, {"measure": rule}, {"measure": rule, "adequacy": True})
         ]
         print(f"| {name} | " + " | ".join(f"{1e3 * each:.0f} ms" for each in (plain, *others)) + " |", flush=True)
-    print(f"\nThe example default fund takes {1e3 * seconds(msrm.default_fund, fund):.0f} ms.")
+
+
+def funds():
+    """The example clearing house, under its own model and under two heavy-tailed ones of about the same size."""
+    fund = json.loads((EXAMPLES / "default-fund.json").read_text())
+    covariance, labels = np.array(fund["model"]["covariance"]), {key: fund["model"][key] for key in ("names", "values")}
+    sd = np.sqrt(covariance.diagonal())
+    copula = {"correlation": covariance / np.outer(sd, sd), "dof": 6, "margins": {"dof": 4, "scale": sd / 2**0.5}}
+    print("\n| model | plain solve | default fund | with the margins given |\n" + "| --- " * 4 + "|")
+    for name, model, loss in (
+        ("Gaussian, `qpc`", fund["model"], QPC),
+        ("NIG, `qpc`", nig(covariance, 1), QPC),
+        ("t copula, `piecewise_linear`", {"type": "t_copula", **copula}, LINEAR),
+    ):
+        book = {"portfolio": fund["portfolio"], "model": model | labels, "loss": loss}
+        margins = [member.margin.value for member in msrm.default_fund(fund | book).members]
+        plain = seconds(msrm.allocate, book | {"loss": loss | {"scale": 0.05 * sum(margins)}})
+        times = plain, *(seconds(msrm.default_fund, fund | book | more) for more in ({}, {"margin": margins}))
+        print(f"| {name} | " + " | ".join(f"{1e3 * each:.0f} ms" for each in times) + " |", flush=True)
 
 
 def largest_of(count, correlation, dof=None):
@@ -71,6 +87,8 @@ def coverage(seeds):
     for name, (model, beyond), level in (
         ("5 normal members, correlation 0.3", largest_of(5, 0.3), 0.99),
         ("20 independent normal members", largest_of(20, 0), 0.999),
+        ("100 independent normal members", largest_of(100, 0), 0.99),
+        ("30 normal members, correlation 0.1", largest_of(30, 0.1), 0.9999),
         ("10 Student members, 4 degrees of freedom", largest_of(10, 0.5, 4), 0.99),
     ):
         var = optimize.brentq(lambda x, f=beyond, tail=1 - level: f(x) - tail, 0, 99)
@@ -81,10 +99,12 @@ def coverage(seeds):
             found = [allocate({"model": model, "loss": LINEAR, "measure": rule}, seed=seed)["total"] for rule in rules]
             given = {"model": model, "loss": LINEAR, "measure": {"total": size * var}, "adequacy": True}
             found.append(allocate(given, seed=seed)["adequacy"]["any_member"])
-            covered += [each["ci"][0] <= truth <= each["ci"][1] for each, truth in zip(found, truths, strict=True)]
+            ends = np.array([each["ci"] or (np.nan, np.nan) for each in found])
+            covered += (ends[:, 0] <= truths) & (truths <= ends[:, 1])
         print(f"| {name} | {level} | " + " | ".join(f"{100 * each / seeds:.0f}" for each in covered) + " |", flush=True)
 
 
 if __name__ == "__main__":
     costs()
+    funds()
     coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 100)

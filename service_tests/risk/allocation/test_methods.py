@@ -3,12 +3,14 @@ import sys
 import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
+from scipy import interpolate
 
 from msrm import ProblemError
 from msrm.risk import runtime
 from msrm.risk.allocation.estimators import fourier_rqmc
 from msrm.schemas.allocation.operation import EXAMPLES
-from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, estimates, gaussian, nig, reference
+from msrm.schemas.common.models import MAX_PARTS
+from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, capital_problem, estimates, gaussian, nig, reference
 
 
 def test_levels_shrink_and_their_variances_make_the_interval():
@@ -92,6 +94,16 @@ def test_no_request_needs_a_kernel_that_the_examples_did_not_compile():
     kernels = {name: f for module in modules for name, f in vars(module).items() if isinstance(f, Dispatcher)}
     assert len(kernels) > 20
     assert [name for name, kernel in kernels.items() if len(kernel.signatures) > 1] == []
+
+
+def test_the_longest_sum_builds_each_quantile_table_once(monkeypatch):
+    built, spline = [], interpolate.CubicSpline
+    monkeypatch.setattr(interpolate, "CubicSpline", lambda *given: built.append(1) or spline(*given))
+    parts = [{"model": nig([[1]], 1.00123 + k / 1000)} for k in range(MAX_PARTS)]
+    model = capital_problem({"model": {"type": "sum", "parts": parts}, "loss": QPC}).model
+    for _ in range(2):
+        model.sample(np.zeros((4, model.dimension)))
+    assert len(built) == MAX_PARTS
 
 
 def test_a_sum_of_very_many_parts_is_refused_before_it_runs():

@@ -12,8 +12,12 @@ from msrm.risk.var_cvar.marginals import marginal_quantiles, marginal_tails
 
 # Of a probability, relative. Where one rule over the mixing variable cannot vouch for this, the full methods take over.
 _TOLERANCE = 1e-5
+# The gap to the rule with every other node that vouches for it, since halving the step squares the error.
+_GAP = 1e-3
 # A probability this small decides no breach at any level that is allowed, and adds nothing to an expected count.
 _NEGLIGIBLE = 1e-12
+# In logs: what the rule leaves out is then below that.
+_DEPTH = 28.0
 # From the normal quantile, Newton's method takes three or four.
 _NEWTON_STEPS = 8
 
@@ -25,7 +29,7 @@ class EntryTails:
         self._model = model
         if isinstance(model, Mixture):
             (part,) = model.parts
-            nodes, self._weights = trapezoid(part.mixing, power=0.5)
+            nodes, self._weights = trapezoid(part.mixing, power=0.5, depth=_DEPTH)
             self._mean = model.location + np.outer(nodes, part.drift)
             self._sd = np.sqrt(np.outer(nodes, part.conditional_variance))
 
@@ -35,7 +39,7 @@ class EntryTails:
         if isinstance(model := self._model, Scenarios):
             return np.asarray(model.weights @ (model.data > points))
         fine, coarse = self._weights @ special.ndtr((self._mean - points) / self._sd)
-        if (np.abs(fine - coarse) <= _TOLERANCE * fine + _NEGLIGIBLE).all():
+        if (np.abs(fine - coarse) <= _GAP * fine + _NEGLIGIBLE).all():
             return np.asarray(fine)
         return marginal_tails(model, points).probability
 
@@ -55,7 +59,7 @@ class EntryTails:
             miss = np.log(chance / tail)
             after = point + miss * chance / (weights @ (height / sd))
             # CVaR is least at VaR, so the last step does not move it.
-            if abs(miss) <= _TOLERANCE and abs(chance - coarse) <= _TOLERANCE * chance:
+            if abs(miss) <= _TOLERANCE and abs(chance - coarse) <= _GAP * chance:
                 return float(after), float(point + weights @ (sd * (height - z * beyond)) / tail)
             point = after
         var, _, excess, _ = marginal_quantiles(model.chosen(np.arange(model.size) == entry % model.size), tail)

@@ -1,5 +1,6 @@
 """One allocation problem on model after model, as resamples and backtests need it: values only, from a warm start."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,6 +26,8 @@ from msrm.risk.var_cvar.historical import var_cvar
 # The step of the difference that gives the marginal loss on scenarios, as a share of a member's deviation, or of the
 # scale if that is smaller and the loss is exponential. Curvature then changes it by about the square of this.
 _STEP = 1e-3
+# The share of the tolerance at which a rule over the mixing variable ends.
+_LEFT_OUT = 1e-3
 # Up to so many members, a Gaussian's closed forms are quicker than the Fourier method's series.
 _FEW_MEMBERS = 30
 
@@ -51,12 +54,14 @@ class Resolver:
     """`problem`, with its model replaced each time. Without a `method`, each model gets the quickest that takes it.
 
     The options are that method's own, with `rtol` where that is looser, and then with the fields in `given`.
+    `rough` is for resamples of scenarios, whose scatter hides a small error.
     """
 
     problem: CapitalProblem
     rtol: float
     given: Mapping[str, Any]
     method: Method | None = None
+    rough: bool = False
 
     def posed(self, model: Scenarios | Mixture) -> tuple[CapitalProblem, Method, AllocationOptions]:
         gaussian = isinstance(model, Mixture) and not model.mixed_parts
@@ -78,7 +83,8 @@ class Resolver:
         start = _guess(problem, before) if before else None
         if isinstance(model, Scenarios):
             scaled = problem.scaled if problem.total is None else problem.at(_amount(problem))
-            allocation = problem.in_money(optimal_allocation(scaled, None if start is None else start / problem.unit))
+            guess = None if start is None else start / problem.unit
+            allocation = problem.in_money(optimal_allocation(scaled, guess, self.rough))
             margins = _margins(problem, model, allocation) if with_multiplier else (np.nan, np.nan)
             return PointAllocation(model, allocation, *margins, notes)
         if start is not None and (near := _near(problem, model, method, options, start)):
@@ -127,7 +133,8 @@ def _near(
     threshold = problem.threshold + problem.risk_tolerance * mean.sum() / scale
     total = None if problem.total is None else (_amount(problem) - mean.sum()) / scale
     inner = AllocationProblem(centred, problem.loss, threshold, problem.risk_tolerance, lower, upper, total)
-    surrogate = (Quadrature if method == "quadrature" else FourierRqmc)(inner, centred, options)
+    given, depth = (inner, centred, options), -math.log(_LEFT_OUT * options.rtol)
+    surrogate = Quadrature(*given, depth) if method == "quadrature" else FourierRqmc(*given)
     if (found := local_optimum(inner, surrogate, start, options.rtol)) is None:
         return None
     point = found.allocation

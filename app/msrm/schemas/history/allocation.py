@@ -20,7 +20,7 @@ def with_allocation_history(
     reply: AllocationReply, case: Case, found: Capital, solver: AllocationSolver
 ) -> AllocationReply:
     """Adequacy is that of the capital in the reply under each resampled model, since that is the capital held."""
-    resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed})
+    resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed}, rough=True)
 
     def solve(model: Scenarios | Mixture) -> ByPath:
         point = resolver.solve(model, PointAllocation(case.capital.model, found.allocation.value), with_multiplier=True)

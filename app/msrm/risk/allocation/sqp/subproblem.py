@@ -50,6 +50,8 @@ def sqp_step(expansion: QuadraticModel, low: Floats, high: Floats, length: Float
         total = min(max(_total_move(expansion, price, split.curvature), low.sum()), high.sum())
         side = np.where(free, 0, np.where(low == 0, -1, 1))
         step = _box_split(split, side, total, low, high, length, rounding)
+        if expansion.unplaced is not None:
+            return step
         # The total was sized for the guess. If other members left or kept their bounds, size it again.
         settled = step.free | ((step.move != 0) & (low < high))
         if (settled == free).all():

@@ -11,7 +11,7 @@ from msrm.risk.allocation.layout import MEMBERS, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.mixing.trapezoid import trapezoid
+from msrm.risk.models.mixing.trapezoid import DEPTH, trapezoid
 from msrm.risk.types import Floats
 
 # Each halving squares the error, so more than this gains nothing on an integrand that is smooth at all.
@@ -23,7 +23,11 @@ _BLOCK = 100_000
 class Quadrature(Surrogate):
     """Its two replications are the rule and the one with every other node. Their gap overstates the rule's error."""
 
-    def __init__(self, problem: AllocationProblem, model: Mixture, options: AllocationOptions) -> None:
+    def __init__(
+        self, problem: AllocationProblem, model: Mixture, options: AllocationOptions, depth: float = DEPTH
+    ) -> None:
+        """What a lesser `depth` leaves out of the rule is in no error, so it is for values without intervals."""
+        self._depth = depth
         loss, size = problem.loss, model.size
         self._problem, self._normal = problem, ConditionalNormal(model)
         self._hinges = loss.hinges and HingeMoments(loss.hinges, self._normal)
@@ -40,7 +44,7 @@ class Quadrature(Surrogate):
         log_unit = self._exponentials.add_to(estimate, allocation)
         if self._terms:
             rarest, power = self._rarest(allocation), 1.0 if loss.square else 0.5
-            nodes, weights = self._rule = trapezoid(self._normal.law, self._halvings, rarest, power)
+            nodes, weights = self._rule = trapezoid(self._normal.law, self._halvings, rarest, power, self._depth)
             if self._hinges:
                 self._hinges.add_to(estimate, allocation, nodes, weights)
             count = max(1, _BLOCK // loss.size**2)

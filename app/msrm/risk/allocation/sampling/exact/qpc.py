@@ -6,6 +6,7 @@ Each grid starts within a few cells of its answer, because the coarser one has b
 """
 
 import math
+import statistics
 
 import numpy as np
 
@@ -43,19 +44,24 @@ _FLAT = 1e-12
 
 
 def solve_qpc(posed: SampleProblem) -> SampleOptimum:
-    """Each step is two passes over the scenarios. From a start, the coarsest grids are left out."""
+    """Each step is two passes over the scenarios. From a start, the coarsest grids are left out.
+
+    A rough split ends on its first grid. That is finer than the sampling error.
+    """
     problem, sample, ranked = posed.problem, posed.sample, posed.ranked
     if covering := _covering_every_scenario(posed):
         return covering
     twins, reach = _first_twins(problem, sample), np.ones(sample.size, dtype=np.int64)
     allocation, iterations = posed.feasible(sample.mean if posed.start is None else posed.start), 0
-    # The optimum of other such data lies about the root of their number away, in ranks.
-    coarsest = ranked.count // 2 if posed.start is None else math.isqrt(ranked.count)
+    # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
+    shortfalls = np.count_nonzero(sample.data > allocation) // sample.size
+    coarsest = ranked.count // 2 if posed.start is None else math.isqrt(shortfalls)
     grids = int(np.log(max(coarsest, 1)) / np.log(_REFINEMENT))
-    for stride in (_REFINEMENT**k for k in range(grids, -1, -1)):
+    finest = _REFINEMENT**grids if posed.rough and posed.start is not None and problem.total is not None else 1
+    for stride in (_REFINEMENT**k for k in range(grids, -1, -1) if _REFINEMENT**k >= finest):
         report("solving the sample", iterations)
         run = np.zeros(sample.size)
-        for left in range(_COARSE_STEPS if stride > 1 else _FINE_STEPS, -1, -1):
+        for left in range(_COARSE_STEPS if stride > finest else _FINE_STEPS, -1, -1):
             gradients = one_sided_gradients(problem, sample, ranked, allocation, stride, reach)
             conditions = _OptimalityConditions(problem, sample, allocation, gradients)
             if (done := conditions.optimal and reach.max() == 1) or not left:
@@ -121,7 +127,7 @@ class _OptimalityConditions:
         rising, falling = np.isfinite(self.up), np.isfinite(self.down)
         if (inside & falling).any() or (abs(self.value) <= self.value_noise and rising.any()):
             multiplier = (
-                np.median(self.up[inside & falling])
+                statistics.median(self.up[inside & falling].tolist())
                 if (inside & falling).any()
                 else (self.up.max() + self.multiplier) / 2
             )
