@@ -146,7 +146,9 @@ class Screen:
 
     def fault(self, control):
         """The message that a control is marked with."""
-        return self.text("#" + self.until(lambda: control.get_attribute("aria-errormessage")))
+        # In one step, since the page may replace the message between two.
+        read = "control => document.getElementById(control.getAttribute('aria-errormessage'))?.textContent"
+        return self.until(lambda: control.evaluate(read))
 
     def downloaded(self, label):
         with self.page.expect_download() as download:

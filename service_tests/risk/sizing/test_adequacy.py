@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Stream
+from msrm.risk.sizing.adequacy import adequacy
+from msrm.risk.sizing.estimates import Intervals
+from msrm.risk.sizing.simulation import SamplingOptions
 from service_tests.books import QPC, allocate, capital_problem, gaussian, nig, variance_gamma
 
 LINEAR = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.3}
@@ -76,3 +80,12 @@ def test_a_riskless_member_that_holds_its_loss_is_never_breached():
     found = allocate(request)["adequacy"]
     assert found["members"][1]["breach_probability"]["ci"] == [0, 0]
     assert found["any_member"]["value"] == pytest.approx(found["members"][0]["breach_probability"]["value"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("capital", "counted"), [(1.5, True), (4.0, False)])
+def test_a_rough_count_serves_common_breaches_and_leaves_rare_ones_to_the_full_method(capital, counted):
+    model = capital_problem({"model": gaussian(np.eye(3)), "loss": QPC}).model
+    held, total = Intervals.around(np.full(3, capital), 0.0), Interval.around(capital, 0.0)
+    found = adequacy(model, held, total, SamplingOptions(1e-6, 0.95, 0, 0), rough_draws=8000).any_member
+    assert found.value == pytest.approx(1 - stats.norm.cdf(capital) ** 3, rel=0.05)
+    assert (found.half_width > 0.2 * found.value) == counted

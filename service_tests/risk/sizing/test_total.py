@@ -141,6 +141,17 @@ def test_two_members_who_hedge_each_other_are_solved_on_their_kink(leak, measure
     assert (np.abs(values - drawn)[:3] <= 2 * widths[:3] + 1e-6).all()
 
 
+def test_a_book_without_risk_is_sized_without_a_draw():
+    total = sized(gaussian(np.zeros((3, 3)), [1, 2, -4]), {"level": 0.999999, "of": "gross"})["total"]
+    assert total["ci"] == pytest.approx([3, 3])
+
+
+def test_a_total_of_nothing_is_not_exceeded_by_a_loss_of_nothing():
+    measure = {"total": {"level": 0.5, "of": "gross"}}
+    reply = allocate({"model": gaussian([[1]]), "loss": LINEAR, "measure": measure, "adequacy": True})
+    assert reply["adequacy"]["gross"]["value"] == pytest.approx(0.5, abs=0.02)
+
+
 def test_a_total_at_the_sum_of_the_floors_is_the_floors():
     reply = allocate({"model": MODELS["nig"], "loss": QPC, "measure": {"total": 6, "lower": [1, 2, 3]}})
     assert [(member["value"], member["at_bound"]) for member in reply["allocations"]] == [

@@ -13,6 +13,8 @@ from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
+from msrm.risk.numerics.normal_scores import normal_scores
+from msrm.risk.numerics.points import KroneckerStream
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import LEAST, Floats, Mask, Note
@@ -25,6 +27,8 @@ _LEAST_SHARE = 0.4
 # After the members, the figures are their net loss, their gross loss, and the largest excess of any over its capital.
 _MEMBERS, _NET, _GROSS, _ANY_MEMBER = slice(0, -3), -3, -2, -1
 _SAMPLED_FOR_A_MIXTURE = slice(_GROSS, None)
+# A rough count needs this many hits, and holds its draws at once, in at most 32 MB an array.
+_FEWEST_ROUGH_HITS, _MOST_ROUGH_CELLS = 30, 2**22
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,14 @@ class CoverOfCapital:
     notes: tuple[Note, ...] = ()
 
 
-def adequacy(model: Model, capital: Intervals, total: Interval, options: SamplingOptions) -> CoverOfCapital:
+def adequacy(
+    model: Model, capital: Intervals, total: Interval, options: SamplingOptions, rough_draws: int = 0
+) -> CoverOfCapital:
     """Of (members,) capital. Its numerical error is carried into the intervals.
 
     On scenarios they are those of the data's sampling error, for the capital as it stands. Capital that nothing bounds
-    is also taken as it stands.
+    is also taken as it stands. With `rough_draws`, a mixture's sampled values are counted in that many plain draws
+    where those suffice, and have no intervals.
     """
     levels = np.append(capital.value, [total.value, total.value, 0])
     errors = np.append(capital.half_width, [total.half_width, total.half_width, 0])
@@ -61,7 +68,7 @@ def adequacy(model: Model, capital: Intervals, total: Interval, options: Samplin
     if isinstance(model, Scenarios):
         breach, excess = _on_scenarios(model, figures(model.data) - levels, options.confidence)
     elif isinstance(model, Mixture):
-        breach, excess = _of_a_mixture(model, figures, levels, errors, options)
+        breach, excess = _of_a_mixture(model, figures, levels, errors, options, rough_draws)
     else:
         assert isinstance(model, Simulated)
         breach, excess = _sampled(model, figures, levels, errors, model.size, options)
@@ -73,7 +80,7 @@ def adequacy(model: Model, capital: Intervals, total: Interval, options: Samplin
 
 
 def _of_a_mixture(
-    model: Mixture, figures: Figures, levels: Floats, errors: Floats, options: SamplingOptions
+    model: Mixture, figures: Figures, levels: Floats, errors: Floats, options: SamplingOptions, rough_draws: int
 ) -> tuple[Intervals, Intervals]:
     """Each member and the net loss have one dimension, and are exact."""
     tails = [
@@ -84,7 +91,8 @@ def _of_a_mixture(
     moved = errors[: len(chance)]
     exact = _bounded(chance, relative * chance + density * moved * (1 + density * moved / np.maximum(chance, LEAST)), 1)
     last = _SAMPLED_FOR_A_MIXTURE
-    sampled, _ = _sampled(model, lambda losses: figures(losses)[:, last], levels[last], errors[last], 0, options)
+    given = model, lambda losses: figures(losses)[:, last], levels[last]
+    sampled = _counted(*given, rough_draws, options) or _sampled(*given, errors[last], 0, options)[0]
     # The gross loss is above the net one, and some member is breached at least as often as any one.
     floors = np.array([exact.low[-1], exact.low[:-1].max()])
     ceilings = np.array([1, min(exact.high[:-1].sum(), 1)])
@@ -94,6 +102,17 @@ def _of_a_mixture(
     )
     breach = Intervals(next(joined), next(joined), next(joined), notes=sampled.notes)
     return breach, _bounded(excess, relative * excess + (chance + density * moved) * moved, np.inf)
+
+
+def _counted(
+    model: Simulated, figures: Figures, levels: Floats, draws: int, options: SamplingOptions
+) -> Intervals | None:
+    """The share of plain draws above each level, unless one is too rare for them."""
+    if not 0 < draws * max(model.dimension, model.size) <= _MOST_ROUGH_CELLS:
+        return None
+    points = KroneckerStream(model.dimension, options.seed, options.key).draw(draws)
+    hits = np.count_nonzero(figures(model.sample(normal_scores(points))) > levels, axis=0)
+    return Intervals.around(hits / draws, np.inf) if hits.min() >= _FEWEST_ROUGH_HITS else None
 
 
 def _sampled(

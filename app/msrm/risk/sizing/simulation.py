@@ -133,7 +133,9 @@ def _add(sums: Floats, over: Floats, weights: Floats, step: Floats, bins: int) -
     """Count in (draws, figures) excesses over the grids' first edges."""
     row, column = np.nonzero(over > 0)
     over = over[row, column]
-    cell = column * (bins + 1) + np.minimum(over / np.maximum(step[column], LEAST * over + LEAST), bins).astype(int)
+    # A draw exactly on an edge has not passed it.
+    passed = np.ceil(np.minimum(over / np.maximum(step[column], LEAST * over + LEAST), bins + 1)).astype(int)
+    cell = column * (bins + 1) + np.maximum(passed - 1, 0)
     for total, terms in zip(sums, (weights[row], weights[row] * over, None), strict=True):
         total += np.bincount(cell, terms, len(total))
 

@@ -8,7 +8,7 @@ import numpy as np
 from msrm.risk import runtime
 from msrm.risk.allocation.sampling.sample import effective_count
 from msrm.risk.importance.pilots import Figures
-from msrm.risk.models.base import Model, Simulated
+from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.estimates import Intervals
@@ -68,6 +68,8 @@ def of_figures(model: Model, figures: Figures, rule: TailRule, options: Sampling
         tails = [scenario_tail(replace(model, data=column[:, None]), asked) for column in figures(model.data).T]
         notes = tuple(note for note in tails[0].notes if note.code != "riskless_book")
         return Intervals.of([getattr(tail, rule.statistic) for tail in tails], notes)
+    if not model.sd.any():
+        return Intervals.around(figures(model.mean[None])[0], CANCELLATION * float(np.abs(model.mean).sum()))
     assert isinstance(model, Simulated)
     return _simulated(model, figures, rule, options)
 

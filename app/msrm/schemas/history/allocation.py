@@ -14,6 +14,8 @@ from msrm.schemas.allocation.request import AllocationSolver
 from msrm.schemas.history.resampling import ByPath, Ranges, resample_rtol, with_history
 
 _PROBABILITIES = ("members.breach_probability", "net", "gross", "any_member")
+# So many draws for each row of the history add little to the scatter that the rows themselves cause.
+_DRAWS_A_ROW = 16
 
 
 def with_allocation_history(
@@ -21,6 +23,7 @@ def with_allocation_history(
 ) -> AllocationReply:
     """Adequacy is that of the capital in the reply under each resampled model, since that is the capital held."""
     resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed}, rough=True)
+    draws = _DRAWS_A_ROW * len(case.members.history.forecast.rows) if case.members.history else 0
 
     def solve(model: Scenarios | Mixture) -> ByPath:
         point = resolver.solve(model, PointAllocation(case.capital.model, found.allocation.value), with_multiplier=True)
@@ -29,7 +32,7 @@ def with_allocation_history(
         values |= {"implied_threshold": point.expected_loss} if reply.implied_threshold else {}
         values |= {"diagnostics.cross_check.total": total} if reply.diagnostics.cross_check else {}
         if reply.adequacy:
-            cover = adequacy(model, found.allocation, found.total, sampling_options(case.options, ADEQUACY))
+            cover = adequacy(model, found.allocation, found.total, sampling_options(case.options, ADEQUACY), draws)
             chances: list[float | Floats] = [
                 cover.breach.value,
                 cover.net.value,

@@ -2,7 +2,7 @@
 
 import secrets
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +104,12 @@ def connect(url: sa.URL) -> sa.Engine:
         # A host that vanishes in the middle of a transaction must not keep its job locked.
         statements = [f"SET idle_in_transaction_session_timeout = '{_LOCK_SECONDS}s'"]
     engine = sa.create_engine(url, hide_parameters=True, pool_size=_MOST_CONNECTIONS, max_overflow=0, **options)
+
+    @sa.event.listens_for(engine, "do_connect")
+    def keep_private(*_: object) -> None:
+        """A connection made just after the file was deleted would create it anew, for all to read."""
+        with suppress(OSError, sqlite3.Error):  # The connection then fails by itself, as an outage.
+            create_file(url)
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
