@@ -16,15 +16,15 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 run: .venv/runtime
 	$(BIN)/msrm serve
 
-test: .venv/dev
+test: .venv/runtime
 	$(MAKE) --jobs 2 lint compile
 	$(PYTEST)
 
-test-slow: compile
+test-slow: .venv/dev compile
 	$(PYTEST) -m slow
 
 # Before the tests, so that they and their servers all run the same cached code.
-compile: .venv/dev
+compile: .venv/runtime
 	$(BIN)/python -c "import msrm.workers.template"
 
 lint: .venv/dev
