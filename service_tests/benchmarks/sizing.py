@@ -93,15 +93,18 @@ def coverage(seeds):
     ):
         var = optimize.brentq(lambda x, f=beyond, tail=1 - level: f(x) - tail, 0, 99)
         truths = var, var + integrate.quad(beyond, var, 40 * var)[0] / (1 - level), 1 - level
-        size, covered = len(model.get("mean") or model["location"]), np.zeros(3)
+        size, covered = len(model.get("mean") or model["location"]), []
         for seed in range(seeds):
             rules = ({"total": {"statistic": s, "level": level, "of": "largest", "count": 1}} for s in ("var", "cvar"))
             found = [allocate({"model": model, "loss": LINEAR, "measure": rule}, seed=seed)["total"] for rule in rules]
-            given = {"model": model, "loss": LINEAR, "measure": {"total": size * var}, "adequacy": True}
-            found.append(allocate(given, seed=seed)["adequacy"]["any_member"])
-            ends = np.array([each["ci"] or (np.nan, np.nan) for each in found])
-            covered += (ends[:, 0] <= truths) & (truths <= ends[:, 1])
-        print(f"| {name} | {level} | " + " | ".join(f"{100 * each / seeds:.0f}" for each in covered) + " |", flush=True)
+            # In a larger book no gross loss comes near this total, and to show that takes many draws.
+            if size <= 10:
+                given = {"model": model, "loss": LINEAR, "measure": {"total": size * var}, "adequacy": True}
+                found.append(allocate(given, seed=seed)["adequacy"]["any_member"])
+            ends = [each["ci"] or (np.nan, np.nan) for each in found]
+            covered.append([low <= truth <= high for (low, high), truth in zip(ends, truths, strict=False)])
+        cells = [f"{100 * share:.0f}" for share in np.mean(covered, axis=0)] + [""]
+        print(f"| {name} | {level} | {' | '.join(cells[:3])} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -39,33 +39,33 @@ class Stream:
 
 
 class KroneckerStream:
-    """One replication of the points `frac(n sqrt(prime) + shift)`, folded by the tent map. It costs nothing to set up,
-    in any dimension. The first coordinate has the golden ratio for its step, which spreads it the most evenly."""
+    """Blocks of the points `frac(n sqrt(prime) + shift)`, folded by the tent map. It costs nothing to set up.
+
+    Each block has its own shift. Under one shift, a near relation among the roots can stall the error for millions of
+    points. The first coordinate rises evenly through a block, so what it picks gets a run, which is as even as the
+    whole.
+    """
 
     def __init__(self, dimension: int, seed: int, *key: int) -> None:
-        self._steps = np.append((math.sqrt(5) - 1) / 2, np.sqrt(_primes(dimension - 1)) % 1)
-        self._shift, self._drawn = (
-            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)).random(dimension),
-            0,
-        )
+        self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        self._steps = np.append(0, np.sqrt(_primes(dimension - 1)) % 1)
 
     def draw(self, count: int) -> Floats:
         """The next (count, dimension) points, strictly inside the cube."""
-        points = np.outer(np.arange(self._drawn, self._drawn + count), self._steps) + self._shift
-        points -= np.floor(points)
-        points[:, 1:] = np.abs(2 * points[:, 1:] - 1)
-        self._drawn += count
+        shift = self._random.random(len(self._steps))
+        points = np.outer(np.arange(count), self._steps) + shift
+        points = np.abs(2 * (points - np.floor(points)) - 1)
+        points[:, 0] = (np.arange(count) + shift[0]) / count
         return np.asarray(np.clip(points, EDGE, 1 - EDGE, out=points))
 
 
 @lru_cache(maxsize=8)
 def _primes(count: int) -> Ints:
-    """The first ones, without 5, whose root the golden ratio already has."""
     # The nth prime is below n (log n + log log n) from the sixth on.
-    sieve = np.ones(int(2 * count * math.log(count + 2)) + 18, dtype=bool)
+    sieve = np.ones(int(2 * count * math.log(count + 2)) + 14, dtype=bool)
     for factor in range(2, math.isqrt(len(sieve)) + 1):
         sieve[factor * factor :: factor] = False
-    return np.setdiff1d(np.flatnonzero(sieve), [0, 1, 5])[:count]
+    return np.flatnonzero(sieve)[2 : count + 2]
 
 
 def student_quantile(confidence: float, degrees: float) -> float:
