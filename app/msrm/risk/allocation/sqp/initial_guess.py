@@ -1,9 +1,11 @@
 """Where the iteration starts. Means are zero here."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy
+from scipy import special
 
 from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.estimators.exponential_terms import ExponentialTerms
@@ -16,6 +18,8 @@ from msrm.risk.types import Floats
 _FAR = 1e60
 # A root is sought this far out, in steps that grow by the factor, and then to the tolerance.
 _FURTHEST, _GROWTH, _TOLERANCE, _MAX_STEPS = 1e30, 4, 1e-9, 500
+# From this size on, the steps that a better start saves cost more than finding it. It is sought at these deviations.
+_MANY_MEMBERS, _DEVIATIONS = 8, np.linspace(0, 4, 161)
 
 
 def initial_guess(problem: AllocationProblem, model: Mixture, own: Exponentials | None, given: Floats | None) -> Floats:
@@ -23,8 +27,11 @@ def initial_guess(problem: AllocationProblem, model: Mixture, own: Exponentials 
 
     Without a `given` guess or exponentials, every member starts the same number of deviations from its mean.
     """
-    if given is None:
-        given = _exponential_start(problem, model, own) if own else np.zeros(model.size)
+    if given is None and own:
+        given = _exponential_start(problem, model, own)
+    elif given is None:
+        quadratic = problem.total is None and problem.loss.square and not problem.loss.hinges
+        given = _quadratic_start(problem, model) if quadratic and model.size >= _MANY_MEMBERS else np.zeros(model.size)
     start = np.clip(given, problem.lower, problem.upper)
     if problem.total is None:
         return start
@@ -43,6 +50,23 @@ def _level_with_bounds(problem: AllocationProblem, sd: Floats, total: float) -> 
     if np.isinf(problem.lower).all() and np.isinf(problem.upper).all():
         return allocation(total / sd.sum())
     return allocation(_root(lambda z: total - float(allocation(z).sum()))[0])
+
+
+def _quadratic_start(problem: AllocationProblem, model: Mixture) -> Floats:
+    """`z sd`, for the `z` that would meet the constraint if the members were normal, or 0 if that is no further out.
+
+    The pairs are the first terms of Mehler's series, `sum over n of rho^n / n! A_(1-n)(z)^2`, as in `fourier/series`.
+    """
+    loss, sd, z = problem.loss, model.sd, _DEVIATIONS
+    tail, density = special.ndtr(-z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    excess = density - z * tail
+    slope = (loss.slopes + loss.pooled_slope + problem.risk_tolerance) @ sd
+    values = loss.constant - problem.threshold - slope * z + loss.square * (sd @ sd) * (tail - z * excess) / 2
+    powers = np.ones((model.size, model.size))
+    for order, term in enumerate((excess, tail, density, z * density) if loss.coupling else ()):
+        values += loss.coupling / 2 * (sd @ powers @ sd - sd @ sd) * term**2 / math.factorial(order)
+        powers *= model.correlation
+    return np.asarray(z[max(int(np.count_nonzero(values > 0)) - 1, 0)] * sd)
 
 
 def _exponential_start(problem: AllocationProblem, model: Mixture, own: Exponentials) -> Floats:
