@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from msrm.schemas.allocation.operation import EXAMPLES
 from service_tests.books import EXPONENTIAL_2, GAUSSIAN_10, NIG_3, allocate, capital_problem, estimates
 
 PLOT = Path(__file__).resolve().parents[2] / "docs" / "methods.png"
@@ -74,11 +73,9 @@ def rates():
 def multilevel_saving():
     print("\n| problem | solver | single level | multilevel | work saved | time saved |\n" + "| --- " * 6 + "|")
     published = {"sequence": "sobol", "points": 2048, "shifts": 32}
-    house = EXAMPLES["Clearing house, 74 members"]
     for problem, request, label, solver in (
         ("QPC, Gaussian, 10", GAUSSIAN_10, "default", {}),
         ("QPC, NIG, 3", NIG_3, "default", {}),
-        ("Clearing house, 74", house, "default", {}),
         ("QPC, Gaussian, 10", GAUSSIAN_10, "2,048 x 32 Sobol", published),
         ("QPC, NIG, 3", NIG_3, "2,048 x 32 Sobol", published),
     ):
