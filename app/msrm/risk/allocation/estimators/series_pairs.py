@@ -17,8 +17,8 @@ from msrm.risk.fourier.standardised import Standardised
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import Floats, Mask
 
-# With fewer members RQMC costs no more than the Python around it.
-LEAST_MEMBERS = 12
+# With fewer members either route takes a few milliseconds, and RQMC needs no fallback.
+LEAST_MEMBERS = 8
 # A member needs this share of its variance to be normal given the mixing variable, or the rule over that is too rough.
 _LEAST_NORMAL_SHARE = 0.2
 # The first accuracy, relative to the tolerance: room for the bound's slack and for the conditioning of most books.
