@@ -74,7 +74,6 @@ def multilevel_saving():
     print("\n| problem | solver | single level | multilevel | work saved | time saved |\n" + "| --- " * 6 + "|")
     published = {"sequence": "sobol", "points": 2048, "shifts": 32}
     for problem, request, label, solver in (
-        ("QPC, Gaussian, 10", GAUSSIAN_10, "default", {}),
         ("QPC, NIG, 3", NIG_3, "default", {}),
         ("QPC, Gaussian, 10", GAUSSIAN_10, "2,048 x 32 Sobol", published),
         ("QPC, NIG, 3", NIG_3, "2,048 x 32 Sobol", published),
