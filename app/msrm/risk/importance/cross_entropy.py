@@ -13,8 +13,7 @@ from msrm.risk.types import LEAST, Floats
 
 # Enough for the long and the short side of a few common factors.
 _FREE = 7
-# Each component keeps this much of its first share, since to leave out a lobe costs far more than to keep a needless
-# one.
+# Each component keeps this much of its first share, since a lost lobe costs far more than a needless one.
 _KEPT_SHARE = 0.25
 # A coordinate within this many of its standard errors from 0 is noise, which would cost more than it gives.
 _SIGNIFICANT = 2.5
