@@ -1,4 +1,4 @@
-"""The normal quantile function for the points of a simulation, several times as fast as SciPy's."""
+"""The normal quantile function for the points of a simulation, about twice as fast as SciPy's."""
 
 import math
 

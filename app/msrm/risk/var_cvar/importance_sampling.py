@@ -92,8 +92,8 @@ class ImportanceSampler(TailSampler):
         products = self.dimension * (self.dimension + model.size)
         self.cost = _POINT_COST + _UNIFORM_COST * self.dimension + _MEMBER_COST * model.size + _PRODUCT_COST * products
         uniforms = Stream(self.dimension, options.sequence, options.seed, 0).draw(_PILOT_POINTS)
-        scores, weights = normal_scores(uniforms), np.ones(len(uniforms))
-        losses = self._total(scores)
+        unmoved = normal_scores(uniforms)
+        scores, weights, losses = unmoved, np.ones(len(uniforms)), self._total(unmoved)
         for tail in pilot_tails(options.tail):
             in_tail = weights * (losses >= weighted_quantile(losses, weights / len(weights), tail))
             self._proposal = self._towards(in_tail @ scores / in_tail.sum())
@@ -101,7 +101,7 @@ class ImportanceSampler(TailSampler):
             losses = self._total(scores)
         self.band = pilot_band(losses, weights / len(weights), options.tail)
         start_work = TURNS * self.dimension * self.cost
-        starts = WIDENING * normal_scores(uniforms)
+        starts = WIDENING * unmoved
         starts = starts[self._total(starts) > self.band.centre][: min(int(_SEARCH_WORK / start_work), _MOST_STARTS)]
         others = design_points(self._total, starts, self.band.centre, options.tail, self._proposal.directions[0])
         if len(others):

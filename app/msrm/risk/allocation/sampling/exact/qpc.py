@@ -53,15 +53,11 @@ def solve_qpc(posed: SampleProblem) -> SampleOptimum:
         return covering
     twins, reach = _first_twins(problem, sample), np.ones(sample.size, dtype=np.int64)
     allocation, iterations = posed.feasible(sample.mean if posed.start is None else posed.start), 0
-    # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
-    shortfalls = np.count_nonzero(sample.data > allocation) // sample.size
-    coarsest = ranked.count // 2 if posed.start is None else math.isqrt(shortfalls)
-    grids = int(np.log(max(coarsest, 1)) / np.log(_REFINEMENT))
-    finest = _REFINEMENT**grids if posed.rough and posed.start is not None and problem.total is not None else 1
-    for stride in (_REFINEMENT**k for k in range(grids, -1, -1) if _REFINEMENT**k >= finest):
+    strides = _strides(posed, allocation)
+    for stride in strides:
         report("solving the sample", iterations)
         run = np.zeros(sample.size)
-        for left in range(_COARSE_STEPS if stride > finest else _FINE_STEPS, -1, -1):
+        for left in range(_COARSE_STEPS if stride > strides[-1] else _FINE_STEPS, -1, -1):
             gradients = one_sided_gradients(problem, sample, ranked, allocation, stride, reach)
             conditions = _OptimalityConditions(problem, sample, allocation, gradients)
             if (done := conditions.optimal and reach.max() == 1) or not left:
@@ -76,6 +72,15 @@ def solve_qpc(posed: SampleProblem) -> SampleOptimum:
 
 
 SOLVER = ExactSolver(solve_qpc, frozenset({Term.SQUARE}), frozenset({Term.COUPLING, Term.POOLED_SLOPE}))
+
+
+def _strides(posed: SampleProblem, start: Floats) -> list[int]:
+    """Of the grids, coarsest first."""
+    sample, warm = posed.sample, posed.start is not None
+    # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
+    coarsest = math.isqrt(np.count_nonzero(sample.data > start) // sample.size) if warm else posed.ranked.count // 2
+    strides = [_REFINEMENT**k for k in range(int(np.log(max(coarsest, 1)) / np.log(_REFINEMENT)), -1, -1)]
+    return strides[:1] if posed.rough and warm and posed.problem.total is not None else strides
 
 
 def _covering_every_scenario(posed: SampleProblem) -> SampleOptimum | None:
