@@ -5,7 +5,6 @@ BIN := .venv/bin
 # Bytecode is left to the first import, since pip spends most of its time on modules that are never used.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
-BENCHMARKS ?= $(basename $(notdir $(shell grep -l '^if __name__ == "__main__"' service_tests/benchmarks/*.py)))
 
 export OPENBLAS_NUM_THREADS := 1
 
@@ -37,7 +36,7 @@ test-install: .venv/dev
 	$(BIN)/pytest -m install service_tests/deployment
 
 bench: .venv/dev
-	for name in $(BENCHMARKS); do $(BIN)/python -m service_tests.benchmarks.$$name || exit 1; done
+	$(BIN)/python -m service_tests.benchmarks $(BENCHMARKS)
 
 openapi: .venv/dev
 	$(BIN)/python -m service_tests.api.specification
