@@ -135,3 +135,13 @@ def test_refusals_point_and_advise(fields, pointer, words):
     (fault,) = caught.value.faults
     assert fault.pointer == pointer
     assert words in fault.message
+
+
+def test_a_warning_that_only_later_members_earn_is_given_once_and_names_the_first():
+    ranks = np.random.default_rng(0).permuted(np.tile((np.arange(2000) + 0.5) / 2000, (3, 1)), axis=1)
+    rows = np.column_stack([stats.norm.ppf(ranks[0]), ranks[1] ** -0.7, ranks[2] ** -0.8])
+    reply = msrm.default_fund(
+        model={"type": "scenarios", "data": rows}, margin={"statistic": "cvar", "level": 0.99}, size=1
+    )
+    (warning,) = (each for each in reply.warnings if "Pareto" in each.message)
+    assert warning.message.startswith("For member 1, and likewise for 1 more")

@@ -179,3 +179,12 @@ def test_refusals_point_and_advise(model, measure, pointer, words):
     (fault,) = caught.value.faults
     assert fault.pointer == pointer
     assert words in fault.message
+
+
+def test_weighted_scenarios_are_refused_only_if_the_worst_row_outweighs_the_tail():
+    losses, light = np.arange(200.0)[:, None], np.append(np.full(10, 0.098), np.full(190, 0.02 / 190))
+    model = {"type": "scenarios", "data": losses.tolist(), "weights": light.tolist()}
+    # The 95 worst rows weigh 1 %.
+    assert sized(model, {"level": 0.99})["total"]["value"] == 104
+    with pytest.raises(ProblemError, match="scenarios"):
+        sized(model | {"weights": light[::-1].tolist()}, {"level": 0.99})

@@ -36,9 +36,18 @@ _SLACK = 1e-9
 _WORST_MEMBER = 3
 
 
-def check_level(model: Model, rule: TailRule, subject: str) -> None:
-    """Refuse a level whose tail holds less than one of the scenarios."""
-    if isinstance(model, Scenarios) and (count := effective_count(model) * model.overlap) * rule.tail < 1 - _SLACK:
+def _themselves(losses: Floats) -> Floats:
+    return losses
+
+
+def check_level(model: Model, rule: TailRule, subject: str, figures: Figures = _themselves) -> None:
+    """Refuse a level whose tail holds less than one of the scenarios.
+
+    A few heavy rows make the effective count small, while the worst rows may be many and light.
+    """
+    if not isinstance(model, Scenarios) or (count := effective_count(model) * model.overlap) * rule.tail >= 1 - _SLACK:
+        return
+    if model.weights[figures(model.data).argmax(axis=0)].min() * (1 - _SLACK) > rule.tail:
         message = (
             f"A level of {rule.level:.10g} looks at the worst 1 in {1 / rule.tail:,.0f} outcomes, and there are only "
             f"{count:,.0f} scenarios. Give a level of at most {np.floor((1 - 1 / count) * 1e6) / 1e6:g}, bring more "
@@ -57,21 +66,33 @@ def of_each_member(model: Model, rule: TailRule, options: SamplingOptions) -> In
     return Intervals.around(var + excess / rule.tail, excess_error / rule.tail + 8 * EPSILON * np.abs(var))
 
 
-def _themselves(losses: Floats) -> Floats:
-    return losses
-
-
 def of_figures(model: Model, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
     """The statistic of each figure, (figures,): with the data's sampling error on scenarios, and otherwise by RQMC."""
     if isinstance(model, Scenarios):
         asked = TailOptions(rule.level, confidence=options.confidence, seed=options.seed)
         tails = [scenario_tail(replace(model, data=column[:, None]), asked) for column in figures(model.data).T]
-        notes = tuple(note for note in tails[0].notes if note.code != "riskless_book")
+        notes = _one_of_each([tail.notes for tail in tails], name_members=figures is _themselves)
         return Intervals.of([getattr(tail, rule.statistic) for tail in tails], notes)
     if not model.sd.any():
         return Intervals.around(figures(model.mean[None])[0], CANCELLATION * float(np.abs(model.mean).sum()))
     assert isinstance(model, Simulated)
     return _simulated(model, figures, rule, options)
+
+
+def _one_of_each(by_figure: list[tuple[Note, ...]], name_members: bool) -> tuple[Note, ...]:
+    """The first warning of each kind. If the figures are members and only some of them earn it, it says which."""
+    earned: dict[str, list[tuple[int, Note]]] = {}
+    for figure, notes in enumerate(by_figure):
+        for note in notes:
+            earned.setdefault(note.code, []).append((figure, note))
+    earned.pop("riskless_book", None)
+    merged = []
+    for (first, note), *others in earned.values():
+        if name_members and 1 + len(others) < len(by_figure):
+            whose = f"For member {first}" + (f", and likewise for {len(others)} more" if others else "")
+            note = replace(note, message=f"{whose}: {note.message[0].lower()}{note.message[1:]}")
+        merged.append(note)
+    return tuple(merged)
 
 
 def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:

@@ -17,7 +17,7 @@ _NEARLY_NETS = 1e-2
 
 def check_rule(model: Model, rule: TotalRule) -> tuple[Note, ...]:
     """Refuse a rule that has no meaning for this model. Returns what is doubtful about it."""
-    check_level(model, rule, "<<total>>/level")
+    check_level(model, rule, "<<total>>/level", rule.aggregate)
     if rule.of != "net" or not model.sd.any():
         return ()
     share = float(_net(model).sd[0] / model.sd.sum())
