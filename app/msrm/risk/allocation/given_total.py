@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem, Solution
-from msrm.risk.allocation.sampling.sample import effective_count
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
 from msrm.risk.losses.base import Loss
 from msrm.risk.models.scenarios import Scenarios
@@ -74,7 +73,7 @@ def in_another_unit(
     surplus = solution.total - float(model.mean.sum())
     surplus_error = solution.total_error + 8 * EPSILON * (abs(solution.total) + float(np.abs(model.mean).sum()))
     if isinstance(model, Scenarios) and loss.pooled_slope:
-        count = effective_count(model)
+        count = model.effective_count
         sd = float(model.project(np.ones((1, model.size))).sd[0])
         surplus_error += student_quantile(confidence, count - 1) * sd / np.sqrt(count - 1) if count >= 2 else np.inf
     return replace(

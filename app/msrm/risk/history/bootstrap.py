@@ -14,6 +14,7 @@ from scipy import special
 from msrm.risk.history.forecast import Forecast
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import skew_shift
 from msrm.risk.runtime import counted
 from msrm.risk.types import Floats, IllPosedError, Ints, Note
 
@@ -108,6 +109,6 @@ def _reach(sums: Floats, solved: int, blocks: float, confidence: float) -> tuple
     error = np.sqrt(square * blocks / (blocks - 1))
     quantile = special.stdtrit(1 / (1 / (1.5 * (blocks - 1)) + 1 / solved), (1 + confidence) / 2)
     third = cube - 3 * mean * square + 2 * mean**3
-    lean = np.divide(third, square**1.5, out=np.zeros_like(third), where=square**1.5 > 0) * (2 * quantile**2 + 1) / 6
-    lean = np.clip(lean, -quantile, quantile)
+    skewness = np.divide(third, square**1.5, out=np.zeros_like(third), where=square**1.5 > 0)
+    lean = np.clip(skew_shift(skewness, quantile), -quantile, quantile)
     return error * (quantile + np.maximum(-lean, 0)), error * (quantile + np.maximum(lean, 0))

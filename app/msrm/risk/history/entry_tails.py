@@ -6,8 +6,8 @@ from scipy import special
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.mixing.trapezoid import trapezoid
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import var_cvar
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.historical import var_cvar
 from msrm.risk.var_cvar.marginals import marginal_quantiles, marginal_tails
 
 # Of a probability, relative. Where one rule over the mixing variable cannot vouch for this, the full methods take over.

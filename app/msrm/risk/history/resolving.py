@@ -18,10 +18,10 @@ from msrm.risk.history.local_newton import local_optimum
 from msrm.risk.models.base import Model
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import var_cvar
 from msrm.risk.sizing.rules import TotalRule
 from msrm.risk.sizing.total import sized_total
 from msrm.risk.types import Floats, Note
-from msrm.risk.var_cvar.historical import var_cvar
 
 # The step of the difference that gives the marginal loss on scenarios, as a share of a member's deviation, or of the
 # scale if that is smaller and the loss is exponential. Curvature then changes it by about the square of this.

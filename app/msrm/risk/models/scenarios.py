@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from msrm.risk.models.base import Model, combine
+from msrm.risk.numerics.sample_statistics import effective_count
 from msrm.risk.types import Floats
 
 
@@ -30,6 +31,11 @@ class Scenarios(Model):
         varies = self.data.max(axis=0) > self.data.min(axis=0)
         deviations = self.data - self.mean
         return np.asarray(np.sqrt(self.weights @ np.square(deviations, out=deviations)) * varies)
+
+    @cached_property
+    def effective_count(self) -> float:
+        """How many independent, equally likely scenarios would tell as much."""
+        return effective_count(self.weights, self.overlap)
 
     def scaled(self, factor: float) -> Self:
         return type(self)(factor * self.data, self.weights, self.overlap)

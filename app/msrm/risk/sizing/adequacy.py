@@ -6,7 +6,6 @@ import numpy as np
 from scipy import special
 
 from msrm.risk import runtime
-from msrm.risk.allocation.sampling.sample import effective_count
 from msrm.risk.importance.pilots import Figures
 from msrm.risk.importance.proposal import LARGEST_WEIGHT
 from msrm.risk.models.base import CANCELLATION, Model, Simulated
@@ -159,7 +158,7 @@ def _on_scenarios(model: Scenarios, over: Floats, confidence: float) -> tuple[In
     The probability has Clopper and Pearson's interval. The excess is a sum of few positive terms, and has the gamma
     interval of Fay and Feuer, which allows for one more term as large as the largest. With no term it has none.
     """
-    miss, count = (1 - confidence) / 2, effective_count(model)
+    miss, count = (1 - confidence) / 2, model.effective_count
     chance = np.minimum(model.weights @ (over > 0), 1)
     hits = chance * count
     low = np.where(hits > 0, special.betaincinv(np.maximum(hits, LEAST), count - hits + 1, miss), 0)

@@ -138,11 +138,3 @@ def _add(sums: Floats, over: Floats, weights: Floats, step: Floats, bins: int) -
     cell = column * (bins + 1) + np.maximum(passed - 1, 0)
     for total, terms in zip(sums, (weights[row], weights[row] * over, None), strict=True):
         total += np.bincount(cell, terms, len(total))
-
-
-def weighted_quantiles(figures: Floats, weights: Floats, tail: float) -> Floats:
-    """For each column, the least value with no more than `tail` of weight above it: (draws, columns) to (columns,)."""
-    order = np.argsort(-figures, axis=0)
-    ranks = np.minimum((np.cumsum(weights[order], axis=0) <= tail).sum(axis=0), len(figures) - 1)
-    columns = np.arange(figures.shape[1])
-    return np.asarray(figures[order[ranks, columns], columns])

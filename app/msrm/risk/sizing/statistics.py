@@ -6,20 +6,14 @@ from functools import partial
 import numpy as np
 
 from msrm.risk import runtime
-from msrm.risk.allocation.sampling.sample import effective_count
 from msrm.risk.importance.pilots import Figures
 from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import tail_quantile
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule
-from msrm.risk.sizing.simulation import (
-    ENOUGH_HITS,
-    SamplingOptions,
-    TailCurves,
-    TailSimulation,
-    weighted_quantiles,
-)
+from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import EPSILON, LEAST, Floats, IllPosedError, Mask, Note
 from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.marginals import marginal_quantiles
@@ -45,7 +39,7 @@ def check_level(model: Model, rule: TailRule, subject: str, figures: Figures = _
 
     A few heavy rows make the effective count small, while the worst rows may be many and light.
     """
-    if not isinstance(model, Scenarios) or (count := effective_count(model) * model.overlap) * rule.tail >= 1 - _SLACK:
+    if not isinstance(model, Scenarios) or (count := model.effective_count * model.overlap) * rule.tail >= 1 - _SLACK:
         return
     if model.weights[figures(model.data).argmax(axis=0)].min() * (1 - _SLACK) > rule.tail:
         message = (
@@ -97,8 +91,8 @@ def _one_of_each(by_figure: list[tuple[Note, ...]], name_members: bool) -> tuple
 
 def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
     simulation, own = TailSimulation(model, figures, options), figures is _themselves
-    pilot, weights = simulation.aim(partial(weighted_quantiles, tail=rule.tail))
-    low, high = (weighted_quantiles(pilot, weights, share * rule.tail) for share in _BAND)
+    pilot, weights = simulation.aim(partial(tail_quantile, tail=rule.tail))
+    low, high = (tail_quantile(pilot, weights, share * rule.tail) for share in _BAND)
     high = np.where(high > low, high, pilot.max(axis=0))
     # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
     sd, rtol = np.sqrt(weights @ np.square(pilot - weights @ pilot / weights.sum())), max(options.rtol, SAMPLED_RTOL)

@@ -14,6 +14,7 @@ from msrm.risk.models.rare_events import UNSEEN_EVENTS, unseen_events
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
+from msrm.risk.numerics.sample_statistics import skew_shift, tail_rank
 from msrm.risk.types import EPSILON, Floats, Note
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, RISKLESS, EstimateVector, TailOptions, TailRisk
 
@@ -30,28 +31,6 @@ _LIGHT_BY_DESIGN = 4.0
 _HEAVY_SHAPE = 0.4
 # The fewest losses that a shape is estimated from, and the share of them that must be distinct.
 _LEAST_FOR_SHAPE, _DISTINCT = 30, 0.9
-
-
-def var_cvar(losses: Floats, weights: Floats, level: float) -> tuple[Floats, Floats]:
-    """Each column's VaR and CVaR with no intervals: (scenarios, columns) to two of (columns,).
-
-    VaR is the least loss `v` with `P(L <= v) >= level`, and CVaR is `v + E (L - v)+ / (1 - level)`.
-    The weights sum to 1.
-    """
-    depth, last = 1 - level + _slack(1 - level, len(losses)), len(losses) - 1
-    if weights.min() == weights.max():
-        rank = max(last - int(depth * len(losses)), 0)
-        var = np.partition(losses, rank, axis=0)[rank]
-    else:
-        order, columns = np.argsort(-losses, axis=0), np.arange(losses.shape[1])
-        ranks = (np.cumsum(weights[order], axis=0, dtype=np.longdouble) <= depth).sum(axis=0)
-        var = losses[order[np.minimum(ranks, last), columns], columns]
-    return var, var + weights @ np.maximum(losses - var, 0) / (1 - level)
-
-
-def _slack(tail: float, count: int) -> float:
-    """The rounding of a sum of weights. It lets a level of 0.95 meet five weights of 0.01, as it does on paper."""
-    return float(4 * EPSILON * (1 + tail * np.sqrt(count)))
 
 
 @dataclass(frozen=True)
@@ -71,8 +50,7 @@ class _WorstFirst:
 
     def rank(self, tail: float) -> int:
         """Of the lower quantile."""
-        depth = tail + _slack(tail, len(self.losses))
-        return min(int(np.searchsorted(self.above, depth, side="right")), len(self.losses) - 1)
+        return int(tail_rank(self.weights, tail))
 
     def shares(self, tail: float) -> Floats:
         """How much of each scenario lies in the tail. Those that tie with the quantile share what is left."""
@@ -203,7 +181,7 @@ def _mean_errors(ranked: _WorstFirst, options: TailOptions, wider: float) -> tup
     error = float(np.linalg.norm(terms))
     skew = max(float(np.sum((terms / error) ** 3)), 0.0) if error > 0 else 0.0
     # Data that missed the worst losses also understate their spread, so the interval leans upwards (Cornish-Fisher).
-    lean = 1 + skew * (2 * quantile**2 + 1) / (3 * quantile)
+    lean = 1 + float(skew_shift(skew, quantile)) / quantile
 
     reach = int(np.sqrt(rank + 1)) + 1
     near = slice(max(rank - reach, 0), rank + reach + 1)

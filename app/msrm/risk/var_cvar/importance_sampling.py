@@ -13,11 +13,12 @@ from scipy import special
 from msrm.risk.models.base import Simulated
 from msrm.risk.numerics.normal_scores import normal_scores
 from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.sample_statistics import tail_quantile
 from msrm.risk.types import TINY, Floats
 from msrm.risk.var_cvar.design_points import TURNS, WIDENING, design_points
 from msrm.risk.var_cvar.histogram import Band, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
-from msrm.risk.var_cvar.rqmc import OutputGroup, TailSampler, pilot_band, pilot_tails, weighted_quantile
+from msrm.risk.var_cvar.rqmc import OutputGroup, TailSampler, pilot_band, pilot_tails
 
 _PILOT_POINTS = 4096
 # This share of the points stays where it is, so no weight exceeds 8, whatever part of the tail the pilot missed.
@@ -95,7 +96,7 @@ class ImportanceSampler(TailSampler):
         unmoved = normal_scores(uniforms)
         scores, weights, losses = unmoved, np.ones(len(uniforms)), self._total(unmoved)
         for tail in pilot_tails(options.tail):
-            in_tail = weights * (losses >= weighted_quantile(losses, weights / len(weights), tail))
+            in_tail = weights * (losses >= tail_quantile(losses, weights / len(weights), tail))
             self._proposal = self._towards(in_tail @ scores / in_tail.sum())
             scores, weights = self._proposal.scores(uniforms)
             losses = self._total(scores)

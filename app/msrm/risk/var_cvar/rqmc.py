@@ -8,6 +8,7 @@ import numpy as np
 from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.sample_statistics import tail_quantile
 from msrm.risk.runtime import report
 from msrm.risk.types import LEAST, TINY, Floats, Note
 from msrm.risk.var_cvar.histogram import Band, Histogram, TailEstimates, WeightedLosses
@@ -130,16 +131,9 @@ def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BU
             band, points = _band_around(var, _BAND_REACH), 0
 
 
-def weighted_quantile(losses: Floats, weights: Floats, tail: float) -> float:
-    """The least of the losses that has no more than `tail` of weight above it: He, (2.2), with weights."""
-    order = np.argsort(-losses, kind="stable")
-    rank = int(np.searchsorted(np.cumsum(weights[order]), tail, side="right"))
-    return float(losses[order[min(rank, len(order) - 1)]])
-
-
 def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
     """About the pilot's VaR: its quantiles for a slightly larger and a slightly smaller tail."""
-    return Band(*(weighted_quantile(losses, weights, (1 + side * _PILOT_DOUBT) * tail) for side in (1, 0, -1)))
+    return Band(*(float(tail_quantile(losses, weights, (1 + side * _PILOT_DOUBT) * tail)) for side in (1, 0, -1)))
 
 
 def pilot_tails(tail: float) -> list[float]:

@@ -9,7 +9,8 @@ from msrm.risk.allocation.sampling import solve_saa
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
-from msrm.risk.var_cvar.historical import scenario_tail, var_cvar
+from msrm.risk.numerics.sample_statistics import var_cvar
+from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.result import TailOptions
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 from service_tests.risk.allocation.sampling.rough import Design, defaults, gaussian, lognormal

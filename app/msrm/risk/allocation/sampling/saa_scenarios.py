@@ -23,7 +23,7 @@ from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors
 from msrm.risk.allocation.sampling.inference.skew_adjusted import LEAST_COUNT
 from msrm.risk.allocation.sampling.inference.ties import tie_errors
-from msrm.risk.allocation.sampling.sample import blocks, effective_count
+from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.models.rare_events import unseen_events
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Note
@@ -44,7 +44,7 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     """
     posed = SampleProblem(problem, sample, options.start)
     optimum = feasible_optimum(posed)
-    moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, effective_count(sample)), sample.overlap)
+    moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, sample.effective_count), sample.overlap)
     point = optimum.allocation
     for data, weights in blocks(sample.data, sample.weights):
         moments.add(data, weights, point)

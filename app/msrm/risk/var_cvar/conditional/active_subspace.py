@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.numerics.sample_statistics import tail_quantile
 from msrm.risk.types import TINY, Floats, Ints
 from msrm.risk.var_cvar.conditional.line_sampling import (
     CoordinateLines,
@@ -15,7 +16,6 @@ from msrm.risk.var_cvar.conditional.line_sampling import (
     ParallelLines,
 )
 from msrm.risk.var_cvar.conditional.separable import LossTable
-from msrm.risk.var_cvar.rqmc import weighted_quantile
 
 # A trial is this many nets, and their spread says how good a sampler is.
 NETS = 16
@@ -72,7 +72,7 @@ class SubspacePilot:
 
     def step(self, last: PilotSample, tail: float) -> tuple[LineSampler, PilotSample]:
         """Fits each kind of line sampler to this tail of the last trial, tries them all, and returns the best."""
-        threshold = weighted_quantile(last.losses, last.weights, tail) + self.noise
+        threshold = float(tail_quantile(last.losses, last.weights, tail)) + self.noise
         samplers = self._candidates(*self._tail_of(last, threshold))
         trials = [self._try(samplers[0], threshold)]
         found = trials[0].by_net(threshold, 0) * NETS / tail

@@ -13,9 +13,10 @@ import numpy as np
 
 from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.sample import OrderStatistics, blocks, summing_noise
+from msrm.risk.allocation.sampling.sample import blocks, summing_noise
 from msrm.risk.losses.base import Loss, Term
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import OrderStatistics
 from msrm.risk.types import Floats
 
 # Capital this small beside the largest member is rounding.

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sampling.sample import OrderStatistics, blocks
+from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.compiled import vectorised
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.sample_statistics import OrderStatistics
 from msrm.risk.types import Floats, Ints
 
 

@@ -12,7 +12,8 @@ from typing import Self
 import numpy as np
 
 from msrm.risk.allocation.sampling.exact.optimum import ObliqueTies, SampleOptimum, SampleProblem
-from msrm.risk.allocation.sampling.sample import OrderStatistics, totals
+from msrm.risk.allocation.sampling.sample import totals
+from msrm.risk.numerics.sample_statistics import OrderStatistics
 from msrm.risk.types import Floats, Mask
 
 # `h` is this many standard errors of the kink's level: a little further than a 95 % interval reaches.

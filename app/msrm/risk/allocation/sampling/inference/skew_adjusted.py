@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from msrm.risk.numerics.sample_statistics import skew_shift
 from msrm.risk.types import LEAST, Floats
 
 # One term shows no spread. Weights make a count fractional, so the line is drawn half way to two.
@@ -61,7 +62,5 @@ class SkewAdjustedInterval:
         roughness = np.maximum((fourth / safe**2 - 1 / count) / 2, 1 / max(count - 1, 1))
         level = 0.5 + confidence / 2
         reach = special.stdtrit(1 / np.minimum(roughness + 1 / degrees, 1), level)
-        reach += (
-            np.maximum(np.abs(third) / safe**1.5, skewness / np.sqrt(count)) * (2 * special.ndtri(level) ** 2 + 1) / 6
-        )
+        reach += skew_shift(np.maximum(np.abs(third) / safe**1.5, skewness / np.sqrt(count)), special.ndtri(level))
         return np.asarray(reach * self._unit * np.sqrt(second * count / (count - 1)))
