@@ -41,6 +41,7 @@ class AllocationOptions:
     """With `points` the budget is fixed. Without, the method spends what `rtol` needs.
 
     `start` is a guess at the allocation, such as that of a similar problem. It changes the cost, and not the optimum.
+    Without `intervals` only the values are wanted, and a method may leave every error infinite.
     """
 
     rtol: float
@@ -51,6 +52,7 @@ class AllocationOptions:
     shifts: int | None = None
     sensitivities: bool = False
     start: Floats | None = None
+    intervals: bool = True
 
 
 @dataclass(frozen=True)
