@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from msrm.risk.numerics.points import Stream
 from msrm.risk.options.black_scholes import EuropeanPositions
-from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.tail_risk import operation as tail_risk
 from msrm.schemas.wire.parsing import validate
 from service_tests.benchmarks.timing import timed
 from service_tests.risk import option_books as books

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from msrm import Estimate, allocate
-from msrm.cli.figures import with_errors
+from msrm.report.figures import reach, written
 from service_tests.cli.running import msrm
 from service_tests.processes import EXAMPLES, ROOT, free_port, wait_for
 from service_tests.traffic import timeless
@@ -41,9 +41,9 @@ def test_what_is_printed_covers_the_interval():
     for _ in range(200):
         sizes = 10.0 ** (rng.integers(-12, 18) + rng.uniform(-8, 0, 4))
         estimates = [Estimate.around(x * rng.choice([-1, 1]), x * 10 ** rng.uniform(-10, 1)) for x in sizes]
-        for estimate, *printed in zip(estimates, *with_errors("", estimates).values(), strict=True):
-            value, reach = (float(text.replace(",", "")) for text in printed)
-            assert max(value - estimate.ci[0], estimate.ci[1] - value) <= reach * (1 + 1e-12)
+        for estimate, printed in zip(estimates, written(estimates, "amount"), strict=True):
+            value, far = (float(text.replace(",", "")) for text in (printed, reach(estimate, printed)))
+            assert max(value - estimate.ci[0], estimate.ci[1] - value) <= far * (1 + 1e-12)
 
 
 def test_files_to_an_allocation_is_the_same_as_by_hand():

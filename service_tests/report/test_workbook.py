@@ -87,7 +87,7 @@ def test_a_backtest_comes_with_its_verdict_and_its_days(tmp_path):
 def test_tail_risk_comes_with_its_sensitivities(tmp_path):
     reply, book = written(tmp_path, "tail-risk", EXAMPLES / "tail-risk-options.json")
     assert sum(column(book["Contributions"], "Contribution")) == pytest.approx(reply["cvar"]["value"])
-    assert by_label(book["Sensitivities"])["rate"][1] == pytest.approx(reply["sensitivities"]["rate"]["value"])
+    assert by_label(book["Sensitivities"])["rate"][0] == pytest.approx(reply["sensitivities"]["rate"]["value"])
 
 
 def test_a_users_text_stays_text(http):

@@ -5,8 +5,8 @@ from scipy import optimize, special
 from scipy.stats import qmc
 
 from msrm.schemas.common.books import OptionsBook
-from msrm.schemas.loss_probability import request as loss_probability
-from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.loss_probability import operation as loss_probability
+from msrm.schemas.tail_risk import operation as tail_risk
 from msrm.schemas.wire.parsing import validate
 
 

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from msrm.errors import ProblemError
-from msrm.schemas.loss_probability import request as loss_probability
-from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.loss_probability import operation as loss_probability
+from msrm.schemas.tail_risk import operation as tail_risk
 from msrm.schemas.wire.parsing import validate
 from service_tests.processes import SHARED
 from service_tests.risk.option_books import PUT, option, options_book, probability, tail

@@ -4,7 +4,7 @@ from scipy import integrate, optimize, stats
 
 from msrm.errors import ProblemError
 from msrm.schemas.common.models import GaussianModel, NigModel, StudentTModel, VarianceGammaModel
-from msrm.schemas.fit.request import OPERATION
+from msrm.schemas.fit.operation import OPERATION
 from msrm.schemas.wire.parsing import validate
 from service_tests.tables.files import codes
 

@@ -162,8 +162,9 @@ def _solver(commands: Commands, name: str, kind: str, summary: str) -> argparse.
     parser = _command(commands, name, summary, "run_solve")
     parser.usage = "%(prog)s [FILE] [options]"
     parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
+    parser.add_argument("--xlsx", metavar="OUT", help="write a workbook too, with the inputs, assumptions and warnings")
     parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
-    parser.set_defaults(margins=None, groups=None, stress=None, xlsx=None)
+    parser.set_defaults(margins=None, groups=None, stress=None)
     return parser
 
 
@@ -178,7 +179,6 @@ def _book_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--csv", metavar="OUT", help="write the rows for a spreadsheet too, or with - in place of the table"
     )
-    parser.add_argument("--xlsx", metavar="OUT", help="write a workbook too, with the inputs, assumptions and warnings")
     files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _OPTIONS)
     positions = "members by factors; with --prices, the money in each"
     files.add_argument("--positions", nargs="+", metavar=("FILE", "NAME=VALUE"), help=positions)

@@ -4,7 +4,8 @@ import argparse
 from importlib.resources import files
 from pathlib import Path
 
-from msrm.cli.terminal import Exit, complain, printable
+from msrm.cli.terminal import Exit, complain
+from msrm.report.escapes import printable
 
 
 def copy_examples(arguments: argparse.Namespace) -> int:

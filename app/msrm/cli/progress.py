@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from msrm.cli.terminal import printable
+from msrm.report.escapes import printable
 from msrm.schemas.jobs.reply import JobProgress
 
 # Work that is over sooner would only make the bar flash.

@@ -17,16 +17,12 @@ environment.prepare("warning")
 # The imports make objects that stay, which the collector would otherwise walk again and again.
 gc.disable()
 
-from msrm.cli import reports  # noqa: E402
-from msrm.cli.history_reports import with_data_intervals  # noqa: E402
-from msrm.cli.request import (  # noqa: E402
-    build_request,
-    in_users_terms,
-    scale_hint,
-)
+from msrm.cli.request import build_request, in_users_terms, scale_hint  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
-from msrm.cli.spreadsheet import as_csv  # noqa: E402
 from msrm.client.frames import encoded  # noqa: E402
+from msrm.report.csv_file import as_csv  # noqa: E402
+from msrm.report.text import as_text  # noqa: E402
+from msrm.schemas.imports.tables import preview  # noqa: E402
 from msrm.schemas.operations import OPERATIONS  # noqa: E402
 from msrm.schemas.wire.parsing import parse  # noqa: E402
 
@@ -45,24 +41,25 @@ def run_solve(arguments: argparse.Namespace) -> int:
         except ProblemError as problem:
             _warn(session)
             raise in_users_terms(problem, arguments) from None
-    if arguments.csv == "-":
-        sys.stdout.buffer.write(as_csv(with_data_intervals(reply)).encode())
-        _warn(session)
-    else:
-        _show(reply, request, session, arguments)
-    if arguments.csv not in (None, "-"):
-        with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
-            file.write(as_csv(with_data_intervals(reply)))
-    if arguments.xlsx:
-        _write_workbook(request, reply, session, arguments)
+    if arguments.json:
+        _print_json(reply, session)
+    if not arguments.json or arguments.csv or arguments.xlsx:
+        _display(request, reply, session, arguments)
+    _warn(session)
     if hint := scale_hint(request, reply, arguments):
         complain(hint, "hint")
-    return Exit.DONE if reply.diagnostics.converged else Exit.NOT_CONVERGED
+    converged = getattr(getattr(reply, "diagnostics", None), "converged", True)
+    return Exit.DONE if converged else Exit.NOT_CONVERGED
 
 
 def run_import(arguments: argparse.Namespace) -> int:
     with closing(Session(arguments.url)) as session:
-        _show(session.read(arguments.kind, arguments.file, arguments.options), {}, session, arguments)
+        reply = session.read(arguments.kind, arguments.file, arguments.options)
+    if arguments.json:
+        _print_json(reply, session)
+    else:
+        print(as_text(preview(reply)))
+    _warn(session)
     return Exit.DONE
 
 
@@ -88,26 +85,31 @@ def _inputs(arguments: argparse.Namespace) -> list[str]:
     return [arguments.file, *tables] if arguments.file else tables
 
 
-def _write_workbook(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
-    from msrm.report.workbook import workbook
+def _display(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
+    operation = OPERATIONS[arguments.kind]
+    asked = parse(operation.request, encoded(arguments.kind, request))
+    display = operation.display(asked, reply)
+    if arguments.csv == "-":
+        sys.stdout.buffer.write(as_csv(display).encode())
+    elif not arguments.json:
+        fitted = arguments.fit or getattr(getattr(reply, "history", None), "fit", None)
+        print(as_text(display, bool(fitted)))
+    if arguments.csv not in (None, "-"):
+        with open(arguments.csv, "w", encoding="utf-8-sig", newline="") as file:  # Excel needs the mark for accents.
+            file.write(as_csv(display))
+    if arguments.xlsx:
+        from msrm.report.workbook import workbook
 
-    asked = parse(OPERATIONS[arguments.kind].request, encoded(arguments.kind, request))
-    notes = [each.message for each in session.warnings if each not in reply.warnings]
-    source = ", ".join(map(os.path.basename, _inputs(arguments)))
-    Path(arguments.xlsx).write_bytes(workbook(arguments.kind, asked, reply, source, notes))
+        notes = [each.message for each in session.warnings if each not in reply.warnings]
+        source = ", ".join(map(os.path.basename, _inputs(arguments)))
+        Path(arguments.xlsx).write_bytes(workbook(display, asked, reply, source, notes))
 
 
-def _show(reply: Any, request: dict[str, Any], session: Session, arguments: argparse.Namespace) -> None:
-    if arguments.json:
-        sys.stdout.buffer.write(
-            reply.model_copy(update={"warnings": session.warnings}).model_dump_json().encode() + b"\n"
-        )
-    else:
-        print("\n".join(reports.lines(with_data_intervals(reply), request)))
-    sys.stdout.flush()
-    _warn(session)
+def _print_json(reply: Any, session: Session) -> None:
+    sys.stdout.buffer.write(reply.model_copy(update={"warnings": session.warnings}).model_dump_json().encode() + b"\n")
 
 
 def _warn(session: Session) -> None:
+    sys.stdout.flush()
     for warning in session.warnings:
         complain(f"{warning.message} [{warning.code}]", "warning")

@@ -1,9 +1,10 @@
-"""Messages and exit statuses. A user's text is shown, never obeyed: it may hold a terminal's escape codes."""
+"""Messages and exit statuses."""
 
 import sys
 from enum import IntEnum
 
 from msrm.errors import ProblemError
+from msrm.report.escapes import printable
 
 
 class Exit(IntEnum):
@@ -13,10 +14,6 @@ class Exit(IntEnum):
     NOT_CONVERGED = 3
     INTERRUPTED = 130
     BROKEN_PIPE = 141
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\xa0" else c.encode("unicode_escape").decode() for c in text)
 
 
 def complain(message: str, label: str = "error") -> None:

@@ -1,1 +1,1 @@
-"""The workbook for a committee: one result, with its inputs, assumptions, warnings and version."""
+"""A reply's `Display` as text for a terminal, as CSV, and as a workbook for a committee. Nothing here knows a kind."""

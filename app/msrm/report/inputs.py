@@ -8,7 +8,6 @@ from pydantic import BaseModel
 from msrm.report.sheets import Cell, Sheet, SheetTable
 from msrm.schemas.common.base import Schema
 from msrm.schemas.common.described import description
-from msrm.schemas.history.reply import HistoryReport
 
 # A longer list is given by its size.
 _LISTED = 100
@@ -65,9 +64,3 @@ def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows:
 
 def _named(names: list[str], noun: str, count: int) -> list[str]:
     return [names[index] if index < len(names) else f"{noun}_{index + 1}" for index in range(count)]
-
-
-def volatility(history: HistoryReport) -> Sheet:
-    rows: list[list[Cell]] = [[each.name, each.today, each.window, each.ratio] for each in history.volatility]
-    table = SheetTable(["Factor", "Today", "Over the window", "Ratio"], rows)
-    return Sheet("Volatility", "Each factor's volatility for one period", [table])

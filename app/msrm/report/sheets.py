@@ -48,10 +48,6 @@ class Sheet:
     tables: Sequence[SheetTable]
 
 
-def percent(fraction: float | None) -> Formatted:
-    return Formatted(fraction, "0.00%")
-
-
 def as_xlsx(sheets: Iterable[Sheet]) -> bytes:
     book = Workbook(write_only=True)
     book.properties.creator = "msrm"

@@ -1,18 +1,20 @@
 """The workbook of a request and its reply. Nothing is solved here: it sets out the reply that it is given."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
+from msrm import __version__
 from msrm.errors import ProblemError, below
 from msrm.report import inputs
-from msrm.report.results import RESULTS
+from msrm.report.cells import figure_cells, table_cells
 from msrm.report.sheets import Sheet, SheetTable, as_xlsx
 from msrm.schemas.common.base import Schema
-from msrm.schemas.operations import OPERATIONS
+from msrm.schemas.display.parts import Display, Fact
+from msrm.schemas.operations import OPERATIONS, SolveKind
 from msrm.schemas.wire.parsing import validate
 
 MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -25,7 +27,7 @@ Note = Annotated[str, Field(max_length=30_000)]
 
 
 class WorkbookRequest(Schema):
-    kind: Literal["allocation", "default_fund", "backtest", "tail_risk"]
+    kind: SolveKind
     request: dict[str, Any]
     """A request of that kind."""
     reply: dict[str, Any]
@@ -46,40 +48,59 @@ def requested_workbook(asked: WorkbookRequest) -> bytes:
             parts.append(validate(schema, document))
         except ProblemError as problem:
             raise below(pointer, problem) from None
-    return workbook(asked.kind, parts[0], parts[1], asked.source, asked.notes)
+    request, reply = parts
+    return workbook(operation.display(request, reply), request, reply, asked.source, asked.notes)
 
 
-def workbook(kind: str, request: Schema, reply: Any, source: str | None, notes: Sequence[str]) -> bytes:
-    result, history = RESULTS[kind](reply), getattr(reply, "history", None)
+def workbook(display: Display, request: Schema, reply: Any, source: str | None, notes: Sequence[str]) -> bytes:
     warnings = [*(each.message for each in reply.warnings), *notes]
-    summary = [
-        *result.summary,
-        SheetTable(["Warnings"], [[line] for line in warnings or ["None."]]),
-        SheetTable(["Assumptions and terms"], [[line] for line in (*_assumptions(reply), *result.terms)]),
-        SheetTable(["Record"], [[line] for line in _record(reply, source)]),
-    ]
-    sheets = [Sheet("Summary", result.title, summary), *result.sheets, inputs.settings(request)]
-    sheets += [*inputs.matrices(request), *([inputs.volatility(history)] if history else [])]
-    return as_xlsx(map(_within_limits, sheets))
+    summary = [*_summary(display, warnings), _lines("Record", [*_sentences(display.method), *_record(reply, source)])]
+    sheets = [Sheet("Summary", display.title, [table for table in summary if table.rows])]
+    sheets += [Sheet(t.sheet, t.title, [table_cells(t, display.intervals)]) for t in display.tables if t.sheet]
+    return as_xlsx(map(_within_limits, [*sheets, inputs.settings(request), *inputs.matrices(request)]))
 
 
-def _assumptions(reply: Any) -> Iterator[str]:
+def _summary(display: Display, warnings: list[str]) -> Iterator[SheetTable]:
+    facts = [part for part in display.body if isinstance(part, Fact)]
+    yield _lines("Verdict", (part for part in display.body if isinstance(part, str)))
+    figures = [*display.figures, *(each for fact in facts for each in fact.figures)]
+    yield figure_cells("Figure", figures, display.intervals)
+    yield from (table_cells(table, display.intervals) for table in display.tables if not table.sheet)
+    yield _lines("Warnings", warnings or ["None."])
+    yield _lines("Assumptions and terms", [*_sentences(facts), *_terms(display)])
+    details = [each for fact in display.method for each in fact.figures]
+    yield figure_cells("Details of the method", details, display.intervals)
+
+
+def _lines(heading: str, lines: Iterable[str]) -> SheetTable:
+    return SheetTable([heading], [[line] for line in lines])
+
+
+def _sentences(facts: Iterable[Fact]) -> Iterator[str]:
+    for fact in facts:
+        if not fact.figures:
+            yield f"{fact.label.capitalize()}: {''.join(map(str, fact.parts))}.".removeprefix(": ")
+
+
+def _terms(display: Display) -> Iterator[str]:
     yield "A loss is positive and a gain negative. Amounts are in the money of the inputs."
-    if history := getattr(reply, "history", None):
-        span = f" from {history.first_date} to {history.last_date}" if history.first_date else ""
-        rescaled = "rescaled to today's volatility" if history.filtered else "not rescaled"
+    if display.has_intervals:
         yield (
-            f"The model is {history.family}, on {history.rows:,} rows{span}, {rescaled}. The horizon is "
-            f"{history.horizon:,} of the history's periods."
+            f"Low and high bound, at {100 * display.intervals.confidence:g}%, the error of {display.intervals.source}. "
+            "They are empty where nothing bounds it. No interval covers the choice of the model."
         )
+    if display.intervals.resamples:
+        yield "Data low and data high also cover what the length of the history leaves uncertain."
+    yield from display.terms
 
 
 def _record(reply: Any, source: str | None) -> Iterator[str]:
-    about = reply.diagnostics
     if source:
         yield f"Book: {source}"
-    method = f" by {about.method}, with seed {about.seed}" if hasattr(about, "method") else ""
-    yield f"Solved by msrm {about.version}{method}. The tolerance was {'met' if about.converged else 'NOT met'}."
+    about = dict(getattr(reply, "diagnostics", ()))
+    method = f" by {about['method']}, with seed {about['seed']}" if {"method", "seed"} <= about.keys() else ""
+    met = f" The tolerance was {'met' if about['converged'] else 'NOT met'}." if "converged" in about else ""
+    yield f"Solved by msrm {about.get('version', __version__)}{method}.{met}"
     yield f"Written on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
 
 

@@ -1,14 +1,14 @@
 """Every kind of request that the service solves, by the name that a job gives it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from msrm.schemas.allocation import operation as allocation
 from msrm.schemas.backtest import operation as backtest
 from msrm.schemas.default_fund import operation as default_fund
-from msrm.schemas.fit import request as fit
-from msrm.schemas.loss_probability import request as loss_probability
+from msrm.schemas.fit import operation as fit
+from msrm.schemas.loss_probability import operation as loss_probability
 from msrm.schemas.operation import Operation
-from msrm.schemas.tail_risk import request as tail_risk
+from msrm.schemas.tail_risk import operation as tail_risk
 
 _ALL: list[Operation[Any, Any]] = [
     allocation.OPERATION,
@@ -20,3 +20,8 @@ _ALL: list[Operation[Any, Any]] = [
 ]
 
 OPERATIONS = {operation.kind: operation for operation in _ALL}
+
+if TYPE_CHECKING:
+    SolveKind = str
+else:
+    SolveKind = Literal[*OPERATIONS]

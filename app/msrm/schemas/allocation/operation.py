@@ -11,6 +11,7 @@ from msrm.risk.allocation import capital
 from msrm.schemas.allocation.case import build_case
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest
+from msrm.schemas.allocation.tables import display
 from msrm.schemas.allocation.translate import report
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.examples import packaged_examples
@@ -69,5 +70,6 @@ OPERATION: Operation[AllocationRequest, AllocationReply] = Operation(
     request=AllocationRequest,
     reply=AllocationReply,
     prepare=_prepare,
+    display=display,
     examples=EXAMPLES,
 )

@@ -15,6 +15,7 @@ from msrm.risk.types import IllPosedError
 from msrm.schemas.allocation.case import build_case
 from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.backtest.request import BacktestAllocation, BacktestRequest
+from msrm.schemas.backtest.tables import display
 from msrm.schemas.backtest.translate import BACKTEST_FIELDS, answer
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.examples import packaged_examples
@@ -96,5 +97,6 @@ OPERATION: Operation[BacktestRequest, BacktestReply] = Operation(
     request=BacktestRequest,
     reply=BacktestReply,
     prepare=_prepare,
+    display=display,
     examples=packaged_examples({"Two desks through a storm": "backtest-storm"}),
 )

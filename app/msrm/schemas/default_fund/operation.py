@@ -18,6 +18,7 @@ from msrm.schemas.common.portfolio import build_members
 from msrm.schemas.default_fund.case import build_problem
 from msrm.schemas.default_fund.reply import DefaultFundReply, FundDriver, FundMember
 from msrm.schemas.default_fund.request import DefaultFundRequest
+from msrm.schemas.default_fund.tables import display
 from msrm.schemas.history.default_fund import with_fund_history
 from msrm.schemas.history.resampling import check_resamples
 from msrm.schemas.operation import Operation
@@ -89,5 +90,6 @@ OPERATION: Operation[DefaultFundRequest, DefaultFundReply] = Operation(
     request=DefaultFundRequest,
     reply=DefaultFundReply,
     prepare=_prepare,
+    display=display,
     examples=packaged_examples({"Cover 2 of 74 members": "default-fund"}),
 )

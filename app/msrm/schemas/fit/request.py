@@ -1,23 +1,13 @@
-"""`POST /v1/fits`: scenarios or a history in, a model out."""
+"""The request of `POST /v1/fits`."""
 
-import time
-from collections.abc import Callable
 from typing import Annotated
 
 from pydantic import Field
 
-from msrm.errors import refusal
-from msrm.risk.fitting.diagnostics import fit_notes
 from msrm.risk.fitting.families import FamilyName
-from msrm.risk.fitting.fit import fit_family
-from msrm.schemas.common.base import Schema, pointing_at, require_distinct, require_length
-from msrm.schemas.common.examples import packaged_examples
+from msrm.schemas.common.base import Schema
 from msrm.schemas.common.models import ScenariosModel
-from msrm.schemas.fit.reply import FitReply
-from msrm.schemas.fit.translate import FIT_FIELDS, answer
-from msrm.schemas.history.model import Covariance, HistoryModel, column_names, require_gaussian_if_shrunk
-from msrm.schemas.history.translate import history_report
-from msrm.schemas.operation import Operation
+from msrm.schemas.history.model import Covariance, HistoryModel
 
 
 class FitRequest(Schema):
@@ -25,58 +15,3 @@ class FitRequest(Schema):
     """Of a history, the filtered rows of the window are fitted, and the model is that of its horizon."""
     family: FamilyName
     covariance: Covariance = "sample"
-
-
-def _prepare(request: FitRequest) -> Callable[[], FitReply]:
-    spec = request.model
-    require_distinct(spec.names or [], "/model/names")
-    require_gaussian_if_shrunk(request.family, request.covariance, "")
-    return _of_history(request, spec) if isinstance(spec, HistoryModel) else _of_scenarios(request, spec)
-
-
-def _of_scenarios(request: FitRequest, spec: ScenariosModel) -> Callable[[], FitReply]:
-    scenarios, _ = spec.build("/model")
-    if spec.names is not None:
-        require_length(len(spec.names), scenarios.size, "/model/names", "one for each column of the data")
-    if len(scenarios.data) < 2:
-        raise refusal("/model/data", "too_few_scenarios", "One scenario shows no risk. Give at least two, with weight.")
-
-    def run() -> FitReply:
-        began = time.perf_counter()
-        with pointing_at("/model", FIT_FIELDS):
-            fit = fit_family(scenarios, request.family, request.covariance == "shrunk")
-        return answer(fit, 1, spec, fit_notes(fit, column_names(spec.names)), None, began)
-
-    return run
-
-
-def _of_history(request: FitRequest, spec: HistoryModel) -> Callable[[], FitReply]:
-    if spec.family not in ("empirical", request.family):
-        message = f"The history says {spec.family} and the request {request.family}. Leave the history's family out."
-        raise refusal("/model/family", "conflicting_family", message)
-    covariance = "shrunk" if "shrunk" in (spec.covariance, request.covariance) else "sample"
-    spec = spec.model_copy(update={"family": request.family, "covariance": covariance})
-    forecaster, window = spec.forecaster("/model"), spec.last_window("/model")
-
-    def run() -> FitReply:
-        began = time.perf_counter()
-        with pointing_at("/model", FIT_FIELDS):
-            forecast = forecaster.forecast(window)
-        assert forecast.fit
-        notes = forecast.notes(column_names(spec.names))
-        return answer(forecast.fit, spec.horizon, spec, notes, history_report(spec, forecast), began)
-
-    return run
-
-
-OPERATION: Operation[FitRequest, FitReply] = Operation(
-    kind="fit",
-    path="/v1/fits",
-    summary="Fit a Gaussian, NIG, variance gamma or Student model to scenarios or a history",
-    request=FitRequest,
-    reply=FitReply,
-    prepare=_prepare,
-    examples=packaged_examples(
-        {"An NIG for daily returns": "fit-nig", "A Gaussian with shrunk correlations": "fit-shrunk"}
-    ),
-)

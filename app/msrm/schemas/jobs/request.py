@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from msrm.errors import ProblemError, below
 from msrm.schemas.common.base import Schema
 from msrm.schemas.jobs.reply import Status
-from msrm.schemas.operations import OPERATIONS
+from msrm.schemas.operations import OPERATIONS, SolveKind
 from msrm.schemas.wire.parsing import parse, validate
 from msrm.schemas.wire.sizes import outline, refuse_from_sizes
 
@@ -20,10 +20,9 @@ JOB_ID_LENGTH = 32
 JOB_ID = f"^[0-9a-f]{{{JOB_ID_LENGTH}}}$"
 
 if TYPE_CHECKING:
-    SolveKind = str
     JobKind = str
 else:
-    SolveKind, JobKind = Literal[*OPERATIONS], Literal[*OPERATIONS, BATCH]
+    JobKind = Literal[*OPERATIONS, BATCH]
 
 
 class _Item(Schema):

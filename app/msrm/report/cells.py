@@ -1,0 +1,46 @@
+"""A display's tables and figures as the cells of a sheet."""
+
+from collections.abc import Sequence
+
+from msrm.report.sheets import Cell, Formatted, SheetTable
+from msrm.schemas.common.base import Estimate
+from msrm.schemas.display.parts import Figure, Intervals, Style, Table, Value
+
+_FORMATS = {"count": "#,##0", "mean_count": "#,##0.0", "p_value": "0.000", "share": "0.00%", "chance": "0.00%"}
+
+
+def table_cells(table: Table, intervals: Intervals) -> SheetTable:
+    """Without its totals, so that a reader can sort and sum it."""
+    headings, columns = [], []
+    for column in table.columns:
+        ends = _ends(intervals) if column.has_intervals else []
+        headings += [column.heading, *ends]
+        columns.append([_cells(value, column.style, len(ends)) for value in column.values])
+    rows = [[cell for cells in row for cell in cells] for row in zip(*columns, strict=True)]
+    if sizes := table.largest_first:
+        rows = [row for row, _ in sorted(zip(rows, sizes, strict=True), key=lambda pair: -pair[1])]
+    return SheetTable(headings, rows)
+
+
+def figure_cells(heading: str, figures: Sequence[Figure], intervals: Intervals) -> SheetTable:
+    ends = _ends(intervals) if any(isinstance(each.value, Estimate) for each in figures) else []
+    rows = [[each.label, *_cells(each.value, each.style, len(ends))] for each in figures]
+    return SheetTable([heading, "Value", *ends], rows)
+
+
+def _ends(intervals: Intervals) -> list[str]:
+    return ["Low", "High", *(["Data low", "Data high"] if intervals.resamples else [])]
+
+
+def _cells(value: Value, style: Style, ends: int) -> list[Cell]:
+    """The value, and so many ends of its intervals."""
+    if not isinstance(value, Estimate):
+        return [_cell(value, style), *[None] * ends]
+    numbers = (value.value, *(value.ci or (None, None)), *(value.data_ci or (None, None)))
+    return [_cell(number, style) for number in numbers[: 1 + ends]]
+
+
+def _cell(value: str | float | None, style: Style) -> Cell:
+    if style == "flag":
+        return "yes" if value else None
+    return value if isinstance(value, str) or style not in _FORMATS else Formatted(value, _FORMATS[style])
