@@ -4,7 +4,7 @@ import numpy as np
 
 from msrm.schemas.allocation.case import build_case
 from msrm.schemas.allocation.operation import OPERATION
-from msrm.schemas.common.portfolio import build_members
+from msrm.schemas.portfolio.members import build_members
 from msrm.schemas.wire.parsing import validate
 
 

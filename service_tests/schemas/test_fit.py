@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from msrm.errors import ProblemError
-from msrm.schemas.common.models import GaussianModel, NigModel, StudentTModel, VarianceGammaModel
 from msrm.schemas.fit.operation import OPERATION
+from msrm.schemas.models.distributions import GaussianModel, NigModel, StudentTModel, VarianceGammaModel
 from msrm.schemas.wire.parsing import validate
 from service_tests.tables.files import codes
 

@@ -10,8 +10,8 @@ from pydantic import Field
 from msrm.errors import ProblemError
 from msrm.schemas.common.base import Schema, Seed
 from msrm.schemas.common.books import OptionsBook
-from msrm.schemas.common.models import ModelSpec
 from msrm.schemas.jobs.request import JobQuery
+from msrm.schemas.models.distributions import ModelSpec
 from msrm.schemas.tail_risk.books import LinearBook
 from msrm.schemas.wire.faults import MAX_FAULTS
 from msrm.schemas.wire.parsing import MAX_CONTAINERS, parse, parse_query

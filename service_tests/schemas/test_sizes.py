@@ -3,7 +3,7 @@ import json
 import pytest
 
 from msrm.errors import ProblemError
-from msrm.schemas.common import portfolio
+from msrm.schemas.common import limits
 from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire import sizes
 from msrm.schemas.wire.parsing import parse
@@ -26,7 +26,7 @@ def faults(check):
 @pytest.mark.parametrize("held", [None, {"positions": [[1, 2, 3]] * 4, "names": ['"data": [[1]]', "}", "]", "é"]}])
 def test_the_outline_is_refused_exactly_when_the_whole_body_is(held, model, limit, indent, monkeypatch):
     monkeypatch.setattr(sizes, "_LARGE_BYTES", 50)
-    monkeypatch.setattr(portfolio, "MAX_SCENARIO_CELLS", limit)
+    monkeypatch.setattr(limits, "MAX_SCENARIO_CELLS", limit)
     request = {
         "portfolio": held,
         "model": model | {"values": "losses", "data": DATA},

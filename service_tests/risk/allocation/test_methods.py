@@ -9,7 +9,7 @@ from msrm import ProblemError
 from msrm.risk import runtime
 from msrm.risk.allocation.estimators import fourier_rqmc
 from msrm.schemas.allocation.operation import EXAMPLES
-from msrm.schemas.common.models import MAX_PARTS
+from msrm.schemas.models.distributions import MAX_PARTS
 from service_tests.books import GAUSSIAN_10, QPC, STUDY, allocate, capital_problem, estimates, gaussian, nig, reference
 
 

@@ -13,8 +13,8 @@ from msrm.risk.types import Floats
 from msrm.schemas.allocation.request import AllocationSolver, Measure
 from msrm.schemas.common.base import broadcast
 from msrm.schemas.common.losses import LossSpec
-from msrm.schemas.common.portfolio import Members
 from msrm.schemas.common.rules import SizingRule
+from msrm.schemas.portfolio.members import Members
 
 
 @dataclass(frozen=True)

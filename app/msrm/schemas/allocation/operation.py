@@ -11,14 +11,14 @@ from msrm.risk.allocation import capital
 from msrm.schemas.allocation.case import build_case
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest
+from msrm.schemas.allocation.resampled import with_allocation_history
 from msrm.schemas.allocation.tables import display
 from msrm.schemas.allocation.translate import report
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.examples import packaged_examples
-from msrm.schemas.common.portfolio import build_members
-from msrm.schemas.history.allocation import with_allocation_history
-from msrm.schemas.history.resampling import check_resamples
 from msrm.schemas.operation import Operation
+from msrm.schemas.portfolio.members import build_members
+from msrm.schemas.portfolio.resampling import check_resamples
 
 EXAMPLES = packaged_examples(
     {

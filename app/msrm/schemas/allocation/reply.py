@@ -6,7 +6,7 @@ from pydantic import Field
 
 from msrm.risk.allocation.problem import Method
 from msrm.schemas.common.base import Caveat, Estimate, NamedEstimate, Reply
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
 
 
 class MemberAllocation(NamedEstimate):

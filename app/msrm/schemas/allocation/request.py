@@ -8,10 +8,10 @@ from msrm.risk.allocation.problem import Method
 from msrm.schemas.common.base import Confidence, NonNegative, Number, Schema, Seed
 from msrm.schemas.common.limits import MAX_MEMBERS, MAX_POINTS, MAX_SHIFTS
 from msrm.schemas.common.losses import LossSpec
-from msrm.schemas.common.models import ModelSpec
-from msrm.schemas.common.portfolio import Portfolio
 from msrm.schemas.common.rules import SizingRule
-from msrm.schemas.history.resampling import Resamples
+from msrm.schemas.models.distributions import ModelSpec
+from msrm.schemas.portfolio.request import Portfolio
+from msrm.schemas.portfolio.resampling import Resamples
 
 Bound = Number | Annotated[list[Number | None], Field(max_length=MAX_MEMBERS, fail_fast=True)] | None
 

@@ -8,7 +8,7 @@ from msrm.schemas.common.losses import LossSpec
 from msrm.schemas.common.rules import SizingRule
 from msrm.schemas.display.facts import method_fact, statistic
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals, Table
-from msrm.schemas.history.tables import history_parts, resamples
+from msrm.schemas.models.history_tables import history_parts, resamples
 
 _ADEQUACY_TERMS = [
     "In the net loss, one member's gain offsets another's loss. In the gross loss it does not.",

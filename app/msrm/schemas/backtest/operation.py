@@ -20,9 +20,9 @@ from msrm.schemas.backtest.translate import BACKTEST_FIELDS, answer
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.examples import packaged_examples
 from msrm.schemas.common.limits import MAX_BACKTEST_CELLS, MAX_BACKTEST_DAYS
-from msrm.schemas.common.portfolio import Members, build_positions
-from msrm.schemas.history.model import column_names
+from msrm.schemas.models.history import column_names
 from msrm.schemas.operation import Operation
+from msrm.schemas.portfolio.members import Members, build_positions
 
 # A day's capital is uncertain by several per cent, and Newton's last step leaves far less error than it may.
 _RTOL = 1e-3

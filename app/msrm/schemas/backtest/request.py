@@ -8,9 +8,9 @@ from msrm.schemas.allocation.request import AllocationSolver, Measure
 from msrm.schemas.common.base import Schema
 from msrm.schemas.common.limits import MAX_BACKTEST_DAYS
 from msrm.schemas.common.losses import LossSpec
-from msrm.schemas.common.portfolio import Portfolio
 from msrm.schemas.common.rules import CoverLevel
-from msrm.schemas.history.model import HistoryModel
+from msrm.schemas.models.history import HistoryModel
+from msrm.schemas.portfolio.request import Portfolio
 
 
 class BacktestAllocation(Schema):

@@ -1,5 +1,7 @@
 """The limits on a request's content. Each is far above what a clearing house brings."""
 
+from msrm.errors import refusal
+
 MAX_MEMBERS = 1_000
 MAX_FACTORS = 2_000
 MAX_SCENARIOS = 1_000_000
@@ -20,3 +22,12 @@ MIN_POSITIVE = 1e-30
 # A fixed budget's points for each shift, and its shifts.
 MAX_POINTS = 2**20
 MAX_SHIFTS = 256
+
+
+def check_scenario_cells(scenarios: int, members: int, pointer: str) -> None:
+    if scenarios * members > MAX_SCENARIO_CELLS:
+        message = (
+            f"{scenarios} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
+            "Send fewer scenarios, or group members."
+        )
+        raise refusal(f"{pointer}/model/data", "too_large", message)

@@ -9,10 +9,11 @@ from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.types import Floats, Ints
 from msrm.schemas.common.base import broadcast
-from msrm.schemas.common.models import ScenariosModel
-from msrm.schemas.common.portfolio import Members, Portfolio, build_members
 from msrm.schemas.common.rules import MarginRule
 from msrm.schemas.default_fund.request import CoverSize, DefaultFundRequest
+from msrm.schemas.models.distributions import ScenariosModel
+from msrm.schemas.portfolio.members import Members, build_members
+from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.wire.faults import pointer_to
 from msrm.tables.cells.labels import NameIndex
 

@@ -14,14 +14,14 @@ from msrm.schemas.allocation.translate import diagnostics
 from msrm.schemas.common.base import Estimate, caveats, pointing_at
 from msrm.schemas.common.examples import packaged_examples
 from msrm.schemas.common.fields import FIELDS
-from msrm.schemas.common.portfolio import build_members
 from msrm.schemas.default_fund.case import build_problem
 from msrm.schemas.default_fund.reply import DefaultFundReply, FundDriver, FundMember
 from msrm.schemas.default_fund.request import DefaultFundRequest
+from msrm.schemas.default_fund.resampled import with_fund_history
 from msrm.schemas.default_fund.tables import display
-from msrm.schemas.history.default_fund import with_fund_history
-from msrm.schemas.history.resampling import check_resamples
 from msrm.schemas.operation import Operation
+from msrm.schemas.portfolio.members import build_members
+from msrm.schemas.portfolio.resampling import check_resamples
 
 _FIELDS = FIELDS | {"total": "size", "lower": "floor", "measure": "loss", "threshold": "size"}
 

@@ -2,7 +2,7 @@
 
 from msrm.schemas.allocation.reply import AllocationDiagnostics
 from msrm.schemas.common.base import Caveat, Estimate, Reply
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
 
 
 class FundDriver(Reply):

@@ -8,9 +8,9 @@ from msrm.schemas.allocation.request import AllocationSolver
 from msrm.schemas.common.base import Name, NonNegative, Positive, Schema
 from msrm.schemas.common.limits import MAX_MEMBERS
 from msrm.schemas.common.losses import LossSpec, QpcLoss
-from msrm.schemas.common.models import ModelSpec, ScenariosModel
-from msrm.schemas.common.portfolio import Portfolio
 from msrm.schemas.common.rules import Count, CoverLevel, MarginRule
+from msrm.schemas.models.distributions import ModelSpec, ScenariosModel
+from msrm.schemas.portfolio.request import Portfolio
 
 Amounts = Annotated[list[NonNegative], Field(max_length=MAX_MEMBERS, fail_fast=True)]
 Affiliates = Annotated[list[Name], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)]

@@ -9,7 +9,7 @@ from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.default_fund.request import CoverSize, DefaultFundRequest
 from msrm.schemas.display.facts import statistic
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals, Table
-from msrm.schemas.history.tables import history_parts, resamples
+from msrm.schemas.models.history_tables import history_parts, resamples
 from msrm.tables.formats.grid import listing
 
 _TERMS = [

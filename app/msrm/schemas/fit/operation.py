@@ -8,13 +8,13 @@ from msrm.risk.fitting.diagnostics import fit_notes
 from msrm.risk.fitting.fit import fit_family
 from msrm.schemas.common.base import pointing_at, require_distinct, require_length
 from msrm.schemas.common.examples import packaged_examples
-from msrm.schemas.common.models import ScenariosModel
 from msrm.schemas.fit.reply import FitReply
 from msrm.schemas.fit.request import FitRequest
 from msrm.schemas.fit.tables import display
 from msrm.schemas.fit.translate import FIT_FIELDS, answer
-from msrm.schemas.history.model import HistoryModel, column_names, require_gaussian_if_shrunk
-from msrm.schemas.history.translate import history_report
+from msrm.schemas.models.distributions import ScenariosModel
+from msrm.schemas.models.history import HistoryModel, column_names, require_gaussian_if_shrunk
+from msrm.schemas.models.history_report import history_report
 from msrm.schemas.operation import Operation
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from msrm.schemas.common.base import Caveat, Reply
-from msrm.schemas.fit.quality import FitQuality
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
+from msrm.schemas.models.quality import FitQuality
 
 
 class _Fitted(Reply):

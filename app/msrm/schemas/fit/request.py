@@ -6,8 +6,8 @@ from pydantic import Field
 
 from msrm.risk.fitting.families import FamilyName
 from msrm.schemas.common.base import Schema
-from msrm.schemas.common.models import ScenariosModel
-from msrm.schemas.history.model import Covariance, HistoryModel
+from msrm.schemas.models.distributions import ScenariosModel
+from msrm.schemas.models.history import Covariance, HistoryModel
 
 
 class FitRequest(Schema):

@@ -8,7 +8,7 @@ from msrm.schemas.display.facts import numbered
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Table
 from msrm.schemas.fit.reply import FitReply, FittedModel, FittedNig, FittedStudentT, FittedVarianceGamma
 from msrm.schemas.fit.request import FitRequest
-from msrm.schemas.history.tables import history_parts
+from msrm.schemas.models.history_tables import history_parts
 
 
 def display(_: FitRequest, reply: FitReply) -> Display:

@@ -25,7 +25,7 @@ from msrm.schemas.fit.reply import (
     FittedStudentT,
     FittedVarianceGamma,
 )
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
 
 FIT_FIELDS = {"family": "`family`", "covariance": "`covariance`"}
 

@@ -18,8 +18,8 @@ from msrm.schemas.common.base import (
     square,
 )
 from msrm.schemas.common.books import MAX_ASSETS
-from msrm.schemas.common.models import ModelSpec
-from msrm.schemas.common.portfolio import Portfolio
+from msrm.schemas.models.distributions import ModelSpec
+from msrm.schemas.portfolio.request import Portfolio
 
 
 class DeltaGammaBook(Schema):

@@ -12,9 +12,9 @@ from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions, TailRisk
 from msrm.schemas.common.base import pointing_at
 from msrm.schemas.common.books import OptionsBook
 from msrm.schemas.common.examples import packaged_examples
-from msrm.schemas.common.portfolio import Members, build_members
-from msrm.schemas.history.resampling import ByPath, check_resamples, with_history
 from msrm.schemas.operation import Operation
+from msrm.schemas.portfolio.members import Members, build_members
+from msrm.schemas.portfolio.resampling import ByPath, check_resamples, with_history
 from msrm.schemas.tail_risk.books import DeltaGammaBook
 from msrm.schemas.tail_risk.reply import TailRiskReply
 from msrm.schemas.tail_risk.request import TailRiskRequest

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from msrm.schemas.common.base import Caveat, Estimate, NamedEstimate, Reply
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
 
 
 class TailSensitivities(Reply):

@@ -7,7 +7,7 @@ from pydantic import Field
 from msrm.risk.numerics.points import Sequence
 from msrm.schemas.common.base import Confidence, Schema, Seed
 from msrm.schemas.common.books import OptionsBook
-from msrm.schemas.history.resampling import Resamples
+from msrm.schemas.portfolio.resampling import Resamples
 from msrm.schemas.tail_risk.books import DeltaGammaBook, LinearBook
 
 # One in a million, on either side.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msrm.schemas.common.base import Estimate
 from msrm.schemas.display.facts import method_fact
 from msrm.schemas.display.parts import Column, Display, Figure, Intervals, Table
-from msrm.schemas.history.tables import history_parts, resamples
+from msrm.schemas.models.history_tables import history_parts, resamples
 from msrm.schemas.tail_risk.reply import TailRiskReply, TailSensitivities
 from msrm.schemas.tail_risk.request import TailRiskRequest
 

@@ -7,8 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from msrm.errors import ProblemError
-from msrm.schemas.common.limits import MAX_MAGNITUDE
-from msrm.schemas.common.portfolio import check_scenario_cells
+from msrm.schemas.common.limits import MAX_MAGNITUDE, check_scenario_cells
 from msrm.schemas.wire.parsing import load
 
 # Below this, reading the whole body takes about a tenth of a second.

@@ -2,28 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from msrm.errors import refusal
 from msrm.risk.models.base import Model
 from msrm.risk.types import Floats, Note
-from msrm.schemas.common.base import Name, Names, Schema, Vector, rectangle, require_distinct, require_length
-from msrm.schemas.common.limits import MAX_MEMBERS, MAX_SCENARIO_CELLS
-from msrm.schemas.common.models import ModelSpec, ScenariosModel
-from msrm.schemas.history.model import HistoryModel, MemberHistory
+from msrm.schemas.common.base import rectangle, require_distinct, require_length
+from msrm.schemas.common.limits import MAX_MEMBERS, check_scenario_cells
+from msrm.schemas.models.distributions import ModelSpec, ScenariosModel
+from msrm.schemas.models.history import HistoryModel, MemberHistory
+from msrm.schemas.portfolio.request import Portfolio
 from msrm.tables.cells.labels import NameIndex
-
-
-class Portfolio(Schema):
-    names: Annotated[list[Name], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)] | None = None
-    """The members."""
-    positions: Annotated[list[Vector], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)] | None = None
-    """Members by factors. Without positions the model describes the members themselves."""
-    factors: Names | None = None
-    """The columns of `positions`. They are matched by name to `model.names`, where that is given."""
 
 
 @dataclass(frozen=True)
@@ -119,12 +109,3 @@ def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:
         check_scenario_cells(len(spec.data), members, pointer)
     if isinstance(spec, HistoryModel):
         check_scenario_cells(spec.window or len(spec.data), members, pointer)
-
-
-def check_scenario_cells(scenarios: int, members: int, pointer: str) -> None:
-    if scenarios * members > MAX_SCENARIO_CELLS:
-        message = (
-            f"{scenarios} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
-            "Send fewer scenarios, or group members."
-        )
-        raise refusal(f"{pointer}/model/data", "too_large", message)

@@ -15,9 +15,8 @@ from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats
 from msrm.schemas.common.base import Estimate, Reply, caveats, pointing_at
 from msrm.schemas.common.limits import MAX_RESAMPLES, MIN_RESAMPLES
-from msrm.schemas.common.portfolio import Members
-from msrm.schemas.history.reply import Resampling
-from msrm.schemas.history.translate import history_report
+from msrm.schemas.models.history_report import Resampling, history_report
+from msrm.schemas.portfolio.members import Members
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 # Numbers by the dotted path of their estimates in a reply. A path through a list, as `members.margin`, has one each.

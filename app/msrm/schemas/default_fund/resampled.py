@@ -7,10 +7,10 @@ from msrm.risk.allocation import methods
 from msrm.risk.default_fund import fund
 from msrm.risk.default_fund.pro_rata import rounded_up
 from msrm.risk.models.base import Model
-from msrm.schemas.common.portfolio import Members
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.default_fund.request import DefaultFundRequest
-from msrm.schemas.history.resampling import ByPath, Ranges, resample_rtol, with_history
+from msrm.schemas.portfolio.members import Members
+from msrm.schemas.portfolio.resampling import ByPath, Ranges, resample_rtol, with_history
 
 
 def with_fund_history(

@@ -11,7 +11,7 @@ from msrm.risk.types import Floats
 from msrm.schemas.allocation.case import Case
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.allocation.request import AllocationSolver
-from msrm.schemas.history.resampling import ByPath, Ranges, resample_rtol, with_history
+from msrm.schemas.portfolio.resampling import ByPath, Ranges, resample_rtol, with_history
 
 _PROBABILITIES = ("members.breach_probability", "net", "gross", "any_member")
 # So many draws for each row of the history add little to the scatter that the rows themselves cause.

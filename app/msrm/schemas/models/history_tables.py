@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from msrm.schemas.display.parts import Column, Fact, Table
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.models.history_report import HistoryReport
 
 
 def history_parts(history: HistoryReport | None) -> Iterator[Fact | Table]:

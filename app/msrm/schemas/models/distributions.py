@@ -29,7 +29,7 @@ from msrm.schemas.common.base import (
     square,
 )
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_PARTS, MAX_SCENARIOS
-from msrm.schemas.history.model import HistoryModel
+from msrm.schemas.models.history import HistoryModel
 
 Degrees = Annotated[float, Field(strict=True, ge=0.5, le=1e6)]
 

@@ -1,1 +1,0 @@
-"""The `history` model, which any request with a model may hold."""

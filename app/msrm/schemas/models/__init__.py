@@ -1,0 +1,1 @@
+"""The models of a request: distributions, scenarios and histories."""

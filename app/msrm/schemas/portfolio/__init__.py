@@ -1,0 +1,1 @@
+"""What the members hold, and their losses under a model."""
