@@ -11,6 +11,7 @@ from msrm import __version__
 from msrm.errors import ProblemError, below
 from msrm.report import inputs
 from msrm.report.cells import figure_cells, table_cells
+from msrm.report.pairing import require_answer
 from msrm.report.sheets import Sheet, SheetTable, as_xlsx
 from msrm.schemas.common.base import Schema
 from msrm.schemas.display.parts import Display, Fact
@@ -49,6 +50,7 @@ def requested_workbook(asked: WorkbookRequest) -> bytes:
         except ProblemError as problem:
             raise below(pointer, problem) from None
     request, reply = parts
+    require_answer(asked.kind, request, reply)
     return workbook(operation.display(request, reply), request, reply, asked.source, asked.notes)
 
 
