@@ -4,8 +4,11 @@ calamine holds a sheet as a dense rectangle, and aborts its process when that ca
 that has a cell in each far corner. So it runs apart, with limits. To start fast, it imports nothing of ours.
 """
 
+import ctypes
 import io
+import os
 import pickle
+import signal
 import sys
 from contextlib import suppress
 
@@ -13,15 +16,25 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _MEMORY_BYTES = 2**31
 _CPU_SECONDS = 120
+_PR_SET_PDEATHSIG = 1
+
+
+def _end_with(parent: int) -> None:
+    """A cancelled request kills the parent. The kernel must pass that on while calamine runs."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != parent:  # It has gone already.
+            sys.exit(1)
 
 
 def _limit() -> None:
-    with suppress(ImportError, ValueError, OSError):  # Not every system has these limits.
+    with suppress(ImportError):  # Not every system has these limits.
         import resource
 
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_CPU, (_CPU_SECONDS, _CPU_SECONDS))
-        resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
+        limits = {resource.RLIMIT_CORE: 0, resource.RLIMIT_CPU: _CPU_SECONDS, resource.RLIMIT_AS: _MEMORY_BYTES}
+        for kind, most in limits.items():
+            with suppress(ValueError, OSError):  # A lower one holds already.
+                resource.setrlimit(kind, (most, most))
 
 
 def main(max_cells: int) -> None:
@@ -40,4 +53,5 @@ def main(max_cells: int) -> None:
 
 
 if __name__ == "__main__":
+    _end_with(int(sys.argv[2]))
     main(int(sys.argv[1]))

@@ -5,6 +5,7 @@ openpyxl, which streams rows and shows errors, reads an xlsx file that is small,
 """
 
 import io
+import os
 import pickle
 import re
 import subprocess
@@ -100,7 +101,8 @@ def _by_calamine(body: bytes, whole: bool = False) -> list[_Sheet]:
         require_at_most(0 if rows is not None else MAX_CELLS + 1, MAX_CELLS, "cells between a sheet's corners")
         return (row[:glance] for row in (rows or [])[: glance and 10 * glance])
 
-    command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_process.py")), str(MAX_CELLS)]
+    program = Path(__file__).with_name("calamine_process.py")
+    command = [sys.executable, "-P", str(program), str(MAX_CELLS), str(os.getpid())]
     sheets = []
     for title, visible, rows, ranges in pickle.loads(
         subprocess.run(command, input=body, capture_output=True, check=True).stdout
