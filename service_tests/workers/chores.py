@@ -1,5 +1,6 @@
 """Tasks for solver processes that show what the pool does, apart from any mathematics."""
 
+import mmap
 import os
 import resource
 import signal
@@ -38,6 +39,10 @@ def keep(body, mebibytes):
     _kept.append(b"x" * (mebibytes * 2**20))
     time.sleep(0.2)
     return os.getpid()
+
+
+def reserve(body, mebibytes):
+    _kept.append(mmap.mmap(-1, mebibytes * 2**20))
 
 
 def abort(body):

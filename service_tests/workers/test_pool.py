@@ -1,8 +1,12 @@
 import asyncio
 import itertools
+import multiprocessing
 import os
 import resource
 import signal
+import threading
+import time
+from multiprocessing import forkserver
 
 import psutil
 import pytest
@@ -124,9 +128,49 @@ async def test_a_task_is_held_to_its_memory_and_does_not_pay_for_the_one_before(
     assert await pool.requests.run(chores.keep, b"", 40) != await pool.requests.run(chores.keep, b"", 40)
 
 
-async def test_a_death_by_the_systems_own_limits_is_not_to_be_retried(pool, monkeypatch):
+async def test_a_kill_for_memory_is_not_to_be_retried_even_as_another_process_starts(pool, monkeypatch):
+    """The pauses let the thread that starts a process reach the exit code ahead of the one that waits for it."""
+    starter = threading.local()
+
+    def read_slowly(pipe, read=forkserver.read_signed):
+        time.sleep(0 if vars(starter) else 0.1)
+        return read(pipe)
+
+    def clean_up_late(clean_up=multiprocessing.process._cleanup):
+        starter.here = True
+        time.sleep(0.05)
+        clean_up()
+
+    monkeypatch.setattr(forkserver, "read_signed", read_slowly)
+    monkeypatch.setattr(multiprocessing.process, "_cleanup", clean_up_late)
     monkeypatch.setattr(memory, "kernel_kills", itertools.count().__next__)
-    assert await code_of(pool.requests.run(chores.die, b"")) == (422, "out_of_memory")
+    for _ in range(5):
+        assert await code_of(pool.requests.run(chores.die, b"")) == (422, "out_of_memory")
     assert await code_of(pool.requests.run(chores.abort, b"")) == (503, "worker_died")
-    monkeypatch.setattr(resource, "getrlimit", lambda _: (2**32, 2**32))
-    assert await code_of(pool.requests.run(chores.abort, b"")) == (422, "out_of_memory")
+
+
+def leave_room(pid, kind, mebibytes):
+    used = psutil.Process(pid).memory_info()
+    most = (used.vms if kind == resource.RLIMIT_AS else used.data) + mebibytes * 2**20
+    resource.prlimit(pid, kind, (most, most))
+
+
+@pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+@pytest.mark.parametrize(("room", "expected"), [(100, (422, "out_of_memory")), (2_000, (503, "worker_died"))])
+async def test_a_crash_under_ulimit_is_for_memory_only_near_the_limit(pool, kind, room, expected):
+    pid, *_ = await pool.requests.run(chores.identify, b"")
+    leave_room(pid, kind, room)
+    assert await code_of(pool.requests.run(chores.abort, b"")) == expected
+
+
+async def test_a_task_that_grew_towards_its_ulimit_crashed_for_memory(pool):
+    pid, *_ = await pool.requests.run(chores.identify, b"")
+    leave_room(pid, resource.RLIMIT_AS, 2_000)
+    shortage = memory.Shortage(pid)
+    await pool.requests.run(chores.reserve, b"", 1_000)
+    assert not shortage.explains(-signal.SIGABRT)
+    shortage.look()
+    os.kill(pid, signal.SIGKILL)
+    wait_for(lambda: not psutil.pid_exists(pid))
+    shortage.look()
+    assert shortage.explains(-signal.SIGABRT)

@@ -13,6 +13,8 @@ from msrm.resources import MEBIBYTE
 _FIRST_TO_GO = "1000"
 # A Python float and its place in a list.
 _BYTES_A_NUMBER = 32
+# More than a library asks for at once for itself: a buffer of OpenBLAS, an arena of malloc, the stack of a thread.
+_LIBRARY_BYTES = 256 * MEBIBYTE
 
 _limit: int | None = None
 
@@ -54,13 +56,40 @@ def kernel_kills() -> int:
     return 0
 
 
-def died_for_memory(exit_code: int | None, kernel_kills_before: int) -> bool:
+def _against_ulimits(pid: int) -> dict[int, tuple[int, int]]:
+    """The bytes that are used and allowed, for each finite limit on memory. Empty once the process has ended."""
     if sys.platform != "linux":
-        return False
+        return {}
     import resource
 
-    if exit_code == -signal.SIGKILL:
-        return kernel_kills() > kernel_kills_before
-    # Under `ulimit`, compiled libraries abort or exit when an allocation fails.
-    limits = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
-    return exit_code in (1, -signal.SIGABRT, -signal.SIGSEGV) and limits != {resource.RLIM_INFINITY}
+    with suppress(OSError, ValueError):
+        columns = {resource.RLIMIT_AS: 0, resource.RLIMIT_DATA: 5}
+        limits = {kind: most for kind in columns if (most := resource.prlimit(pid, kind)[0]) != resource.RLIM_INFINITY}
+        if limits and any(pages := list(map(int, Path(f"/proc/{pid}/statm").read_bytes().split()))):
+            return {kind: (pages[columns[kind]] * mmap.PAGESIZE, most) for kind, most in limits.items()}
+    return {}
+
+
+class Shortage:
+    """The signs, from the start of a task on, that its process is short of memory."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid, self._kernel_kills = pid, kernel_kills()
+        self._first = self._last = _against_ulimits(pid)
+
+    def look(self) -> None:
+        if self._first:
+            self._last = _against_ulimits(self._pid) or self._last
+
+    def explains(self, exit_code: int | None) -> bool:
+        if sys.platform != "linux":
+            return False
+        if exit_code == -signal.SIGKILL:
+            return kernel_kills() > self._kernel_kills
+        # Under `ulimit`, compiled libraries abort or exit when an allocation fails, just as they do at a bug. So the
+        # limit must have been within reach: of a library's own needs, or of a buffer that doubles as it grows.
+        return exit_code in (1, -signal.SIGABRT, -signal.SIGSEGV) and any(
+            most - used < max(_LIBRARY_BYTES, 2 * (used - self._first[kind][0]))
+            for kind, (used, most) in self._last.items()
+            if kind in self._first
+        )

@@ -12,6 +12,7 @@ import pickle
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from ctypes import c_int
@@ -37,7 +38,11 @@ _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 _MEMORY_CHECK_SECONDS = 0.02
 # A process that keeps this much after a task, or a quarter of its limit, is replaced.
 _MOST_KEPT_BYTES = 256 * MEBIBYTE
-_EXIT_SECONDS = 1.0
+# The exit code follows the end of the socket at once, unless the machine is overloaded.
+_EXIT_SECONDS = 10.0
+
+# Starting a process polls all the others. An exit code can be read only once, and a second reader records 255 instead.
+_polling = threading.Lock()
 
 
 class DiedError(Exception):
@@ -57,7 +62,8 @@ def begin_warm_up() -> None:
 def _launch(channel: socket.socket, cores: c_int, niceness: int, memory_limit: int | None) -> BaseProcess:
     def start(context: Any) -> BaseProcess:
         process: BaseProcess = context.Process(target=main, args=(channel, cores, niceness, memory_limit), daemon=True)
-        process.start()
+        with _polling:
+            process.start()
         return process
 
     with channel:
@@ -68,9 +74,16 @@ def _launch(channel: socket.socket, cores: c_int, niceness: int, memory_limit: i
         return start(multiprocessing.get_context("spawn"))
 
 
+def _exit_code(process: BaseProcess) -> int | None:
+    with _polling:
+        process.join(_EXIT_SECONDS)
+        return process.exitcode
+
+
 class SolverProcess(asyncio.Protocol):
     _process: BaseProcess
     _transport: asyncio.Transport
+    _shortage: memory.Shortage
 
     def __init__(self, memory_limit: int | None) -> None:
         self.ended = asyncio.Event()
@@ -80,7 +93,6 @@ class SolverProcess(asyncio.Protocol):
         self._listen: Listener | None = None
         self._memory_limit = memory_limit
         self._held_at_start = 0
-        self._kernel_kills = 0
 
     @classmethod
     async def start(cls, cores: c_int, niceness: int, memory_limit: int | None) -> Self:
@@ -93,6 +105,7 @@ class SolverProcess(asyncio.Protocol):
         except BaseException:
             ours.close()
             raise
+        self._shortage = memory.Shortage(self._process.pid or 0)
         await self._answered()
         self._held_at_start = self._held_bytes()  # Shared with the template, and so not counted.
         return self
@@ -105,7 +118,7 @@ class SolverProcess(asyncio.Protocol):
         self, task: Callable[..., Any], body: Body, arguments: tuple[Any, ...], listen: Listener | None
     ) -> Any:
         """Run `task(body, *arguments)` there. Cancelling this kills the process."""
-        self._taken, self._listen, self._kernel_kills = False, listen, memory.kernel_kills()
+        self._taken, self._listen, self._shortage = False, listen, memory.Shortage(self._process.pid or 0)
         call = pickle.dumps((task, arguments))
         self._transport.writelines((LENGTH.pack(len(call)) + call + LENGTH.pack(len(body)), body))
         message, content = await self._answered_within_memory()
@@ -128,6 +141,7 @@ class SolverProcess(asyncio.Protocol):
 
         def look() -> None:
             nonlocal timer, most
+            self._shortage.look()
             most = max(most, self._held_bytes())
             if most > limit:
                 self.kill()
@@ -158,8 +172,8 @@ class SolverProcess(asyncio.Protocol):
             self.kill()
             raise
         if answer is None:
-            await in_daemon_thread(lambda: self._process.join(_EXIT_SECONDS))
-            raise DiedError(self._taken, memory.died_for_memory(self._process.exitcode, self._kernel_kills))
+            exit_code = await in_daemon_thread(lambda: _exit_code(self._process))
+            raise DiedError(self._taken, self._shortage.explains(exit_code))
         return answer
 
     def kill(self) -> None:
