@@ -1,6 +1,6 @@
 """Multivariate shortfall risk as a service. The names in `__all__` are public, and every module below is private."""
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Each is imported at its first use, so `import msrm` and `msrm --help` stay instant. Type checkers read __init__.pyi.
 _PUBLIC = {
