@@ -19,12 +19,14 @@ STRESS = {"type": "scenarios", "data": [[3, 1, 2], [1, 4, 2]]}
 FUND = {"model": {"type": "gaussian", "mean": [0, 0, 0], "covariance": [[1, 0, 0], [0, 2, 0], [0, 0, 3]]}}
 FUND |= {"margin": [1, 0.5, 0], "size": {"stress": STRESS}}
 SPLIT = HISTORY | {"loss": {"type": "qpc", "alpha": 1}, "measure": {"total": 0.3}}
+FIT = {"model": STORM["model"], "family": "gaussian"}
 CASES = [
     ("allocation", DESKS | {"sensitivities": True, "adequacy": True}),
     ("allocation", SPLIT),
     ("default_fund", FUND),
     ("backtest", STORM),
     ("tail_risk", HEDGE),
+    ("fit", FIT),
 ]
 
 
@@ -65,7 +67,7 @@ def places(node, pointer=""):
             yield from places(child, f"{pointer}/{step}")
 
 
-@pytest.mark.parametrize("kind", ["allocation", "default_fund", "backtest", "tail_risk"])
+@pytest.mark.parametrize("kind", OPERATIONS)
 def test_each_example_goes_with_its_own_reply(kind):
     for request in OPERATIONS[kind].examples.values():
         assert fault(kind, request, solved(kind, request)) is None
@@ -90,6 +92,7 @@ def test_no_book_goes_with_the_reply_about_another():
         ("backtest", STORM, "/level", 0.8, "/diagnostics/level"),
         ("backtest", STORM, "/model/window", 17, "/diagnostics/window"),
         ("tail_risk", HEDGE, "/level", 0.8, "/diagnostics/level"),
+        ("fit", FIT, "/family", "nig", "/model/type"),
     ],
 )
 def test_a_request_that_was_changed_after_its_reply_is_refused(kind, asked, field, value, pointer):

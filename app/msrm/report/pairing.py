@@ -15,12 +15,17 @@ from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.backtest.request import BacktestRequest
 from msrm.schemas.common.base import Reply, Schema
 from msrm.schemas.common.books import OptionsBook
-from msrm.schemas.common.models import ModelSpec
-from msrm.schemas.common.portfolio import Portfolio, build_members, build_positions
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.default_fund.request import DefaultFundRequest
-from msrm.schemas.history.model import HistoryModel
-from msrm.schemas.history.reply import HistoryReport
+from msrm.schemas.fit.reply import FitReply
+from msrm.schemas.fit.request import FitRequest
+from msrm.schemas.loss_probability.reply import LossProbabilityReply
+from msrm.schemas.loss_probability.request import LossProbabilityRequest
+from msrm.schemas.models.distributions import ModelSpec
+from msrm.schemas.models.history import HistoryModel
+from msrm.schemas.models.history_report import HistoryReport
+from msrm.schemas.portfolio.members import build_members, build_positions
+from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.tail_risk.books import DeltaGammaBook
 from msrm.schemas.tail_risk.reply import TailRiskReply
 from msrm.schemas.tail_risk.request import TailRiskRequest
@@ -42,7 +47,7 @@ class _Echo(NamedTuple):
 def require_answer(kind: str, request: Schema, reply: Reply) -> None:
     """Refusals point below `/request` or `/reply`."""
     _require_finite(reply.model_dump(), ("reply",))
-    for pointer, found, expected, what in _ECHOES[kind](request, reply):
+    for pointer, found, expected, what in _ECHOES[kind](request, reply) if kind in _ECHOES else ():
         if isinstance(found, float) and isinstance(expected, float):
             same = math.isclose(found, expected, rel_tol=_ROUNDING)
         else:
@@ -105,6 +110,9 @@ def _backtest(request: BacktestRequest, reply: BacktestReply) -> Iterator[_Echo]
     yield from _part("/allocation", reply.allocation, request.allocation)
     if reply.allocation:
         yield from _named("/allocation/members", reply.allocation.members, names)
+        spans = len(reply.allocation.total.largest_rises)
+        for index, member in enumerate(reply.allocation.members):
+            yield _length(f"/allocation/members/{index}/largest_rises", member.largest_rises, spans)
     for name, days in reply.series:
         if isinstance(days, list):
             yield _length(f"/series/{name}", days, reply.days)
@@ -126,11 +134,33 @@ def _tail_risk(request: TailRiskRequest, reply: TailRiskReply) -> Iterator[_Echo
     yield _Echo("/diagnostics/seed", reply.diagnostics.seed, request.solver.seed)
 
 
+def _loss_probability(request: LossProbabilityRequest, reply: LossProbabilityReply) -> Iterator[_Echo]:
+    yield _Echo("/diagnostics/method", reply.diagnostics.method, request.solver.method)
+    yield _Echo("/diagnostics/seed", reply.diagnostics.seed, request.solver.seed)
+
+
+def _fit(request: FitRequest, reply: FitReply) -> Iterator[_Echo]:
+    size, names = len(request.model.data[0]), request.model.names or []
+    yield _Echo("/model/type", reply.model.type, request.family)
+    yield _length("/model/names", reply.model.names or [], len(names))
+    for index, (found, name) in enumerate(zip(reply.model.names or [], names, strict=True)):
+        yield _Echo(f"/model/names/{index}", found, name)
+    for field, entries in reply.model:
+        if isinstance(entries, list):
+            yield _length(f"/model/{field}", entries, size)
+            for index, row in enumerate(entries):
+                if isinstance(row, list):
+                    yield _length(f"/model/{field}/{index}", row, size)
+    yield from _history(request.model, reply.history)
+
+
 _ECHOES: dict[str, Callable[[Any, Any], Iterator[_Echo]]] = {
     "allocation": _allocation,
     "default_fund": _default_fund,
     "backtest": _backtest,
     "tail_risk": _tail_risk,
+    "loss_probability": _loss_probability,
+    "fit": _fit,
 }
 
 
