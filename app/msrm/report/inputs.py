@@ -38,7 +38,8 @@ def _written(value: Any) -> str:
             return "; ".join(map(_written, value))
         if len(value) > _LISTED:
             return f"{len(value):,} entries, from {_written(value[0])} to {_written(value[-1])}"
-        return ", ".join(map(_written, value))
+        # A line may break after a hyphen, but not after a minus sign.
+        return ", ".join(each if isinstance(each, str) else _written(each).replace("-", "\u2212") for each in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -1,28 +1,22 @@
-"""Tables as an xlsx file, in which a user's text stays text."""
+"""What a sheet holds, and how it is laid out to be read on a screen and on paper."""
 
-import io
 import math
-import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from statistics import median_low
+from typing import NamedTuple, TypeAlias
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
+from rich.cells import cell_len
 
-# What XML cannot hold, and the controls that would reorder or hide the text beside them.
-_UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-# Excel reads `_x0041_` as `A`, unless the first underscore is itself written so.
-_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
-# In characters.
-_NARROWEST, _WIDEST = 15, 100
+# Widths are in characters.
+_NARROWEST, _WIDEST = 10, 60
+_PARAGRAPH_WIDTH = 105
+_PADDING = 3
+_LINE_POINTS = 15
+_HEADING_LINES = 3
 _SHOWN_DIGITS = 4
-_TITLE, _HEADING = Font(name="Calibri", size=14, bold=True), Font(name="Calibri", size=11, bold=True, color="FFFFFF")
-_BAND = PatternFill("solid", fgColor="23609E")
-_TEXT, _OVER_NUMBERS = (Alignment(horizontal=side, vertical="top", wrap_text=True) for side in ("left", "right"))
+_EXPONENT = "0.00E+00"
 
 
 class Formatted(NamedTuple):
@@ -35,8 +29,13 @@ Cell: TypeAlias = str | float | Formatted | None
 
 @dataclass(frozen=True)
 class SheetTable:
+    """One of a single column is paragraphs, which run across the whole sheet."""
+
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+
+    def column(self, index: int) -> Iterator[Cell]:
+        return (row[index] for row in self.rows)
 
 
 @dataclass(frozen=True)
@@ -47,70 +46,78 @@ class Sheet:
     title: str
     tables: Sequence[SheetTable]
 
-
-def as_xlsx(sheets: Iterable[Sheet]) -> bytes:
-    book = Workbook(write_only=True)
-    book.properties.creator = "msrm"
-    for sheet in sheets:
-        _write(book.create_sheet(sheet.name), sheet)
-    file = io.BytesIO()
-    book.save(file)
-    return file.getvalue()
+    def typical_size(self, table: SheetTable, column: int) -> float:
+        """Of a column's numbers. It is 0 on a summary, where they are not of one kind."""
+        cells = table.column(column) if len(self.tables) == 1 else ()
+        sizes = [abs(cell) for cell in cells if isinstance(cell, float) and cell and _is_storable(cell)]
+        return median_low(sizes) if sizes else 0
 
 
-def _write(page: Any, sheet: Sheet) -> None:
-    page.sheet_view.showGridLines = False
-    page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
-    page.sheet_properties.pageSetUpPr.fitToPage = True
-    if len(sheet.tables) == 1:
-        page.freeze_panes, page.print_title_rows = "B4", "3:3"
-    for column, width in _widths(sheet).items():
-        page.column_dimensions[get_column_letter(column + 1)].width = width
-    title = _cell(page, sheet.title)
-    title.font, title.alignment = _TITLE, Alignment()
-    page.append([title])
-    for table in sheet.tables:
-        page.append([])
-        headings = [_cell(page, heading) for heading in table.headings]
-        for column, heading in enumerate(headings):
-            heading.font, heading.fill = _HEADING, _BAND
-            if not any(isinstance(row[column], str) for row in table.rows if column < len(row)):
-                heading.alignment = _OVER_NUMBERS
-        page.append(headings)
-        for row in table.rows:
-            page.append([_cell(page, value) for value in row])
-
-
-def _widths(sheet: Sheet) -> dict[int, int]:
-    widths: dict[int, int] = {}
-    for table in sheet.tables:
-        for row in ([""] * len(table.headings), *table.rows):
-            for column, value in enumerate(row):
-                text = value if isinstance(value, str) else f"{value:,.0f}" if isinstance(value, float) else ""
-                widths[column] = max(widths.get(column, _NARROWEST), min(len(text) + 3, _WIDEST))
-    return widths
-
-
-def _cell(page: Any, content: Cell) -> Any:
-    if isinstance(content, str):
-        text = _UNWRITABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", content)
-        cell = WriteOnlyCell(page, _ESCAPE.sub("_x005F_", text))
-        # openpyxl would take `=A1` for a formula and `#N/A` for an error. The prefix keeps them text when edited.
-        cell.data_type, cell.quotePrefix, cell.alignment = "s", True, _TEXT
-        return cell
-    value, number_format = content if isinstance(content, Formatted) else (content, None)
-    if value is None or not abs(value) <= sys.float_info.max:
-        return None
-    cell = WriteOnlyCell(page, value)
-    cell.number_format = number_format or _number_format(value)
-    return cell
-
-
-def _number_format(value: float) -> str:
-    """The cell holds every digit, and shows a few."""
-    if isinstance(value, int) or value == 0:
+def _number_format(value: float, typical: float = 0) -> str:
+    """The cell holds every digit and shows a few: those of its column's `typical` size, unless that would hide it."""
+    size = abs(value)
+    if typical and (size == 0 or size >= 10.0 ** -_decimals(typical)) and size < 1e15 and typical > 1e-6:
+        size = typical
+    elif isinstance(value, int) or size == 0:
         return "#,##0"
-    exponent = math.floor(math.log10(abs(value)))
-    if not -6 < exponent < 15:
-        return "0.00E+00"
-    return f"#,##0.{'0' * (_SHOWN_DIGITS - 1 - exponent)}".rstrip(".")
+    return f"#,##0.{'0' * _decimals(size)}".rstrip(".") if 1e-6 < size < 1e15 else _EXPONENT
+
+
+def _decimals(size: float) -> int:
+    return max(_SHOWN_DIGITS - 1 - math.floor(math.log10(size)), 0)
+
+
+def _is_storable(value: float) -> bool:
+    return abs(value) <= sys.float_info.max
+
+
+def widths(sheet: Sheet) -> list[float]:
+    """No number is cut off, and no word of a heading. Longer text wraps."""
+    found = [float(_NARROWEST)] * max(len(table.headings) for table in sheet.tables)
+    for table in (table for table in sheet.tables if len(table.headings) > 1):
+        for column, heading in enumerate(table.headings):
+            words = max(map(_length, heading.split()), default=0), _length(heading) / _HEADING_LINES
+            lengths = _lengths(table, column, sheet.typical_size(table, column))
+            found[column] = max(found[column], min(max(*words, *lengths) + _PADDING, _WIDEST))
+    if any(len(table.headings) == 1 for table in sheet.tables):
+        found[0] += max(_PARAGRAPH_WIDTH - sum(found), 0)
+    return found
+
+
+def height(row: Sequence[Cell], spans: Sequence[float]) -> float | None:
+    """In points, if some text wraps. LibreOffice does not fit rows by itself, and Excel does not fit merged ones."""
+    lines = max((_lines(cell, span) for cell, span in zip(row, spans, strict=True) if isinstance(cell, str)), default=1)
+    return _LINE_POINTS * lines + 2 if lines > 1 else None
+
+
+def _lines(text: str, width: float) -> int:
+    room, lines, used = width - _PADDING + 1, 1, 0.0
+    for word in map(_length, text.split(" ")):
+        if used and used + word > room:
+            lines, used = lines + 1, 0
+        lines, used = lines + int(word // room), used + word % room + _length(" ")
+    return lines
+
+
+def _lengths(table: SheetTable, column: int, typical: float) -> Iterator[float]:
+    by_format: dict[str, float] = {}
+    for cell in table.column(column):
+        if isinstance(cell, str):
+            yield _length(cell)
+        elif (found := formatted(cell, typical)) is not None:
+            by_format[found[1]] = max(by_format.get(found[1], 0), abs(found[0]))
+    for pattern, largest in by_format.items():
+        whole = "0" if pattern == _EXPONENT else f"{largest * (100 if '%' in pattern else 1):,.0f}"
+        yield len(f"-{whole}.{pattern.partition('.')[2]}")
+
+
+def formatted(cell: float | Formatted | None, typical: float) -> tuple[float, str] | None:
+    """A number with its format, or None for an empty cell."""
+    value, pattern = cell if isinstance(cell, Formatted) else (cell, None)
+    return None if value is None or not _is_storable(value) else (value, pattern or _number_format(value, typical))
+
+
+def _length(text: str) -> float:
+    """In the digits by which widths are counted. It errs on the long side, since fonts differ."""
+    narrow, wide = (sum(map(text.count, letters)) for letters in (" ',.:;fijlrt", "MWmw@%"))
+    return cell_len(text) + 0.3 * sum(map(str.isupper, text)) + 0.6 * wide - 0.25 * narrow

@@ -12,15 +12,16 @@ from msrm.errors import ProblemError, below
 from msrm.report import inputs
 from msrm.report.cells import figure_cells, table_cells
 from msrm.report.pairing import require_answer
-from msrm.report.sheets import Sheet, SheetTable, as_xlsx
+from msrm.report.sheets import Sheet, SheetTable
+from msrm.report.xlsx import as_xlsx
 from msrm.schemas.common.base import Schema
 from msrm.schemas.display.parts import Display, Fact
 from msrm.schemas.operations import OPERATIONS, SolveKind
 from msrm.schemas.wire.parsing import validate
 
 MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-# Ten years of days for 200 members. A larger sheet would take most of a request's time to write.
-_MAX_SHEET_CELLS = 500_000
+# Ten years of days for 390 members. A larger sheet would take most of a request's time to write.
+_MAX_SHEET_CELLS = 1_000_000
 # Excel's own limit.
 _MAX_COLUMNS = 16_384
 
@@ -65,7 +66,7 @@ def workbook(display: Display, request: Schema, reply: Any, source: str | None, 
 def _summary(display: Display, warnings: list[str]) -> Iterator[SheetTable]:
     facts = [part for part in display.body if isinstance(part, Fact)]
     yield _lines("Verdict", (part for part in display.body if isinstance(part, str)))
-    figures = [*display.figures, *(each for fact in facts for each in fact.figures)]
+    figures = [*display.figures, *(each for fact in facts for each in fact.figures if each not in display.figures)]
     yield figure_cells("Figure", figures, display.intervals)
     yield from (table_cells(table, display.intervals) for table in display.tables if not table.sheet)
     yield _lines("Warnings", warnings or ["None."])
@@ -100,9 +101,9 @@ def _record(reply: Any, source: str | None) -> Iterator[str]:
     if source:
         yield f"Book: {source}"
     about = dict(getattr(reply, "diagnostics", ()))
-    method = f" by {about['method']}, with seed {about['seed']}" if {"method", "seed"} <= about.keys() else ""
+    seed = f", with seed {about['seed']}" if "seed" in about else ""
     met = f" The tolerance was {'met' if about['converged'] else 'NOT met'}." if "converged" in about else ""
-    yield f"Solved by msrm {about.get('version', __version__)}{method}.{met}"
+    yield f"Solved by msrm {about.get('version', __version__)}{seed}.{met}"
     yield f"Written on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."
 
 

@@ -12,6 +12,7 @@ from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals,
 from msrm.schemas.models.history_tables import history_parts, resamples
 from msrm.tables.formats.grid import listing
 
+_SIZE = "Size of the fund"
 _TERMS = [
     "A group's uncovered loss is the sum of what its members lose beyond their margins.",
     "The two pro-rata columns split the same fund under the same floor, for comparison.",
@@ -23,6 +24,7 @@ def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
     if isinstance(request.margin, MarginRule):
         body.append(Fact("margin", f"{statistic(request.margin)} of each member's own loss"))
     figures = [
+        Figure(_SIZE, reply.size),
         Figure("Collected, after rounding", reply.collected),
         Figure("Margins", sum(each.margin.value for each in reply.members)),
         Figure("Members at the floor", sum(each.at_floor for each in reply.members), "count"),
@@ -58,7 +60,7 @@ def _members(request: DefaultFundRequest, reply: DefaultFundReply) -> Table:
 
 
 def _size(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fact]:
-    yield Fact("size", Figure("Size of the fund", reply.size))
+    yield Fact("size", Figure(_SIZE, reply.size))
     if isinstance(size := request.size, CoverSize):
         basis = "the worst stress scenario" if size.level is None else f"the {100 * size.level:g}% VaR"
         yield Fact("rule", f"Cover {size.cover} at {basis}, plus {100 * size.buffer:g}%")

@@ -27,7 +27,7 @@ def display(_: FitRequest, reply: FitReply) -> Display:
         *history_parts(reply.history),
         Fact("data", f"{about.scenarios:,.0f} scenarios of rank {about.rank}"),
         Fact("quality", "log-likelihood ", likelihood, ", AIC ", aic, "" if about.converged else ", NOT CONVERGED"),
-        Fact("JSON", "has the whole model, ready to paste into a request"),
+        Fact("", "The JSON has the whole model, ready to paste into a request"),
     ]
     return Display("Fitted model", body)
 
