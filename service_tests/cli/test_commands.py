@@ -105,6 +105,22 @@ def test_every_command_has_a_table_and_the_same_reply_from_a_service(arguments, 
     assert timeless(here) == timeless(there)
 
 
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [("allocate", ["--cover", 0.99, "--filter"]), ("default-fund", ["--size", 1e6, "--fit", "nig"]), ("tail-risk", [])],
+)
+def test_a_saved_request_needs_no_other_file(command, flags, tmp_path):
+    first = msrm(command, *FILES, *flags, "--json", "--save-request", tmp_path / "saved.json").json()
+    assert timeless(msrm(command, tmp_path / "saved.json", "--json").json()) == timeless(first)
+
+
+def test_a_refused_request_does_not_replace_a_saved_one(tmp_path):
+    (saved := tmp_path / "saved.json").write_text("yesterday")
+    assert msrm("allocate", DESKS, "--alpha", 3, "--save-request", saved).status == 2
+    assert "would be overwritten" in msrm("allocate", saved, "--save-request", saved).err
+    assert saved.read_text() == "yesterday"
+
+
 def test_an_imports_warning_reaches_the_result():
     outcome = msrm("allocate", "--scenarios", "-", "values=losses", "--json", stdin=b"1.5,2\n-3,1\n0.5,-1\n")
     assert outcome.json()["warnings"][0]["code"] == "no_names"

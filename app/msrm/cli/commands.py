@@ -163,6 +163,7 @@ def _solver(commands: Commands, name: str, kind: str, summary: str) -> argparse.
     parser.usage = "%(prog)s [FILE] [options]"
     parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
     parser.add_argument("--xlsx", metavar="OUT", help="write a workbook too, with the inputs, assumptions and warnings")
+    parser.add_argument("--save-request", metavar="OUT", help="write the whole request too, as JSON")
     parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
     parser.set_defaults(margins=None, groups=None, stress=None)
     return parser

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from contextlib import closing
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,8 @@ def run_solve(arguments: argparse.Namespace) -> int:
         except ProblemError as problem:
             _warn(session)
             raise in_users_terms(problem, arguments) from None
+    if arguments.save_request:
+        Path(arguments.save_request).write_bytes(encoded(arguments.kind, request) + b"\n")
     if arguments.json:
         _print_json(reply, session)
     if not arguments.json or arguments.csv or arguments.xlsx:
@@ -67,12 +70,14 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, not after it."""
     if arguments.csv == "-" and arguments.json:
         arguments.parser.error("--json and --csv - both want the standard output: give --csv a file")
-    if arguments.xlsx == "-":
-        arguments.parser.error("--xlsx needs the name of a file")
-    outputs = {f"--{flag}": name for flag in ("csv", "xlsx") if (name := vars(arguments)[flag]) not in (None, "-")}
-    if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
-        arguments.parser.error("--csv and --xlsx name the same file: give each its own")
+    named = {"--csv": arguments.csv, "--xlsx": arguments.xlsx, "--save-request": arguments.save_request}
+    outputs = {flag: name for flag, name in named.items() if name is not None and (flag, name) != ("--csv", "-")}
+    for (flag, output), (other, its_output) in combinations(outputs.items(), 2):
+        if os.path.realpath(output) == os.path.realpath(its_output):
+            arguments.parser.error(f"{flag} and {other} name the same file: give each its own")
     for flag, output in outputs.items():
+        if output == "-":
+            arguments.parser.error(f"{flag} needs the name of a file")
         if not output or os.path.isdir(output) or not os.path.isdir(os.path.dirname(output) or "."):
             arguments.parser.error(f"{flag}: {output!r} is not a file in a folder that exists")
         present = [name for name in _inputs(arguments) if os.path.exists(name) and os.path.exists(output)]

@@ -1,1 +1,1 @@
-"""A reply's `Display` as text for a terminal, as CSV, and as a workbook for a committee. Nothing here knows a kind."""
+"""A reply's `Display` as text for a terminal, as CSV, and as a workbook for a committee."""
