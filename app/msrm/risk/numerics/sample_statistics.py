@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from msrm.risk.compiled import compiled
 from msrm.risk.types import EPSILON, Floats, Ints
 
 
@@ -83,12 +84,13 @@ class OrderStatistics:
             tail /= tail[-1]
 
     def position(self, levels: Floats, side: Literal["left", "right"]) -> Ints:
-        """How many scenarios lie below each finite level, those equal to it included for "right"."""
-        return _search(self.values, levels, side) - 1
+        """How many scenarios lie below each level, those equal to it included for "right"."""
+        return _positions(self.values, np.array(levels, dtype=np.float64), side == "right")
 
     def depth(self, probabilities: Floats, side: Literal["left", "right"]) -> Ints:
         """The fewest largest scenarios whose weight reaches each probability, or passes it for "right"."""
-        return _search(self.tail, probabilities, side)
+        found = [row.searchsorted(key, side) for row, key in zip(self.tail, probabilities, strict=True)]
+        return np.array(found, dtype=np.int64)
 
     def largest(self, depth: Ints) -> Floats:
         """The value at each depth: inf at 0, the maximum at 1, and -inf past the minimum."""
@@ -101,5 +103,10 @@ class OrderStatistics:
         return np.asarray(above + tie_share * (reached - above))
 
 
-def _search(rows: Floats, keys: Floats, side: Literal["left", "right"]) -> Ints:
-    return np.array([row.searchsorted(key, side) for row, key in zip(rows, keys, strict=True)], dtype=np.int64)
+@compiled
+def _positions(values: Floats, levels: Floats, or_equal: bool) -> Ints:
+    found = np.empty(len(levels), dtype=np.int64)
+    for j, level in enumerate(levels):
+        row = values[j, 1:-1]
+        found[j] = np.searchsorted(row, level, side="right") if or_equal else np.searchsorted(row, level)
+    return found

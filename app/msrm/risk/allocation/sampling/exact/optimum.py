@@ -28,15 +28,11 @@ _RISKLESS_SHARE = 1e-12
 
 @dataclass(frozen=True)
 class SampleProblem:
-    """`problem`, with its expectation taken over `sample`. `start` is a guess at the allocation.
-
-    With `rough`, a solver may stop once its error is small beside the sample's own.
-    """
+    """`problem`, with its expectation taken over `sample`. `start` is a guess at the allocation."""
 
     problem: AllocationProblem
     sample: Scenarios
     start: Floats | None = None
-    rough: bool = False
 
     @cached_property
     def ranked(self) -> OrderStatistics:

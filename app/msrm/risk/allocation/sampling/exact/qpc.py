@@ -19,7 +19,7 @@ from msrm.risk.allocation.sampling.exact.optimum import (
     lengths,
     optimal_set_width,
 )
-from msrm.risk.allocation.sampling.exact.qpc_grid import OneSidedGradients, cell_hessian, one_sided_gradients
+from msrm.risk.allocation.sampling.exact.qpc_grid import CellHessians, OneSidedGradients, one_sided_gradients
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.losses.base import Term
@@ -44,49 +44,76 @@ _FLAT = 1e-12
 
 
 def solve_qpc(posed: SampleProblem) -> SampleOptimum:
-    """Each step is two passes over the scenarios. From a start, the coarsest grids are left out.
-
-    A rough split ends on its first grid. That is finer than the sampling error.
-    """
-    problem, sample, ranked = posed.problem, posed.sample, posed.ranked
+    """The grids that are coarser than the start's likely error are left out, unless a walk turns out long."""
     if covering := _covering_every_scenario(posed):
         return covering
-    twins, reach = _first_twins(problem, sample), np.ones(sample.size, dtype=np.int64)
-    allocation, iterations = posed.feasible(sample.mean if posed.start is None else posed.start), 0
-    strides = _strides(posed, allocation)
-    for stride in strides:
-        report("solving the sample", iterations)
-        run = np.zeros(sample.size)
-        for left in range(_COARSE_STEPS if stride > strides[-1] else _FINE_STEPS, -1, -1):
-            gradients = one_sided_gradients(problem, sample, ranked, allocation, stride, reach)
-            conditions = _OptimalityConditions(problem, sample, allocation, gradients)
-            if (done := conditions.optimal and reach.max() == 1) or not left:
-                break
-            moved = allocation if conditions.optimal else _level_twins(conditions.best_in_cell(), twins)
-            # The large members set a small one's marginal loss, and can send it a long way: let it take longer steps.
-            crossed = np.sign(moved - allocation) * ((moved == gradients.starts[0]) | (moved == gradients.ends[1]))
-            run = np.where(crossed * run > 0, run + crossed, crossed)
-            reach = np.where(np.abs(run) >= _RUN, 2 * reach, np.maximum(reach // 2, 1))
-            allocation, iterations = moved, iterations + 1
-    return SampleOptimum(allocation, conditions.tie_share(), conditions.optimal_set_width(), iterations, done)
+    sample, walk = posed.sample, _Walk(posed)
+    shortfalls = np.count_nonzero(sample.data > walk.allocation) // sample.size
+    # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
+    near = _coarse_strides(shortfalls if posed.start is None else math.isqrt(shortfalls)) or [1]
+    if not all(walk.approach(stride) for stride in near):
+        for stride in _coarse_strides(len(sample.data) // 2):
+            walk.approach(stride)
+    return walk.finish()
 
 
 SOLVER = ExactSolver(solve_qpc, frozenset({Term.SQUARE}), frozenset({Term.COUPLING, Term.POOLED_SLOPE}))
 
 
-def _strides(posed: SampleProblem, start: Floats) -> list[int]:
-    """Of the grids, coarsest first."""
-    sample, warm = posed.sample, posed.start is not None
-    # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
-    coarsest = math.isqrt(np.count_nonzero(sample.data > start) // sample.size) if warm else posed.ranked.count // 2
-    strides = [_REFINEMENT**k for k in range(int(np.log(max(coarsest, 1)) / np.log(_REFINEMENT)), -1, -1)]
-    return strides[:1] if posed.rough and warm and posed.problem.total is not None else strides
+def _coarse_strides(ranks: int) -> list[int]:
+    """Those above 1 and up to `ranks`, coarsest first."""
+    return [_REFINEMENT**k for k in range(int(math.log(max(ranks, 1), _REFINEMENT)), 0, -1)]
+
+
+class _Walk:
+    """From cell to cell. Each step is two passes over the scenarios."""
+
+    def __init__(self, posed: SampleProblem) -> None:
+        self.posed, self.steps, sample = posed, 0, posed.sample
+        self.allocation = posed.feasible(sample.mean if posed.start is None else posed.start)
+        self.twins, self.hessians = _first_twins(posed), CellHessians(posed.problem, sample, posed.ranked)
+        self.reach, self.run = np.ones(sample.size, dtype=np.int64), np.zeros(sample.size)
+
+    def approach(self, stride: int) -> bool:
+        """Whether a short walk on this grid ended inside a cell."""
+        report("solving the sample", self.steps)
+        self.run[:] = 0
+        for _ in range(_COARSE_STEPS):
+            self._step(self._conditions(stride))
+            if not self.run.any():
+                return True
+        return False
+
+    def finish(self) -> SampleOptimum:
+        """On the grid of every scenario, until the one-sided gradients prove the optimum."""
+        self.run[:] = 0
+        for left in range(_FINE_STEPS, -1, -1):
+            conditions = self._conditions(1)
+            if (done := conditions.optimal and bool(self.reach.max() == 1)) or not left:
+                break
+            self._step(conditions)
+        width = conditions.optimal_set_width(self.hessians)
+        return SampleOptimum(self.allocation, conditions.tie_share(), width, self.steps, done)
+
+    def _conditions(self, stride: int) -> "_OptimalityConditions":
+        problem, sample, point = self.posed.problem, self.posed.sample, self.allocation
+        gradients = one_sided_gradients(problem, sample, self.posed.ranked, point, stride, self.reach)
+        return _OptimalityConditions(problem, sample, point, gradients)
+
+    def _step(self, conditions: "_OptimalityConditions") -> None:
+        point, gradients = self.allocation, conditions.gradients
+        moved = point if conditions.optimal else _level_twins(conditions.best_in_cell(self.hessians), self.twins)
+        # The large members set a small one's marginal loss, and can send it a long way: let it take longer steps.
+        crossed = np.sign(moved - point) * ((moved == gradients.starts[0]) | (moved == gradients.ends[1]))
+        self.run = np.where(crossed * self.run > 0, self.run + crossed, crossed)
+        self.reach = np.where(np.abs(self.run) >= _RUN, 2 * self.reach, np.maximum(self.reach // 2, 1))
+        self.allocation, self.steps = moved, self.steps + 1
 
 
 def _covering_every_scenario(posed: SampleProblem) -> SampleOptimum | None:
     """A given total that pays for each member's worst scenario, up to its cap. Any split of the rest is optimal."""
     problem = posed.problem
-    worst = np.clip(posed.sample.data.max(axis=0), problem.lower, problem.upper)
+    worst = np.clip(posed.ranked.values[:, -2], problem.lower, problem.upper)
     if problem.total is None or problem.total < worst.sum():
         return None
     point = distribute_total(worst, problem.total, worst, problem.upper, posed.risk_shares)
@@ -142,12 +169,12 @@ class _OptimalityConditions:
         side = more.astype(int)
         return gradients.starts[side, members], gradients.ends[side, members], gradients.marginals[side, members]
 
-    def best_in_cell(self) -> Floats:
+    def best_in_cell(self, hessians: CellHessians) -> Floats:
         start, end, marginals = self._cell()
         point, length = self.allocation, lengths(self.problem, self.allocation)
         # A member without risk near a capital of 0 has no length of its own, and must not be held back by that.
         length = np.maximum(length, min(length.max(), 1))
-        hessian = cell_hessian(self.problem, self.sample, start, end)
+        hessian = hessians.at(start, end)
         stiff = hessian + np.diag(_RIDGE * (marginals.max() or self.slope or 1) / length)
         value, gradient, rounding = self.value, -marginals, np.full(len(point), self.multiplier_noise / 4)
         if self.problem.total is not None:
@@ -175,7 +202,7 @@ class _OptimalityConditions:
             np.clip(np.divide(self.multiplier - up, down - up, out=np.ones(len(up)), where=down > up), 0, 1)
         )
 
-    def optimal_set_width(self) -> Floats:
+    def optimal_set_width(self, hessians: CellHessians) -> Floats:
         down = np.where(
             self.down <= self.multiplier + self.multiplier_noise, self.allocation - self.gradients.starts[0], 0
         )
@@ -184,9 +211,7 @@ class _OptimalityConditions:
         if loose.sum() < 2:
             return np.zeros(len(up))
         side, members = (up > down).astype(int), np.arange(len(up))
-        hessian = cell_hessian(
-            self.problem, self.sample, self.gradients.starts[side, members], self.gradients.ends[side, members]
-        )
+        hessian = hessians.at(self.gradients.starts[side, members], self.gradients.ends[side, members])
         flat = loose.copy()
         flat[loose] = _in_flat_direction(hessian[np.ix_(loose, loose)])
         return optimal_set_width(np.where(flat, down, 0), np.where(flat, up, 0))
@@ -203,11 +228,14 @@ def _in_flat_direction(hessian: Floats) -> Mask:
     return np.asarray(np.square(vectors[:, values <= _FLAT * values[-1]]).sum(axis=1) > np.sqrt(_FLAT))
 
 
-def _first_twins(problem: AllocationProblem, sample: Scenarios) -> Ints:
+def _first_twins(posed: SampleProblem) -> Ints:
     """For each member, the first that has the same scenarios and bounds."""
-    first: dict[tuple[float, float, int], int] = {}
-    keys = zip(problem.lower, problem.upper, (hash((column + 0.0).tobytes()) for column in sample.data.T), strict=True)
-    return np.array([first.setdefault(key, member) for member, key in enumerate(keys)], dtype=np.int64)
+    problem, worst = posed.problem, posed.ranked.values[:, -2]
+    twins, first = np.arange(len(worst)), dict[tuple[float, float, bytes], int]()
+    for member in np.flatnonzero((worst == worst[:, None]).sum(axis=1) > 1).tolist():
+        key = problem.lower[member], problem.upper[member], (posed.sample.data[:, member] + 0.0).tobytes()
+        twins[member] = first.setdefault(key, member)
+    return twins
 
 
 def _level_twins(allocation: Floats, twins: Ints) -> Floats:
