@@ -8,11 +8,10 @@ import argparse
 import numpy as np
 from scipy import stats
 
-from msrm.risk.allocation.sampling import optimal_allocation
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
-from service_tests.risk.allocation.sampling.problems import linear, scenarios
+from service_tests.risk.allocation.sampling.problems import linear, scenarios, values_only
 from service_tests.risk.allocation.sampling.rough import Design, counts, defaults, gaussian, margins
 
 # No constant or rule was chosen on these. Add a new law here before changing one, and move the old law to the tests.
@@ -62,7 +61,7 @@ def held_out(seeds):
 def bootstrap_misses(design, seed):
     data, rng = design.sample(seed).data, np.random.default_rng([seed, 1])
     resampled = (scenarios(data[rng.integers(len(data), size=len(data))]) for _ in range(RESAMPLES))
-    found = np.array([optimal_allocation(design.problem(model)) for model in resampled])
+    found = np.array([values_only(design.problem(model)).allocation for model in resampled])
     low, high = np.quantile(np.column_stack([found.sum(axis=1), found]), [0.025, 0.975], axis=0)
     return (design.truth < low - 1e-8) | (design.truth > high + 1e-8)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msrm.risk.allocation.sampling import optimal_allocation, solve_saa
+from msrm.risk.allocation.sampling import solve_saa
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
@@ -17,7 +17,15 @@ from msrm.risk.losses.weighted_exponential import weighted_exponential
 from msrm.risk.models.t_copula import TCopula
 from service_tests.benchmarks.timing import timed
 from service_tests.risk.allocation.sampling.coverage import BOOKS, coverage, observed, root_of, simulated
-from service_tests.risk.allocation.sampling.problems import DEFAULT, by_highs, factor_data, linear, posed, scenarios
+from service_tests.risk.allocation.sampling.problems import (
+    DEFAULT,
+    by_highs,
+    factor_data,
+    linear,
+    posed,
+    scenarios,
+    values_only,
+)
 
 # Each with its seeds as a share of `--seeds`.
 DESIGNS = {
@@ -56,10 +64,10 @@ def relative_costs():
         problem = posed(model, loss)
         solution, plain = timed(solve_saa, problem, DEFAULT, repeats=5)
         linear_time = timed(solve_saa, posed(model, linear(20)), DEFAULT, repeats=5)[1]
-        start = optimal_allocation(posed(scenarios(model.data[1:]), loss))
+        start = values_only(posed(scenarios(model.data[1:]), loss)).allocation
         seconds = [
             timed(solve_saa, replace(problem, total=solution.total), DEFAULT, repeats=5)[1],
-            *(timed(optimal_allocation, problem, guess, repeats=5)[1] for guess in (None, start)),
+            *(timed(values_only, problem, guess, repeats=5)[1] for guess in (None, start)),
         ]
         print(f"| `{name}` | {plain / linear_time:.1f} | " + " | ".join(f"{one / plain:.2f}" for one in seconds) + " |")
 

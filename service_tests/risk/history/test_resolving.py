@@ -98,17 +98,3 @@ def test_the_quick_tails_are_the_full_ones(law, level):
     found = [tails.var_cvar(entry, level) for entry in range(3)]
     np.testing.assert_allclose(found, np.c_[var, var + excess / (1 - level)], rtol=1e-4, atol=1e-6)
     np.testing.assert_allclose(tails.above(var - 1e-3), marginal_tails(book, var - 1e-3).probability, rtol=1e-4)
-
-
-def test_a_rough_split_is_off_by_a_small_part_of_its_sampling_error():
-    random, weights = np.random.default_rng(0), np.full(500, 1 / 500)
-    data = model("nig", 0).sample(random.standard_normal((500, SIZE + 1)))
-    posed = replace(problem(Scenarios(data, weights), "qpc", "rule"), total=float(1.2 * data.std(axis=0).sum()))
-    first = Resolver(posed, 1e-3, {}).solve(posed.model, None)
-    resamples = [Scenarios(data[random.integers(500, size=500)], weights) for _ in range(20)]
-    exact, rough = (
-        np.array([Resolver(posed, 1e-3, {}, rough=rough).solve(each, first).allocation for each in resamples])
-        for rough in (False, True)
-    )
-    assert rough.sum(axis=1) == pytest.approx(posed.total)
-    assert 0 < np.linalg.norm(rough - exact) < 0.2 * np.linalg.norm(exact - first.allocation)

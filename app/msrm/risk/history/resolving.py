@@ -54,14 +54,12 @@ class Resolver:
     """`problem`, with its model replaced each time. Without a `method`, each model gets the quickest that takes it.
 
     The options are that method's own, with `rtol` where that is looser, and then with the fields in `given`.
-    `rough` is for resamples of scenarios, whose scatter hides a small error.
     """
 
     problem: CapitalProblem
     rtol: float
     given: Mapping[str, Any]
     method: Method | None = None
-    rough: bool = False
 
     def posed(self, model: Scenarios | Mixture) -> tuple[CapitalProblem, Method, AllocationOptions]:
         gaussian = isinstance(model, Mixture) and not model.mixed_parts
@@ -84,7 +82,7 @@ class Resolver:
         if isinstance(model, Scenarios):
             scaled = problem.scaled if problem.total is None else problem.at(_amount(problem))
             guess = None if start is None else start / problem.unit
-            allocation = problem.in_money(optimal_allocation(scaled, guess, self.rough))
+            allocation = problem.in_money(optimal_allocation(scaled, guess))
             margins = _margins(problem, model, allocation) if with_multiplier else (np.nan, np.nan)
             return PointAllocation(model, allocation, *margins, notes)
         if start is not None and (near := _near(problem, model, method, options, start)):

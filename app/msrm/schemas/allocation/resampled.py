@@ -22,7 +22,7 @@ def with_allocation_history(
     reply: AllocationReply, case: Case, found: Capital, solver: AllocationSolver
 ) -> AllocationReply:
     """Adequacy is that of the capital in the reply under each resampled model, since that is the capital held."""
-    resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed}, rough=True)
+    resolver = Resolver(case.capital, resample_rtol(case.members), {"seed": solver.seed})
     draws = _DRAWS_A_ROW * len(case.members.history.forecast.rows) if case.members.history else 0
 
     def solve(model: Scenarios | Mixture) -> ByPath:

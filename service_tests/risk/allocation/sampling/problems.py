@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
+from msrm.risk.allocation.sampling import solve_saa
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.piecewise_linear import piecewise_linear
@@ -20,6 +21,10 @@ LOSSES = ("piecewise_linear", "pairwise_linear", "qpc", "exponential", "weighted
 def posed(model, loss, threshold=0.0, risk_tolerance=0.0, lower=-np.inf, upper=np.inf):
     lower, upper = (np.broadcast_to(np.asarray(bound, dtype=float), model.size).copy() for bound in (lower, upper))
     return AllocationProblem(model, loss, threshold, risk_tolerance, lower, upper)
+
+
+def values_only(problem, start=None):
+    return solve_saa(problem, replace(DEFAULT, start=start, intervals=False))
 
 
 def scenarios(data, weights=None):

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from msrm.risk.allocation.sampling import optimal_allocation, solve_saa
+from msrm.risk.allocation.sampling import solve_saa
 from msrm.risk.losses.base import Loss
 from msrm.risk.numerics.points import Stream
 from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
-from service_tests.risk.allocation.sampling.problems import DEFAULT, posed, scenarios
+from service_tests.risk.allocation.sampling.problems import DEFAULT, posed, scenarios, values_only
 
 
 def scores(uniforms, correlation):
@@ -96,7 +96,7 @@ class Design:
         model = scenarios(np.sqrt(self.overlap) * law(Stream(size + 1, "sobol", 0).draw(self.truth_rows)))
         if not isinstance(self.asked, Loss):
             return self.figures(model)[0][0]
-        allocation = optimal_allocation(self.problem(model))
+        allocation = values_only(self.problem(model)).allocation
         return np.append(allocation.sum(), allocation)
 
     def sample(self, seed):

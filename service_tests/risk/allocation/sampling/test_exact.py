@@ -6,7 +6,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from msrm.risk.allocation.sampling import accepts, check_budget, optimal_allocation, solve_saa
+from msrm.risk.allocation.sampling import accepts, check_budget, solve_saa
+from msrm.risk.allocation.sampling.exact.optimum import SampleProblem
+from msrm.risk.allocation.sampling.exact.qpc_grid import CellHessians
 from msrm.risk.allocation.sensitivities import sensitivities
 from msrm.risk.losses.base import Exponentials, Hinges, Loss, Term
 from msrm.risk.losses.exponential import exponential
@@ -27,6 +29,7 @@ from service_tests.risk.allocation.sampling.problems import (
     posed,
     random_loss,
     scenarios,
+    values_only,
     with_total,
 )
 
@@ -105,7 +108,45 @@ def test_a_start_changes_no_optimum(kind, total):
     problem = replace(posed(scenarios(DATA), random_loss(np.random.default_rng(2), kind, 3), lower=0.2), total=total)
     allocation = solve_saa(problem, DEFAULT).allocation
     for start in (None, allocation + 0.05, np.array([9.0, -9, 0])):
-        assert optimal_allocation(problem, start) == pytest.approx(allocation, abs=1e-9)
+        assert values_only(problem, start).allocation == pytest.approx(allocation, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", [17, 31, 64, 166, 274])
+def test_a_start_far_from_the_optimum_still_leads_to_it(seed):
+    rng = np.random.default_rng(seed)
+    problem = awkward_problem(rng, "qpc", 3000, 6, 2)
+    problem = with_total(rng, problem) if seed % 2 else problem
+    warm = values_only(problem, 3 * rng.normal(size=6) * problem.model.sd)
+    assert warm.converged
+    assert objective(problem, warm) == pytest.approx(objective(problem, values_only(problem)))
+
+
+@pytest.mark.parametrize("kind", LOSSES)
+def test_the_values_alone_are_those_that_come_with_intervals(kind):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        problem = awkward_problem(rng, kind, rng.choice([3, 40, 400]), 4)
+        problem = with_total(rng, problem) if seed % 2 else problem
+        if full := solved(problem):
+            bare = values_only(problem)
+            assert (bare.converged, bare.undetermined.tolist()) == (full.converged, full.undetermined.tolist()), seed
+            assert bare.allocation == pytest.approx(full.allocation), seed
+            assert bare.expected_loss == pytest.approx(full.expected_loss, nan_ok=True), seed
+            if kind != "pairwise_linear" or np.isfinite(full.multiplier_error):
+                assert bare.multiplier == pytest.approx(full.multiplier, rel=1e-4), seed
+
+
+def test_a_corrected_hessian_is_that_of_its_cell():
+    rng = np.random.default_rng(0)
+    model = scenarios(DATA, np.exp(-8 * DATA.sum(axis=1)))
+    problem, start = posed(model, qpc(3, 1)), np.zeros(3)
+    hessians = CellHessians(problem, model, SampleProblem(problem, model).ranked)
+    for _ in range(60):
+        start = start + rng.uniform(-0.02, 0.06, 3)
+        rates = np.clip((DATA - start) / 0.02, 0, 1)
+        products = rates.T * model.weights @ rates
+        size = np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+        assert (np.abs(hessians.at(start, start + 0.02) - products) <= 1e-9 * size).all()
 
 
 def test_more_oblique_hinges_than_can_be_solved_are_refused():

@@ -22,14 +22,13 @@ def accepts(loss: Loss) -> bool:
     return solver_for(loss) is not None
 
 
-def optimal_allocation(problem: AllocationProblem, start: Floats | None = None, rough: bool = False) -> Floats:
+def optimal_allocation(problem: AllocationProblem, start: Floats | None = None) -> Floats:
     """The exact optimum (members,) of a problem on scenarios, with no intervals. `start` is a guess at it.
 
-    With `rough`, it may be off by a small part of its sampling error. Raises IllPosedError where the problem is
-    infeasible.
+    Raises IllPosedError where the problem is infeasible.
     """
     assert isinstance(problem.model, Scenarios)
-    return feasible_optimum(SampleProblem(problem, problem.model, start, rough)).allocation
+    return feasible_optimum(SampleProblem(problem, problem.model, start)).allocation
 
 
 def solve_saa(problem: AllocationProblem, options: AllocationOptions) -> Solution:

@@ -15,12 +15,19 @@ from msrm.risk.allocation.sampling.inference.intervals import (
     FEW_DRAWS,
     NO_INTERVAL,
     confidence_intervals,
+    may_be_open,
     nearer_the_body,
     room,
+    without_intervals,
 )
-from msrm.risk.allocation.sampling.inference.kink_density import kink_bandwidths
+from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths, kink_bandwidths
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
-from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors
+from msrm.risk.allocation.sampling.inference.sandwich import (
+    LinearisedKkt,
+    ResidualSample,
+    free_members,
+    sampling_errors,
+)
 from msrm.risk.allocation.sampling.inference.skew_adjusted import LEAST_COUNT
 from msrm.risk.allocation.sampling.inference.ties import tie_errors
 from msrm.risk.allocation.sampling.sample import blocks
@@ -44,6 +51,24 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     """
     posed = SampleProblem(problem, sample, options.start)
     optimum = feasible_optimum(posed)
+    # Whether a split is open depends on its intervals, so in that rare case they are worked out unasked.
+    wanted = options.intervals or options.sensitivities or may_be_open(problem, optimum).any()
+    solution = _with_intervals(posed, optimum, options.confidence) if wanted else _values(posed, optimum)
+    count = len(sample.data)
+    work = Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2))
+    return replace(solution, work=work, interval="sampling")
+
+
+def _values(posed: SampleProblem, optimum: SampleOptimum) -> Solution:
+    problem, sample, point = posed.problem, posed.sample, optimum.allocation
+    moments, parts = SampleMoments(problem, optimum, KinkBandwidths()), blocks(sample.data, sample.weights)
+    tangent = moments.tangent(np.sum([weights @ moments.residuals(data, point) for data, weights in parts], axis=0))
+    marginal = -float(np.median(tangent.full_gradient[free_members(problem, point, tangent)]))
+    return without_intervals(problem, optimum, tangent, marginal)
+
+
+def _with_intervals(posed: SampleProblem, optimum: SampleOptimum, confidence: float) -> Solution:
+    problem, sample = posed.problem, posed.sample
     moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, sample.effective_count), sample.overlap)
     point = optimum.allocation
     for data, weights in blocks(sample.data, sample.weights):
@@ -55,22 +80,18 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
 
     expansion = moments.expansion()
     kkt = LinearisedKkt(problem, point, expansion)
-    residuals = ResidualSample(
-        deviations, moments.count, moments.density_count / 2, options.confidence, 0, sample.overlap
-    )
+    residuals = ResidualSample(deviations, moments.count, moments.density_count / 2, confidence, 0, sample.overlap)
     spread = residuals.interval(sample.size + 2)
     errors = sampling_errors(problem, optimum, kkt, residuals, spread)
     on_ties = tie_errors(posed, moments, kkt, residuals, errors)
     errors[MARGINAL] += on_ties[MARGINAL]
-    estimate, count = confidence_intervals(problem, optimum, moments, expansion, kkt, errors), len(sample.data)
+    estimate = confidence_intervals(problem, optimum, moments, expansion, kkt, errors)
     notes = _few_scenarios(problem, moments.count, estimate.effective_tail_count)
     return replace(
         estimate.solution,
         allocation_error=np.maximum(
             estimate.solution.allocation_error, np.minimum(on_ties[MEMBERS], room(problem, point))
         ),
-        work=Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2)),
-        interval="sampling",
         notes=(notes or heavy_scenarios(problem, spread.variance_ess(), moments.count)) + unseen_events(sample),
     )
 

@@ -48,7 +48,7 @@ def solve_qpc(posed: SampleProblem) -> SampleOptimum:
     if covering := _covering_every_scenario(posed):
         return covering
     sample, walk = posed.sample, _Walk(posed)
-    shortfalls = np.count_nonzero(sample.data > walk.allocation) // sample.size
+    shortfalls = int(np.count_nonzero(sample.data > walk.allocation)) // sample.size
     # The optimum of other such data lies about the root of a member's shortfalls away, in ranks.
     near = _coarse_strides(shortfalls if posed.start is None else math.isqrt(shortfalls)) or [1]
     if not all(walk.approach(stride) for stride in near):

@@ -8,7 +8,7 @@ import numpy as np
 from msrm.risk.allocation.layout import MARGINAL, MEMBERS, POOLED, TOTAL
 from msrm.risk.allocation.problem import AllocationProblem, Cost, Solution
 from msrm.risk.allocation.sampling.exact.exponential import MAX_LOG_LOSS
-from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, optimal_set_width
+from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths, optimal_set_width
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
@@ -67,7 +67,7 @@ def confidence_intervals(
         held = bandwidth.atoms & (members < _ON_ATOM * kkt.length)
         members = np.where(held, _atom_error(problem, optimum, moments, kkt, marginal), members)
     width = optimum.optimal_set_width
-    undetermined = width > np.maximum(np.maximum(_OPEN * sd, members), _RESOLUTION * kkt.length)
+    undetermined = may_be_open(problem, optimum) & (width > members)
     members = np.where(undetermined, members + width, np.maximum(members, width))
 
     counts, pooled_count = _tail_counts(problem, optimum, moments, kkt, undetermined)
@@ -83,28 +83,46 @@ def confidence_intervals(
     members[surplus_counts < NO_INTERVAL] = np.inf
 
     total_error = 0.0 if given else objective
-    multiplier, multiplier_error = _multiplier(problem, optimum, moments, kkt, total_error, marginal)
-    solution = Solution(
-        allocation=point,
+    solution = replace(
+        without_intervals(problem, optimum, expansion, kkt.marginal),
         allocation_error=np.minimum(members, room(problem, point)),
-        total=float(point.sum()) if problem.total is None else problem.total,
         total_error=total_error,
-        multiplier=multiplier,
-        multiplier_error=multiplier_error,
-        converged=optimum.converged,
+        multiplier_error=_multiplier_error(problem, optimum, moments, kkt, total_error, marginal),
         undetermined=undetermined,
-        expansion=expansion,
-        work=Cost(optimum.iterations, 0, 0, 0),
         scale_derivative=moments.scale_derivative,
+        expected_loss_error=objective if given else math.nan,
     )
-    if given:
-        if not expansion.value < math.exp(MAX_LOG_LOSS):
-            raise OverflowError("the expected loss at this total is out of range")
-        at_threshold = replace(expansion, value=0.0)
-        solution = replace(
-            solution, expansion=at_threshold, expected_loss=expansion.value, expected_loss_error=objective
-        )
     return SampleEstimate(solution, float(min(counts.min(), pooled_count, surplus_counts.min())))
+
+
+def without_intervals(
+    problem: AllocationProblem, optimum: SampleOptimum, expansion: QuadraticModel, marginal: float
+) -> Solution:
+    """The values at this marginal loss. Every error is infinite, but that of a given total."""
+    point, given = optimum.allocation, problem.total is not None
+    if given and not expansion.value < math.exp(MAX_LOG_LOSS):
+        raise OverflowError("the expected loss at this total is out of range")
+    multiplier = 0.0 if optimum.excess < 0 else 1 / max(marginal, LEAST)
+    return Solution(
+        allocation=point,
+        allocation_error=np.full(len(point), np.inf),
+        total=float(point.sum()) if problem.total is None else problem.total,
+        total_error=0.0 if given else math.inf,
+        multiplier=math.inf if given and marginal < LEAST else multiplier,
+        multiplier_error=math.inf,
+        converged=optimum.converged,
+        undetermined=np.zeros(len(point), dtype=bool),
+        expansion=replace(expansion, value=0.0) if given else expansion,
+        work=Cost(optimum.iterations, 0, 0, 0),
+        expected_loss=expansion.value if given else math.nan,
+        expected_loss_error=math.inf if given else math.nan,
+    )
+
+
+def may_be_open(problem: AllocationProblem, optimum: SampleOptimum) -> Mask:
+    """The members that can move far and still be optimal."""
+    least = np.maximum(_OPEN * problem.model.sd, _RESOLUTION * lengths(problem, optimum.allocation))
+    return np.asarray(optimum.optimal_set_width > least)
 
 
 def nearer_the_body(problem: AllocationProblem) -> str:
@@ -195,23 +213,23 @@ def _bandwidth_error(moments: SampleMoments) -> Floats | float:
     return np.asarray(share * moments.kink_share * np.maximum(bandwidth.high - bandwidth.low, 0))
 
 
-def _multiplier(
+def _multiplier_error(
     problem: AllocationProblem,
     optimum: SampleOptimum,
     moments: SampleMoments,
     kkt: LinearisedKkt,
     total_error: float,
     error: float,
-) -> tuple[float, float]:
-    """`1 / marginal`, with the half-width `multiplier * (exp(error / marginal) - 1)`, and more near a kink or bound."""
+) -> float:
+    """`multiplier * (exp(error / marginal) - 1)`, and more near a kink or bound."""
     point, marginal = optimum.allocation, max(kkt.marginal, LEAST)
     if problem.total is not None and kkt.marginal < LEAST:
-        return math.inf, math.inf
+        return math.inf
     if optimum.excess < 0:
-        return 0.0, 1 / marginal if total_error > 0 else 0.0
+        return 1 / marginal if total_error > 0 else 0.0
     multiplier = 1 / marginal
     if optimum.excess > 0 or error > _MAX_LOG_ERROR * marginal:
-        return multiplier, math.inf
+        return math.inf
     width = multiplier * math.expm1(error / marginal)
     if total_error and point.sum() - problem.lower.sum() < total_error:
         width = max(width, multiplier)
@@ -220,4 +238,4 @@ def _multiplier(
         # A total without variance, within reach of its kink: the multiplier may be that of the other side.
         other = marginal - hinge if moments.mean[POOLED] else marginal + hinge
         width = max(width, abs(1 / other - multiplier) if other > _RESOLUTION * marginal else math.inf)
-    return multiplier, width
+    return width

@@ -202,10 +202,13 @@ class SampleMoments:
         hessian = self._products / self.weight + np.diag(self.smooth_curvature + self.point_masses)
         if self._oblique:
             hessian += self._oblique.hessian(self.weight)
-        slope = mean[POOLED] - loss.pooled_slope - self.problem.risk_tolerance
-        return QuadraticModel(
-            float(mean[VALUE]), mean[MEMBERS] - loss.slopes, hessian, float(slope), float(curvature), self.log_unit
-        )
+        return replace(self.tangent(mean), hessian=hessian, pooled_curvature=float(curvature))
+
+    def tangent(self, residual: Floats) -> QuadraticModel:
+        """The value and the slopes at this mean residual, with no curvature."""
+        loss, flat = self.loss, np.zeros_like(self._products)
+        slope = float(residual[POOLED] - loss.pooled_slope - self.problem.risk_tolerance)
+        return QuadraticModel(float(residual[VALUE]), residual[MEMBERS] - loss.slopes, flat, slope, 0.0, self.log_unit)
 
 
 def _ess(sums: Floats, squares: Floats) -> Floats:
