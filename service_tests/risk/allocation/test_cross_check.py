@@ -8,6 +8,7 @@ import pytest
 from msrm.risk.allocation import sampling
 from msrm.risk.allocation.estimators import exponential_terms, fourier_rqmc, series_pairs
 from msrm.risk.allocation.estimators.quadrature import exponentials, gaussian_moments, hinges
+from msrm.risk.allocation.sampling import saa_scenarios, stochastic_approximation
 from msrm.risk.fourier import univariate
 from msrm.risk.models.mixing.gamma import Gamma
 from msrm.risk.models.mixing.inverse_gamma import InverseGamma
@@ -41,7 +42,49 @@ def shifted(right):
     )
 
 
+def moved(right):
+    """The same total, with 0.75 given from one member to another."""
+    return lambda *arguments: replace(
+        found := right(*arguments), allocation=found.allocation + 0.75 * np.array([1, -1, 0])
+    )
+
+
+def runs_moved(right):
+    return lambda *arguments: ((found := right(*arguments))[0] + 0.75 * np.array([1, -1, 0]), found[1])
+
+
+ROWS = {"type": "scenarios", "data": (np.random.default_rng(0).standard_t(6, (200, 3)) * [1, 2, 3]).tolist()}
+ON_SCENARIOS = {
+    "qpc": {"model": ROWS, "loss": QPC},
+    "linear": {"model": ROWS, "loss": LINEAR["loss"]},
+    "pairwise": {"model": ROWS, "loss": {"type": "pairwise_linear", "alpha": 0.5, "beta": 0.3}},
+    "exponential": {"model": ROWS, "loss": GENTLE},
+    "at a total": {"model": ROWS, "loss": QPC, "measure": {"total": 6}},
+}
+SA = "stochastic_approximation"
 CASES = {
+    **{
+        f"scenarios, {name}": (on, "saa", SA, saa_scenarios, "solve_sample", moved) for name, on in ON_SCENARIOS.items()
+    },
+    "runs on scenarios": (ON_SCENARIOS["qpc"], SA, "saa", stochastic_approximation, "_run", runs_moved),
+    "runs": (DESKS, SA, "quadrature", sampling, "solve_stochastic_approximation", shifted),
+    "runs on a t copula": (
+        EXAMPLES["Default fund (t copula)"],
+        SA,
+        "saa",
+        sampling,
+        "solve_stochastic_approximation",
+        shifted,
+    ),
+    "sample average, several parts": (
+        EXAMPLES["Common factors (sum)"],
+        "saa",
+        "fourier_rqmc",
+        sampling,
+        "solve_saa",
+        shifted,
+    ),
+    "multilevel": (DESKS, "multilevel_fourier_rqmc", "quadrature", univariate, "positive_moments", scaled(1.001)),
     "pairs": (DESKS, "auto", "quadrature", fourier_rqmc, "integrate_pairs", scaled(1.001, 0)),
     "one dimension": (LINEAR, "auto", "quadrature", univariate, "positive_moments", scaled(1.001)),
     "series": (factor_book(14, 0), "auto", "quadrature", series_pairs, "sweep", scaled(1.0001, 0)),
@@ -123,3 +166,10 @@ def test_a_planted_error_is_caught(name, monkeypatch):
     series_pairs.mixing_nodes.cache_clear()
     assert not wrong["diagnostics"]["cross_check"]["agrees"]
     assert "cross_check_failed" in [warning["code"] for warning in wrong["warnings"]]
+
+
+def test_a_result_that_nothing_bounds_is_not_said_to_agree():
+    far = {"model": {"type": "gaussian", "covariance": MATRIX}, "loss": {"type": "exponential", "alpha": 1, "beta": 4}}
+    reply = allocate(far, method="saa", points=16, cross_check=True)
+    assert (reply["total"]["ci"], reply["diagnostics"]["cross_check"]) == (None, None)
+    assert "cross_check_unavailable" in [warning["code"] for warning in reply["warnings"]]

@@ -7,7 +7,7 @@ import numpy as np
 from msrm.risk.allocation import methods
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Method, Solution
 from msrm.risk.numerics.points import student_quantile
-from msrm.risk.types import LEAST
+from msrm.risk.types import LEAST, Floats, IllPosedError
 
 # A cross-check compares many members at once, so it widens each interval to this confidence, as if from few shifts.
 _CERTAIN, _FEW_SHIFTS = 0.9999, 7
@@ -34,9 +34,9 @@ class Comparison:
 def cross_check(
     problem: AllocationProblem, method: Method, options: AllocationOptions, solution: Solution
 ) -> Comparison:
-    """They agree if each member, the total and any expected loss differ by less than the two widened intervals.
+    """They agree if each member, the total and any expected loss differ by less than the two widened numerical errors.
 
-    Raises IllPosedError if no second method can solve the problem.
+    Raises IllPosedError if no second method can solve the problem, or none closely enough to disagree.
     """
     second = next(other for other in _CHECKS[method] if methods.takes_model(other, problem.model))
     again = replace(methods.default_options(second), seed=options.seed + 1, confidence=options.confidence)
@@ -45,13 +45,18 @@ def cross_check(
     methods.check(problem, second, again)
     other = methods.solve(problem, second, again)
     widening = student_quantile(_CERTAIN, _FEW_SHIFTS) / student_quantile(options.confidence, _FEW_SHIFTS)
+    sizes = problem.sizes(solution.allocation)
+    allowed = widening * (_own_errors(solution) + _own_errors(other))
     gaps = np.abs(solution.allocation - other.allocation)
-    agrees = bool((gaps <= widening * (solution.allocation_error + other.allocation_error)).all())
-    if problem.total is None:
-        agrees &= abs(solution.total - other.total) <= widening * (solution.total_error + other.total_error)
-    else:
-        allowed = widening * (solution.expected_loss_error + other.expected_loss_error)
-        agrees &= abs(solution.expected_loss - other.expected_loss) <= allowed
-    return Comparison(
-        second, other, float((gaps / np.maximum(problem.sizes(solution.allocation), gaps + LEAST)).max()), bool(agrees)
-    )
+    given = problem.total is not None
+    apart = abs(solution.expected_loss - other.expected_loss if given else solution.total - other.total)
+    agrees = bool((np.append(gaps, apart) <= allowed).all())
+    if agrees and not np.isfinite(allowed[np.append(~(solution.undetermined | other.undetermined), True)]).all():
+        message = f"This result or that of {second} has a figure with no interval, so any value of it would agree."
+        raise IllPosedError("<<cross_check>>", "method_unsuited", message)
+    return Comparison(second, other, float((gaps / np.maximum(sizes, gaps + LEAST)).max()), agrees)
+
+
+def _own_errors(solution: Solution) -> Floats:
+    """Both methods see the same scenarios, so the data's sampling error explains no gap between them."""
+    return solution.errors if solution.numerical_errors is None else solution.numerical_errors

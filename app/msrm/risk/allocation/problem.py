@@ -105,3 +105,12 @@ class Solution:
     notes: tuple[Note, ...] = ()
     expected_loss: float = np.nan
     expected_loss_error: float = np.nan
+    numerical_errors: Floats | None = None
+    """Where the intervals are the data's: the half-widths of the computation alone, of each member and then of what
+    is minimised."""
+
+    @property
+    def errors(self) -> Floats:
+        """The half-widths of each member, and then of what is minimised: the total, or else the expected loss."""
+        at_threshold = np.isnan(self.expected_loss)
+        return np.append(self.allocation_error, self.total_error if at_threshold else self.expected_loss_error)

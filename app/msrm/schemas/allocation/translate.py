@@ -132,7 +132,7 @@ def _cross_check(case: Case, found: Capital, notes: list[Note]) -> CrossCheck | 
     try:
         comparison = cross_check(found.problem, case.method, case.options, found.solved)
     except IllPosedError as error:
-        notes.append(Note("cross_check_unavailable", f"No second method solved this problem. {error}"))
+        notes.append(Note("cross_check_unavailable", f"No second method could check this result. {error}"))
         return None
     if not comparison.agrees:
         message = f"{comparison.method} differs by more than the intervals explain. Do not rely on this result."

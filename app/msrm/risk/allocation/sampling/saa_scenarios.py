@@ -56,7 +56,8 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     solution = _with_intervals(posed, optimum, options.confidence) if wanted else _values(posed, optimum)
     count = len(sample.data)
     work = Cost(optimum.iterations, count, 1, count * (optimum.iterations + 2))
-    return replace(solution, work=work, interval="sampling")
+    own = np.append(optimum.optimal_set_width, 0)
+    return replace(solution, work=work, interval="sampling", numerical_errors=own)
 
 
 def _values(posed: SampleProblem, optimum: SampleOptimum) -> Solution:

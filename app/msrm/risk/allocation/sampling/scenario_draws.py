@@ -58,7 +58,10 @@ def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, optio
         raise IllPosedError("<<method>>", "method_unsuited", message) from error
     gaps = np.abs(found.allocation - exact.allocation)
     multiplier_gap = abs(found.multiplier - exact.multiplier) if found.multiplier != exact.multiplier else 0.0
-    close = (gaps <= options.rtol * problem.sizes(exact.allocation)) | exact.undetermined
+    sizes = problem.sizes(exact.allocation)
+    close = (gaps <= options.rtol * sizes) | exact.undetermined
+    # Averaging rounds off the kinks at the scenarios, which the scatter of the runs does not show.
+    resolution = np.append(max(options.rtol, 1 / scenarios.effective_count) * sizes, 0)
     return replace(
         found,
         allocation_error=exact.allocation_error + gaps,
@@ -71,4 +74,5 @@ def iterate_on_scenarios(problem: AllocationProblem, scenarios: Scenarios, optio
         undetermined=exact.undetermined,
         interval="sampling",
         notes=exact.notes,
+        numerical_errors=np.maximum(found.errors, resolution),
     )
