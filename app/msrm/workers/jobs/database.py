@@ -70,6 +70,14 @@ items = sa.Table(
     sa.Column("request", sa.LargeBinary),
 )
 
+# The release that accepted each job, as in releases.py. Those before 0.3.0 leave no row, and ignore the table.
+accepted = sa.Table(
+    "msrm_accepted",
+    metadata,
+    sa.Column("job", sa.Text, sa.ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    sa.Column("release", sa.BigInteger, nullable=False),
+)
+
 executors = sa.Table(
     "msrm_executors",
     metadata,

@@ -11,13 +11,16 @@ from dbos import error as dbos_error
 
 from msrm import logs
 from msrm.schemas.jobs.request import JOB_ID_LENGTH
-from msrm.workers.jobs.database import FORMAT, jobs
+from msrm.workers.jobs import releases
+from msrm.workers.jobs.database import FORMAT, items, jobs
 
 _APPLICATION = "msrm"
 _QUEUE = "msrm_items"
 _WORKFLOW = "solve_item"
 # DBOS runs only work of its own version, so the version is the format's, and an upgrade strands nothing.
 _VERSION = f"format-{FORMAT}"
+# No worker has this version, so an item under it waits until one adopts it.
+_LEFT = f"{_VERSION}-left"
 # An idle process polls slowly. A busy one polls ten times a solve, so that a core waits little for its next item.
 IDLE_POLL_SECONDS = 0.1
 _FASTEST_POLL_SECONDS = 0.005
@@ -72,6 +75,10 @@ class Producer:
 
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
+        # DBOS's own calls would also restart an item that has just been taken, so its table is written directly.
+        names = "workflow_uuid", "queue_name", "status", "queue_partition_key", "application_version", "owner_xid"
+        columns = (sa.column(name, sa.Text) for name in names)
+        self._workflows = sa.table("workflow_status", *columns, schema=None if engine.name == "sqlite" else "dbos")
         self._client = DBOSClient(
             system_database_engine=engine,
             application_name=_APPLICATION,
@@ -93,20 +100,26 @@ class Producer:
         }
         self._client.enqueue_in_transaction(transaction, options, *item)
 
-    def adopt(self) -> None:
-        """Give a partition to what the first release has queued without one, which no worker would take.
+    def leave(self, transaction: sa.Connection, item: Item) -> None:
+        """Put back an item that this process holds, out of every worker's sight."""
+        workflow = self._workflows.c
+        held = self._workflows.update().where(workflow.workflow_uuid == item.workflow, workflow.status == "PENDING")
+        transaction.execute(held.values(status="ENQUEUED", application_version=_LEFT, owner_xid=None))
 
-        DBOS's own call for this would also restart an item that has just been taken, so its table is written directly.
-        """
-        names = "workflow_uuid", "queue_name", "status", "queue_partition_key"
-        columns = (sa.column(name, sa.Text) for name in names)
-        workflows = sa.table("workflow_status", *columns, schema=None if self._engine.name == "sqlite" else "dbos")
-        without = workflows.c.queue_partition_key.is_(None), workflows.c.status == "ENQUEUED"
-        job = sa.func.substr(workflows.c.workflow_uuid, 1, JOB_ID_LENGTH)
+    def adopt(self) -> None:
+        """Offer what no worker would take: what the first release queued with no partition, and what older workers
+        have left for one like this."""
+        workflow = self._workflows.c
+        waiting = self._workflows.update().where(workflow.queue_name == _QUEUE, workflow.status == "ENQUEUED")
+        job = sa.func.substr(workflow.workflow_uuid, 1, JOB_ID_LENGTH)
         owner = sa.func.coalesce(sa.select(jobs.c.owner).where(jobs.c.id == job).scalar_subquery(), "")
-        adopted = workflows.update().where(workflows.c.queue_name == _QUEUE, *without)
+        unplaced = waiting.where(workflow.queue_partition_key.is_(None))
+        position = sa.cast(sa.func.substr(workflow.workflow_uuid, JOB_ID_LENGTH + 2), sa.Integer)
+        ours = sa.exists().where(items.c.job == job, items.c.position == position, releases.understood())
+        left = waiting.where(workflow.application_version == _LEFT, ours)
         with self._engine.begin() as transaction:
-            transaction.execute(adopted.values(queue_partition_key=_PARTITION_PREFIX + owner))
+            transaction.execute(unplaced.values(queue_partition_key=_PARTITION_PREFIX + owner))
+            transaction.execute(left.values(application_version=_VERSION))
 
     def withdraw(self, job: str) -> None:
         self._forget(self._list("ENQUEUED", workflow_id_prefix=job))

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from msrm.errors import ProblemError, refusal
 from msrm.schemas.jobs.request import ItemQuery, JobQuery
+from msrm.workers.jobs import releases
 from msrm.workers.jobs.database import about, items, jobs
 
 Row = sa.Row[*tuple[Any, ...]]
@@ -60,6 +61,9 @@ class Reader:
         """The position of each item, and `size` bytes of its outcome from `start`."""
         part = sa.func.substr(items.c.outcome, start + 1, size, type_=sa.LargeBinary)
         return self._rows(sa.select(items.c.position, part).where(items.c.job == job, items.c.position.in_(positions)))
+
+    def from_newer_server(self, job: str) -> bool:
+        return bool(self._rows(sa.select(releases.from_newer_server(job)))[0][0])
 
     def counts(self) -> tuple[dict[str, int], int]:
         """The jobs by status, and the items that have yet to end."""

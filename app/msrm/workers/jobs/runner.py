@@ -13,6 +13,7 @@ from msrm.errors import ProblemError, refusal
 from msrm.risk.runtime import Progress
 from msrm.schemas.jobs.progress import ProgressMeter
 from msrm.workers import tasks
+from msrm.workers.jobs import releases
 from msrm.workers.jobs.database import OUTAGES
 from msrm.workers.jobs.queue import Item
 from msrm.workers.jobs.store import Attempt, Store
@@ -30,7 +31,7 @@ _RETRY_SECONDS = 0.5
 
 
 class _HandedBack(BaseException):
-    """Not an Exception, so DBOS leaves the workflow pending for another process to recover."""
+    """Not an Exception, so DBOS leaves the workflow unfinished, for another process."""
 
 
 class _Tracker:
@@ -62,6 +63,8 @@ class Runner:
         """False if the solver process died, so that the item is to be tried again."""
         tracker, start = _Tracker(), time.monotonic()
         outcome: bytes | ProblemError | None
+        if not releases.knows(attempt.kind):
+            return self._leave(item, attempt)
         if attempt.tries > MAX_TRIES:
             message = (
                 f"The process that solved this died {MAX_TRIES} times, most likely for lack of memory. "
@@ -76,12 +79,22 @@ class Runner:
                     return False
                 outcome = death
             except ProblemError as error:
+                if error.status == 422 and self._patiently(lambda: self._store.from_newer_server(item.job)):
+                    return self._leave(item, attempt)
                 outcome = error
         if outcome is not None and (stored := self._patiently(lambda: self._store.finish(item, outcome, tracker.json))):
             self._store.freed_bytes += len(attempt.request)
             code = stored.faults[0].code if isinstance(stored, ProblemError) else None
             fields = {"kind": attempt.kind, "error": code, "seconds": round(time.monotonic() - start, 4)}
             logs.log(logging.INFO, "Item finished", job=item.job, item=item.position, **fields)
+        return True
+
+    def _leave(self, item: Item, attempt: Attempt) -> bool:
+        """Returns only if the item is no longer wanted."""
+        if self._patiently(lambda: self._store.leave(item)):
+            message = "An item is left for a newer worker, and waits until one runs. Upgrade the workers"
+            logs.log(logging.WARNING, message, job=item.job, item=item.position, kind=attempt.kind)
+            raise _HandedBack
         return True
 
     def _solve(self, item: Item, attempt: Attempt, tracker: _Tracker) -> bytes | None:

@@ -11,7 +11,8 @@ from msrm.errors import ProblemError, below, refusal
 from msrm.schemas.jobs.request import BATCH, Submission
 from msrm.schemas.wire.problem_details import Problem
 from msrm.settings import Settings
-from msrm.workers.jobs.database import about, executors, items, jobs
+from msrm.workers.jobs import releases
+from msrm.workers.jobs.database import about, accepted, executors, items, jobs
 from msrm.workers.jobs.queue import Item, Producer
 from msrm.workers.jobs.reading import UNFINISHED, WAITING_BY_OWNER, Reader, Row, no_such_job
 
@@ -68,6 +69,7 @@ class Store(Reader):
         ]
         with self._engine.begin() as transaction:
             transaction.execute(new)
+            transaction.execute(accepted.insert().values(job=job, release=releases.RELEASE))
             transaction.execute(items.insert(), solves)
             for position in range(min(total, BATCH_WINDOW)):
                 self.queue.put(transaction, Item(job, position), owner, _rank(submission.kind, position))
@@ -136,6 +138,19 @@ class Store(Reader):
             transaction.execute(_if_unfinished(item).values(status="queued"))
             if blameless:
                 transaction.execute(_if_open(item).values(tries=items.c.tries - 1))
+
+    def leave(self, item: Item) -> bool:
+        """Undo `begin`, and keep the item for a newer worker. False if it is no longer wanted."""
+        queued = _if_unfinished(item).values(
+            status="queued", started_at=sa.case((jobs.c.kind == BATCH, jobs.c.started_at))
+        )
+        untried = _if_open(item).values(tries=items.c.tries - 1)
+        with self._engine.connect() as transaction:
+            if not (transaction.execute(queued).rowcount and transaction.execute(untried).rowcount):
+                return False
+            self.queue.leave(transaction, item)
+            transaction.commit()
+        return True
 
     def still_wanted(self, item: Item, progress: str | None) -> bool:
         """Called while the item is solved. Its job is running, even if another of its items has been handed back."""
