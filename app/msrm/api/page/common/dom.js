@@ -40,3 +40,9 @@ export function rebuild(container, ...children) {
   fill(container, children);
   if (key) [...container.querySelectorAll("[data-key]")].find((one) => one.dataset.key === key)?.focus();
 }
+
+export function download(name, type, text) {
+  const href = URL.createObjectURL(new Blob([text], { type }));
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href));
+}

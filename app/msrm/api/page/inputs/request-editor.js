@@ -1,10 +1,9 @@
 // The whole request as JSON, beside its reply. Every field of the API can be reached from here.
 
-import { button, byId, fill } from "../common/dom.js";
+import { button, byId, download, fill } from "../common/dom.js";
 import { clearFaults, goTo, markFault } from "../common/faults.js";
 import { layOut, parseJson } from "../common/json-text.js";
 import { equal, isObject, lineage, sameBook } from "../common/paths.js";
-import { download } from "../results/exports.js";
 import { operation } from "../service/specification.js";
 import { outcome } from "../state/outcome.js";
 import { inputsOf, kindOf, requestOf } from "../state/questions.js";

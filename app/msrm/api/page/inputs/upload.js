@@ -3,8 +3,8 @@
 import { button, fill, hint, html, newId, options } from "../common/dom.js";
 import { clearFaults, controlAt, unfold } from "../common/faults.js";
 import { counted } from "../common/format.js";
+import { warning } from "../common/notice.js";
 import { titled } from "../common/words.js";
-import { warning } from "../results/notices.js";
 import { Problem, call } from "../service/api.js";
 import { askForKey } from "../service/key.js";
 import { Lane } from "../service/lane.js";

@@ -1,23 +1,17 @@
 // What leaves the page: a CSV file, a workbook and a shell command. A user's text must stay text in each.
 
-import { announce, byId, fill, html } from "../common/dom.js";
+import { announce, byId, download, fill, html } from "../common/dom.js";
 import { layOut } from "../common/json-text.js";
+import { notice } from "../common/notice.js";
 import { apiKey, call } from "../service/api.js";
 import { Lane } from "../service/lane.js";
 import { operation } from "../service/specification.js";
 import { outcome } from "../state/outcome.js";
 import { requestOf } from "../state/questions.js";
 import { draft, question, titleOf } from "../state/store.js";
-import { notice } from "./notices.js";
 import { VIEWS } from "./results.js";
 
 const CONFIRMATION_MILLISECONDS = 1500;
-
-export function download(name, type, text) {
-  const href = URL.createObjectURL(new Blob([text], { type }));
-  html("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href));
-}
 
 const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 

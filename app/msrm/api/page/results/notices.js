@@ -3,8 +3,8 @@
 import { button, byId, fill, html } from "../common/dom.js";
 import { clearFaults, controlAt, goTo, labelOf, markFault, unfold } from "../common/faults.js";
 import { significant } from "../common/format.js";
+import { notice, warning } from "../common/notice.js";
 import { set } from "../common/paths.js";
-import { worded } from "../common/words.js";
 import { markInRequest } from "../inputs/request-editor.js";
 import { askForKey } from "../service/key.js";
 import { comparison, isMatched } from "../state/comparison.js";
@@ -15,9 +15,6 @@ import { draft, edit } from "../state/store.js";
 let retry;
 
 export const onRetry = (listener) => (retry = listener);
-
-export const notice = (manner, title, body, action) =>
-  html("div", { class: `notice ${manner}` }, html("div", {}, html("strong", {}, title), body), action);
 
 const paragraph = (...text) => html("p", {}, text);
 
@@ -60,9 +57,6 @@ export function showProblem() {
   for (const id of ["inputs", "book", "request"]) clearFaults(byId(id));
   fill(byId("problem"), failure());
 }
-
-export const warning = ({ code, message, source }, action) =>
-  notice("warning", [source && `${source}: `, worded(code)], paragraph(message), action);
 
 const unsuited = (action) =>
   notice(
