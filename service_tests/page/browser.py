@@ -33,6 +33,13 @@ def step_of(text):
     return 10.0 ** (-len(decimals) if decimals else len(whole) - len(whole.rstrip("0")))
 
 
+def _press(control):
+    """Waits until a person could click it. Then it clicks in one step: a reply that came between the mouse's down and
+    up could move the control, and the click would be lost."""
+    control.click(trial=True)
+    control.evaluate("control => (control.focus({ focusVisible: false }), control.click())")
+
+
 class Screen:
     def __init__(self, context, url, example=""):
         self.url, self.mishaps, self.requests = url, [], []
@@ -84,11 +91,11 @@ class Screen:
         return self.page.get_by_role("slider", name=label)
 
     def click(self, label):
-        self.page.get_by_role("button", name=label, exact=True).click()
+        _press(self.page.get_by_role("button", name=label, exact=True))
         return self
 
     def tab(self, label):
-        self.page.get_by_role("tab", name=label).click()
+        _press(self.page.get_by_role("tab", name=label))
         return self
 
     def type(self, label, text):

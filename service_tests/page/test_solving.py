@@ -42,6 +42,16 @@ def test_a_slider_keeps_one_request_in_flight_and_sends_the_newest_next(screen, 
 
 
 @pytest.mark.slow
+def test_advanced_is_offered_only_once_the_controls_above_it_have_come(screen):
+    held, advanced = screen.hold("/v1/imports/positions"), screen.page.get_by_text("Advanced", exact=True)
+    screen.page.goto(f"{screen.url}/?afresh")
+    screen.until(lambda: held)
+    assert advanced.is_hidden()
+    held[0].continue_()
+    assert screen.advanced().box("Resamples").is_visible()
+
+
+@pytest.mark.slow
 def test_the_capital_comes_first_and_the_slower_figures_once_the_slider_rests(visit):
     screen = visit().advanced().type("Resamples", 10).settled()
     stop_the_clock(screen)

@@ -304,6 +304,8 @@ export function buildParameters(reshaped) {
     history && [historyFields(), question === "backtest" && backtestFields()],
     weightSlider(),
   );
+  // Until now the panel was empty, and a click on this would be lost as it moved down from under the hand.
+  byId("more").hidden = false;
   rebuild(
     byId("parameters"),
     fund ? marginGroup() : totalGroup(),
