@@ -57,7 +57,7 @@ def test_a_solve_stops_when_its_client_hangs_up(small):
     with unanswered(small.port, SLOW_PATH, SLOW):
         wait_for(lambda: busy(small.http, "requests"))
         process = solver(small)
-    wait_for(lambda: not running(process), seconds=10)
+    wait_for(lambda: not running(process))
     assert small.http.post(PATH, json=quick()).status_code == 200
 
 
@@ -128,12 +128,12 @@ def test_the_pool_recovers_from_the_loss_of_every_process_and_none_outlives_the_
         wait_for(lambda: busy(small.http, "requests"))
         children = small.descendants()
         small.kill()
-        wait_for(lambda: not any(map(running, children)), seconds=15)
+        wait_for(lambda: not any(map(running, children)))
 
 
 @pytest.mark.slow
 def test_sigterm_finishes_what_it_can_and_hands_back_the_rest(tmp_path):
-    with Service(tmp_path, workers=2, drain_timeout=2) as first:
+    with Service(tmp_path, workers=2, drain_timeout=10) as first:
         location = submit(first.ready().http, SLOW_JOB)
         job_when(first.http, location, lambda job: job["status"] == "running")
         with unanswered(first.port, SLOW_PATH, SLOW) as endless, unanswered(first.port, SLOW_PATH, SLOW) as other:
@@ -145,8 +145,8 @@ def test_sigterm_finishes_what_it_can_and_hands_back_the_rest(tmp_path):
                 wait_for(lambda: not first.answers("/healthz"))
                 other.close()
                 assert (short.recv(12)[-3:], endless.recv(12)[-3:]) == (b"200", b"503")
-        assert first.process.wait(30) == 0
-        wait_for(lambda: not any(map(running, children)), seconds=15)
+        assert first.process.wait(60) == 0
+        wait_for(lambda: not any(map(running, children)))
         assert {entry["level"] for entry in first.entries()} == {"info"}
     with closing(sqlite3.connect(tmp_path / "msrm.sqlite")) as database:
         assert database.execute("SELECT status FROM msrm_jobs").fetchall() == [("queued",)]

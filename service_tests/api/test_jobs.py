@@ -69,6 +69,7 @@ def test_long_jobs_report_progress_leave_requests_alone_and_stop_when_told(http)
     later = job_when(http, first, lambda job: job["progress"]["error"] < early["error"])["progress"]
     assert 0 <= early["fraction"] <= later["fraction"] < 1
     assert later["iteration"] > early["iteration"]
+    job_when(http, second, lambda job: job["status"] == "running")
     wait_for(lambda: busy(http, "jobs") == 2)
     assert http.post("/v1/allocations", json=quick()).status_code == 200
     assert [f"/v1/jobs/{job['id']}" for job in http.get("/v1/jobs?status=queued").json()["jobs"]] == [waiting]
@@ -76,7 +77,7 @@ def test_long_jobs_report_progress_leave_requests_alone_and_stop_when_told(http)
     for location in (waiting, first):
         assert http.post(f"{location}/cancel").json()["status"] == "cancelled"
     assert http.delete(second).status_code == 204
-    wait_for(lambda: busy(http, "jobs") == 0, seconds=10)
+    wait_for(lambda: busy(http, "jobs") == 0)
     assert http.get(waiting).json()["started_at"] is None
     assert (http.get(first).json()["status"], http.get(first).json()["result"]) == ("cancelled", None)
     assert code(http.get(second)) == code(http.delete(second)) == (404, "job_not_found")

@@ -31,7 +31,7 @@ def die(body):
 
 def fill(body, mebibytes):
     held = b"x" * (mebibytes * 2**20)
-    time.sleep(0.2)
+    time.sleep(60)  # Until the server looks.
     return len(held)
 
 

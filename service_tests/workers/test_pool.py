@@ -85,10 +85,10 @@ async def test_the_death_of_an_idle_process_costs_nothing(pool):
         assert await pool.requests.run(chores.echo, b"still here") == b"still here"
 
 
-@pytest.mark.parametrize("limits", [{"timeout": 0.5}])
 async def test_the_deadline_kills_the_solve(pool):
-    task, process = await holding(pool.requests)
-    assert await code_of(task) == (504, "deadline_exceeded")
+    process = psutil.Process((await pool.requests.run(chores.identify, b""))[0])
+    pool.requests._timeout = 0.1  # Only now, so that a slow start cannot use it up.
+    assert await code_of(pool.requests.run(chores.hold, b"")) == (504, "deadline_exceeded")
     wait_for(lambda: not running(process))
 
 
