@@ -169,7 +169,7 @@ def test_a_planted_error_is_caught(name, monkeypatch):
 
 
 def test_a_result_that_nothing_bounds_is_not_said_to_agree():
-    far = {"model": {"type": "gaussian", "covariance": MATRIX}, "loss": {"type": "exponential", "alpha": 1, "beta": 4}}
+    far = {"model": {"type": "gaussian", "mean": [0, 0], "covariance": MATRIX}, "loss": GENTLE | {"beta": 4}}
     reply = allocate(far, method="saa", points=16, cross_check=True)
     assert (reply["total"]["ci"], reply["diagnostics"]["cross_check"]) == (None, None)
     assert "cross_check_unavailable" in [warning["code"] for warning in reply["warnings"]]
