@@ -10,7 +10,7 @@ export OPENBLAS_NUM_THREADS := 1
 
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-slow lint compile test-install bench openapi pins
+.PHONY: run test test-slow lint compile test-install test-image bench openapi pins
 
 run: .venv/runtime
 	$(BIN)/msrm serve
@@ -34,6 +34,10 @@ lint: .venv/dev
 
 test-install: .venv/dev
 	$(BIN)/pytest -m install service_tests/deployment
+
+# As root, with buildah and debootstrap installed.
+test-image: .venv/dev
+	$(BIN)/pytest -m image service_tests/deployment
 
 bench: .venv/dev
 	$(BIN)/python -m service_tests.benchmarks $(BENCHMARKS)

@@ -50,6 +50,13 @@ def job_when(http, location, condition=lambda job: job["status"] in ENDED, secon
     return wait_for(lambda: condition(job := http.get(location).json()) and job, seconds, 0.05)
 
 
+def try_out(service):
+    """An installation solves, keeps jobs and serves its pages."""
+    assert service.ready().http.post("/v1/allocations", json=quick()).json()["diagnostics"]["converged"]
+    assert job_when(service.http, submit(service.http, quick_job()))["status"] == "succeeded"
+    assert all(service.http.get(path).is_success for path in ("/", "/docs", "/docs/swagger-ui-bundle.js"))
+
+
 def metric(http, name):
     (line,) = (line for line in http.get("/metrics").text.splitlines() if line.startswith(f"{name} "))
     return float(line.split()[-1])

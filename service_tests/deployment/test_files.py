@@ -1,4 +1,4 @@
-"""What can be checked of the packaging without installing it or running Docker."""
+"""What can be checked of the packaging without installing it or building the image."""
 
 import shutil
 import subprocess
