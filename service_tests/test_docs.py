@@ -8,7 +8,9 @@ block changes that:
     <!-- refused -->           the block must fail, as a command or as an HTTP request
     <!-- output -->            this block, of any language, is what the one before it printed
 
-An output may leave things out. Its words must have been printed, and its numbers of four digits or more to 0.1 %.
+An output may leave out lines, and words with the numbers that follow them. What a line shows must have been printed in
+that order, each number straight after the word or number before it and right to its last digit. `...` stands for
+anything, such as a time.
 """
 
 import io
@@ -18,6 +20,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import chdir, redirect_stdout
+from decimal import Decimal
 from urllib.parse import urlsplit
 
 import pytest
@@ -27,6 +30,9 @@ from service_tests.processes import EXAMPLES, ROOT, SOURCE
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?: *<!-- ([^\n]*?) -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(?<![\w.])-?(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?(?:e[-+]?\d+)?")
+TOKEN = re.compile(rf"({NUMBER.pattern})|([^\W\d]\w*|\.\.\.|…)")
+# Seeds are fixed, but another processor may stop a solve elsewhere within its tolerance, which is 1e-6 by default.
+LAST_DIGITS = Decimal("1e-5")
 NEVER_RUN = re.compile(r"^\s*(\w+=\S* )*(make|docker|sudo|pip|git|npm|npx|msrm (serve|worker))\b|\bpip install", re.M)
 PRELUDE = """set -aeo pipefail
 msrm() { "$PYTHON" -m msrm.cli "$@"; }
@@ -62,22 +68,43 @@ def run_python(code, folder, namespace):
     return True, printed.getvalue()
 
 
+def tokens(text):
+    return [word or Decimal(number.replace(",", "")) for number, word in TOKEN.findall(text)]
+
+
+def agrees(shown, printed):
+    if isinstance(shown, str) or isinstance(printed, str):
+        return shown == printed
+    return abs(shown - printed) <= Decimal(5).scaleb(shown.as_tuple().exponent - 1) + LAST_DIGITS * abs(shown)
+
+
+def was_printed(line, printed):
+    runs, start = [[]], 0
+    for token in tokens(line):
+        if isinstance(token, str):
+            runs.append([])
+        if token not in ("...", "…"):
+            runs[-1].append(token)
+    for run in runs:
+        while not all(map(agrees, run, printed[start : start + len(run)])):
+            start += 1
+        start += len(run)
+    return start <= len(printed)
+
+
 def absent(shown, printed):
-    """The words and numbers of a shown output that were not printed."""
-    words = set(re.findall(r"[A-Za-z_]{2,}", shown)) - set(re.findall(r"[A-Za-z_]{2,}", printed))
-    found = [float(text.replace(",", "")) for text in NUMBER.findall(printed)]
-    for text in NUMBER.findall(re.sub(r'"(seconds|kkt_residual)": *[-+.e\d]+', "", shown)):
-        digits = re.sub(r"e.*|\D", "", text).strip("0")
-        if len(digits) >= 4 and pytest.approx(float(text.replace(",", "")), rel=1e-3) not in found:
-            words.add(text)
-    return words
+    """The lines of a shown output that were not printed."""
+    found = tokens(printed)
+    steady = re.sub(r'"(seconds|kkt_residual)": *[-+.e\d]+', "...", shown)
+    return [line for line in steady.splitlines() if not was_printed(line, found)]
 
 
 def run_page(text, folder, server):
     namespace, printed = {}, ""
     for mark, language, code in blocks(re.sub(r"(127\.0\.0\.1|localhost):8000", urlsplit(server).netloc, text)):
         if mark == "output":
-            assert not absent(code, printed), f"The page shows:\n{code}\nbut this was printed:\n{printed}"
+            wrong = "\n".join(absent(code, printed))
+            assert not wrong, f"The page shows:\n{wrong}\nbut this was printed:\n{printed}"
         elif language in ("sh", "bash", "shell", "python") and not mark.startswith("not run: "):
             hosts = set(re.findall(r"https?://([^/\s\"']+)", code))
             assert hosts <= {urlsplit(server).netloc}, f"Only the test's own server may be called:\n{code}"
@@ -122,3 +149,25 @@ def test_the_links_lead_somewhere():
 def test_a_wrong_page_fails(page, server, tmp_path):
     with pytest.raises(AssertionError):
         run_page(page, tmp_path, server)
+
+
+@pytest.mark.parametrize(
+    ("shown", "right"),
+    [
+        ("breached on 10 of 750 days", True),
+        ("breached on 11 of 750 days", False),
+        ("breached on 750 of 10 days", False),
+        ("Alder 1,781,000 0.1 3.0%", True),
+        ("Alder ... 2.96%", True),
+        ("Alder 1,781,100", False),
+        ("Alder 1,781,002 0.10", False),
+        ("Alder 1,781,002 11", False),
+        ("Birch 11 2e-7", True),
+        ("Birch 11 3e-7", False),
+        ("Birch -11", False),
+        ("Birch 11 2e-7 5", False),
+    ],
+)
+def test_a_number_must_be_right_in_its_place_and_to_the_digits_shown(shown, right):
+    printed = "It was breached on 10 of 750 days.\nAlder 1781002.3 0.108 2.96%\nBirch 11 2.1e-07"
+    assert (absent(shown, printed) == []) == right
