@@ -1,7 +1,9 @@
-"""Time and memory against the number of members: python -m service_tests.benchmarks.growth
+"""Time and memory of an allocation against the number of members.
 
-The books are QPC with alpha 1, a common correlation of one half and sizes over two decades, at the default tolerance.
-Each row runs in a new process, so its peak memory is its own.
+The loss is QPC with `alpha` 1, at the default tolerance. The members have a common correlation of 0.5 and sizes over
+two decades, and the NIG has `delta * gamma` 1. From 8 members on, [the series](method.md) settles the pairs. Times are
+in process, from the request to the reply: processor time on one core, and the clock's on two. Each row runs in a new
+process, and the peak is that whole process's after the Gaussian solve.
 """
 
 import resource
@@ -16,12 +18,12 @@ from service_tests.books import GAUSSIAN_10, QPC, allocate, gaussian, nig
 
 
 def seconds(request, cores, runs, **solver):
-    times = []
+    times, clock = [], time.process_time if cores == 1 else time.perf_counter
     with runtime.hosted_by(runtime.Host(cores=lambda: cores)):
         for seed in range(runs):
-            start = time.perf_counter()
+            start = clock()
             assert allocate(request, seed=seed, **solver)["diagnostics"]["converged"]
-            times.append(time.perf_counter() - start)
+            times.append(clock() - start)
     return f"{np.median(times):.3g} s"
 
 

@@ -1,4 +1,9 @@
-"""The memory that the limits need, on Linux: python -m service_tests.benchmarks.memory [WORDS OF A CASE]"""
+"""The memory that requests at [the limits](api.md#limits) need, on Linux.
+
+Each figure is the peak of a process's resident memory that no file backs, above what it held before, from a look every
+5 ms. The server has its default settings, so a solve is followed as far as its deadline of 120 s. Scenarios have two
+decimals, and such short numbers need the most memory for the size of their body.
+"""
 
 import json
 import sys
@@ -76,8 +81,8 @@ def solve(service, title):
     (solver,) = wait_for(service.ready().solvers)
     with peaks(solver.pid, service.process.pid) as held:
         response = service.http.post(path, content=body, timeout=300)
-    ending = "solved" if response.is_success else response.json()["errors"][0]["code"]
-    print(f"{title}: body {len(body) / MEBIBYTE:.0f} MiB, solver {held[0]} MiB, server {held[1]} MiB, {ending}")
+    ending = "solved" if response.is_success else f"`{response.json()['errors'][0]['code']}`"
+    print(f"| {title} | {len(body) / MEBIBYTE:.0f} | {held[0]} | {held[1]} | {ending} |", flush=True)
 
 
 def large_result(service):
@@ -85,13 +90,14 @@ def large_result(service):
     wait_for(lambda: service.http.get("/v1/jobs?status=succeeded").json()["jobs"], 600, 0.5)
     with peaks(service.process.pid) as held, service.http.stream("GET", location) as response:
         size = sum(map(len, response.iter_bytes()))
-    print(f"Sending a result of {size / MEBIBYTE:.0f} MiB: server {held[0]} MiB")
+    print(f"| Sending a batch's result | {size / MEBIBYTE:.0f} | | {held[0]} | sent |", flush=True)
 
 
 if __name__ == "__main__":
-    wanted = " ".join(sys.argv[1:])
+    wanted = " ".join(sys.argv[1:])  # Some words of a case, to run it alone.
+    print("| work | body, MiB | solver process, MiB | server, MiB | outcome |\n" + "| --- " * 5 + "|")
     with tempfile.TemporaryDirectory() as folder, Service(folder, workers=1) as service:
-        if wanted in "Sending a result":
+        if wanted in "Sending a batch's result":
             large_result(service.ready())
         for title in (title for title in CASES if wanted in title):
             solve(service, title)

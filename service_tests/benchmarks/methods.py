@@ -1,7 +1,12 @@
-"""Error against work and time for every allocation method: python -m service_tests.benchmarks.methods
+"""Error against work and time for every allocation method, on the paper's three kinds of example.
 
-Each method runs on fixed budgets, and its error is the root mean square over seeds of the worst member's, relative to
-that member's size. Quadrature is the reference, and is itself judged by Fourier. The plot goes to docs/methods.png.
+Each method runs on growing fixed budgets. The error is the worst member's, relative to its size, as a root mean square
+over the seeds. Quadrature is the reference, and is itself judged by Fourier. The error falls as the evaluations to the
+power minus `rate`. Times are processor time in process, from the request to the reply.
+
+A lattice converges faster than any power, so its rate only describes this range. The exponential example has
+one-dimensional integrals alone, where a Sobol net is a lattice too. In the NIG example the split rests on events five
+deviations out, which sampling hardly sees.
 """
 
 import time
@@ -23,9 +28,15 @@ RUNS = {
     "SAA, random": ({"method": "saa", "sequence": "random"}, SAMPLES),
     "Stochastic approximation": ({"method": "stochastic_approximation", "sequence": "random"}, SAMPLES),
 }
-SEEDS = 5
+SEEDS = 3
 # Errors below this are rounding, and would flatten a fitted rate.
 FLOOR = 1e-11
+MULTILEVEL = """
+### What the multilevel estimator saves
+
+The paper's saving is that of not repeating a large integral at each of many iterations. Here the single level already
+steers on a few dozen points and needs the large integral once or twice, while a difference costs two integrals. From 8
+members on the multilevel estimator also lacks [the series](method.md)."""
 
 
 def measure(request, seeds=SEEDS, **solver):
@@ -46,6 +57,7 @@ def measure(request, seeds=SEEDS, **solver):
 def rates():
     figure = Figure(figsize=(12, 7), layout="constrained")
     axes = figure.subplots(2, len(PROBLEMS), sharey=True)
+    print(f"![Error against evaluations and against seconds, over {SEEDS} seeds]({PLOT.name})")
     print("\n| problem | method | rate | least error | its evaluations | its time |\n" + "| --- " * 6 + "|")
     for column, (problem, request) in enumerate(PROBLEMS.items()):
         for name, (solver, budgets) in RUNS.items():
@@ -71,6 +83,7 @@ def rates():
 
 
 def multilevel_saving():
+    print(MULTILEVEL)
     print("\n| problem | solver | single level | multilevel | work saved | time saved |\n" + "| --- " * 6 + "|")
     published = {"sequence": "sobol", "points": 2048, "shifts": 32}
     for problem, request, label, solver in (

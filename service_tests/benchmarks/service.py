@@ -1,7 +1,13 @@
-"""What the service adds to a solve, and how it scales: python -m service_tests.benchmarks.service"""
+"""What HTTP, the pool and the queue add to a solve, and how they scale from one worker to two.
+
+The books are Gaussian, with the QPC loss. Times are the clock's. The load generator and the database share the cores
+with the service, and every request opens a new connection. On an idle machine the ratios move by about 0.1 between
+runs; on a busy one they say little.
+"""
 
 import http.client
 import json
+import os
 import statistics
 import tempfile
 import time
@@ -97,8 +103,9 @@ def soak(folder):
         body = json.dumps(book(10)).encode()
         load(service.ready(), 16, body)
         before, statuses = memory(service, "rss"), load(service, 16, body, 20)
+        replies = ", ".join(f"{count:,} of {status}" for status, count in sorted(statuses.items()))
         growth = f"{memory(service, 'pss'):.0f} MiB, grown by {memory(service, 'rss') - before:.1f}"
-        yield "20 s at twice capacity: replies; memory of all processes", f"{dict(sorted(statuses.items()))}; {growth}"
+        yield "20 s at twice capacity: replies; memory of all processes", f"{replies}; {growth}"
         time.sleep(3)
         yield "Processor time when idle", f"{psutil.Process(service.process.pid).cpu_percent(3):.1f} % of a core"
 
@@ -123,6 +130,7 @@ def batches(folder, name, url):
 
 
 def measurements(folder):
+    yield "The machine's load average beforehand", f"{os.getloadavg()[0]:.1f}"
     with Service(folder, workers=2) as service:
         yield from requests(service.ready())
     yield from soak(folder)

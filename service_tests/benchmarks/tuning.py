@@ -1,8 +1,10 @@
-"""Fits the contours' tuning tables: python -m service_tests.benchmarks.tuning
+"""The fit of the contours' tuning tables, which change an estimate's variance and never its mean.
 
-A table's score is the mean, over random quadrants and sizes, of the log10 of the relative error of a pair's value and
-slopes. A compass search lowers it from the table in use. Both are then scored on other quadrants, which is what says
-whether to take the new numbers into `risk/fourier/tuning.py`.
+A contour has four settings, each with a value and a slope in the number of points, for light tails and for heavy ones.
+That is 16 numbers for the lattices, and 16 for Sobol points. A table's score is the mean log10 of the relative error of
+a pair's value and slopes, over 294 random quadrants of Gaussian, NIG and variance gamma pairs, with 8 shifts. A compass
+search lowers it from the table in use. Both tables are then scored on 294 other quadrants, which is what says whether
+to take the new numbers into `risk/fourier/tuning.py`.
 """
 
 from dataclasses import replace
@@ -73,9 +75,14 @@ def fitted(point_set, sizes, books):
 
 if __name__ == "__main__":
     training, held_out = quadrants(0), quadrants(1)
+    print("| points | sizes | the table in use | the one found | its numbers |\n" + "| --- " * 5 + "|")
     for name, (point_set, sizes) in FAMILIES.items():
         tuning = fitted(point_set, sizes, training)
         before, after = (score(point_set, sizes, table, held_out) for table in (point_set.tuning, tuning))
-        print(f"\n{name}: on other quadrants, the table in use scores {before:.2f} and this one {after:.2f}")
-        for setting, row in zip(SETTINGS, tuning, strict=True):
-            print(f"    {setting}=Setting({', '.join(f'{number:g}' for number in row)}),")
+        changed = [
+            f"`{setting}=Setting({', '.join(f'{number:g}' for number in row)})`"
+            for setting, row, used in zip(SETTINGS, tuning, point_set.tuning, strict=True)
+            if not np.array_equal(row, used)
+        ]
+        numbers = ", ".join(changed) or "The same"
+        print(f"| {name} | {sizes[0]} to {sizes[-1]:,} | {before:.2f} | {after:.2f} | {numbers} |", flush=True)
