@@ -27,7 +27,7 @@ def skew_shift(skewness: Floats | float, quantile: Floats | float) -> Floats:
     return np.asarray(skewness * (2 * np.square(quantile) + 1) / 6)
 
 
-def tail_rank(weights: Floats, tail: float) -> Ints:
+def tail_rank(weights: Floats, tail: Floats | float) -> Ints:
     """The row that holds the quantile, given the `weights` from the largest value down: (rows, ...) to (...).
 
     It is the last row with no more than `tail` of weight before it.
@@ -36,9 +36,9 @@ def tail_rank(weights: Floats, tail: float) -> Ints:
     return np.asarray(np.minimum(within.sum(axis=0), len(weights) - 1))
 
 
-def _rounded_up(tail: float, count: int) -> float:
+def _rounded_up(tail: Floats | float, count: int) -> Floats:
     """By the rounding of a sum of weights. It lets a level of 0.95 meet five weights of 0.01, as it does on paper."""
-    return float(tail + 4 * EPSILON * (1 + tail * np.sqrt(count)))
+    return np.asarray(tail + 4 * EPSILON * (1 + tail * np.sqrt(count)))
 
 
 def tail_quantile(values: Floats, weights: Floats, tail: float) -> Floats:

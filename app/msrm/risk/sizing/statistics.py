@@ -15,9 +15,9 @@ from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import EPSILON, LEAST, Floats, IllPosedError, Mask, Note
-from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.marginals import marginal_quantiles
 from msrm.risk.var_cvar.result import TailOptions
+from msrm.risk.var_cvar.sample_tails import SampleTails
 
 # A rule that needs sampling is held to no less than this: a tenth of it would cost a hundred times the draws.
 SAMPLED_RTOL = 3e-3
@@ -64,9 +64,9 @@ def of_figures(model: Model, figures: Figures, rule: TailRule, options: Sampling
     """The statistic of each figure, (figures,): with the data's sampling error on scenarios, and otherwise by RQMC."""
     if isinstance(model, Scenarios):
         asked = TailOptions(rule.level, confidence=options.confidence, seed=options.seed)
-        tails = [scenario_tail(replace(model, data=column[:, None]), asked) for column in figures(model.data).T]
-        notes = _one_of_each([tail.notes for tail in tails], name_members=figures is _themselves)
-        return Intervals.of([getattr(tail, rule.statistic) for tail in tails], notes)
+        tails = SampleTails.of(figures(model.data), model.weights, model.overlap, asked)
+        found = (tails.var, *tails.var_interval()) if rule.statistic == "var" else (tails.cvar, *tails.cvar_interval())
+        return Intervals(*found, notes=_one_of_each(tails.notes(), name_members=figures is _themselves))
     if not model.sd.any():
         return Intervals.around(figures(model.mean[None])[0], CANCELLATION * float(np.abs(model.mean).sum()))
     assert isinstance(model, Simulated)
@@ -79,7 +79,6 @@ def _one_of_each(by_figure: list[tuple[Note, ...]], name_members: bool) -> tuple
     for figure, notes in enumerate(by_figure):
         for note in notes:
             earned.setdefault(note.code, []).append((figure, note))
-    earned.pop("riskless_book", None)
     merged = []
     for (first, note), *others in earned.values():
         if name_members and 1 + len(others) < len(by_figure):

@@ -1,6 +1,6 @@
 """Intervals and warnings on scenarios with ties, rare events, heavy tails, weights and overlapping rows."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from msrm.risk.losses.qpc import qpc
 from msrm.risk.numerics.sample_statistics import var_cvar
 from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.result import TailOptions
+from msrm.risk.var_cvar.sample_tails import SampleTails
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 from service_tests.risk.allocation.sampling.rough import Design, defaults, gaussian, lognormal
 
@@ -92,3 +93,16 @@ def test_var_and_cvar_without_intervals_are_those_with_them(weights, level):
     var, cvar = var_cvar(model.data, model.weights, level)
     assert var.tolist() == [one.var.value for one in full]
     assert cvar == pytest.approx([one.cvar.value for one in full])
+
+
+@pytest.mark.parametrize("weights", [None, 0.995 ** np.arange(2000)])
+@pytest.mark.parametrize("level", [0.9, 0.999])
+def test_columns_taken_together_have_the_tails_that_each_has_alone(weights, level):
+    data = np.column_stack([DATA[:, 0], DATA[:, 1] > 1.5, np.exp(3 * DATA[:, 2]), np.full(2000, 2.0)])
+    model, options = scenarios(data, weights), TailOptions(level)
+    tails = SampleTails.of(model.data, model.weights, 1, options)
+    together = np.array([tails.var, *tails.var_interval(), tails.cvar, *tails.cvar_interval()]).T
+    for row, figures, notes in zip(np.eye(4), together, tails.notes(), strict=True):
+        alone = scenario_tail(model.project(row[None]), options)
+        assert figures == pytest.approx([*astuple(alone.var), *astuple(alone.cvar)])
+        assert notes == tuple(note for note in alone.notes if note.code != "riskless_book")
