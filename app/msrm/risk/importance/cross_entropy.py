@@ -4,8 +4,6 @@ A few centres are free. Each member also has one, at `base + radius * direction`
 its loss rises. The members share `base` and `radius`, so even a member with no draw in the tail keeps its lobe covered.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from msrm.risk.importance.proposal import LARGEST_WEIGHT, MixtureProposal, density_ratios
@@ -55,8 +53,7 @@ def fit_proposal(scores: Floats, weights: Floats, events: Floats, directions: Fl
         variances = np.maximum((weights * new_weights) @ events / chances**2, LEAST)
         emphasis *= variances / variances.max()
         sought = importance(emphasis := np.maximum(emphasis / emphasis.max(), _LEAST_EMPHASIS))
-    efficiency = float(np.median(1 / (chances * variances)))
-    return replace(MixtureProposal.defended(centres, shares), tail_efficiency=efficiency)
+    return MixtureProposal.defended(centres, shares)
 
 
 def _first_free_centres(scores: Floats, importance: Floats) -> Floats:

@@ -14,14 +14,10 @@ LARGEST_WEIGHT = 8
 
 @dataclass(frozen=True)
 class MixtureProposal:
-    """`shares` (components,) add up to 1, and `centres` is (components, dimension).
-
-    `tail_efficiency` is how many plain draws one of these is worth in the median tail.
-    """
+    """`shares` (components,) add up to 1, and `centres` is (components, dimension)."""
 
     centres: Floats
     shares: Floats
-    tail_efficiency: float = 1.0
 
     @classmethod
     def unmoved(cls, dimension: int) -> Self:

@@ -84,7 +84,7 @@ def stored_stage(
     sample = stacked(model, options, proposal, points, key)
     posed, shifts = SampleProblem(problem, sample), replications(options)
     optimum = solve_sample(posed)
-    bandwidths = kink_bandwidths(posed, optimum, points * shifts * (proposal.tail_efficiency if proposal else 1))
+    bandwidths = kink_bandwidths(posed, optimum)
     moments = SampleMoments(problem, optimum, bandwidths)
     means = [
         sum(moments.add(*block, optimum.allocation) for block in blocks(*part))

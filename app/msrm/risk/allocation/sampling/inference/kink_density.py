@@ -13,8 +13,9 @@ import numpy as np
 
 from msrm.risk.allocation.sampling.exact.optimum import ObliqueTies, SampleOptimum, SampleProblem
 from msrm.risk.allocation.sampling.sample import totals
+from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.sample_statistics import OrderStatistics
-from msrm.risk.types import Floats, Mask
+from msrm.risk.types import LEAST, Floats, Mask
 
 # `h` is this many standard errors of the kink's level: a little further than a 95 % interval reaches.
 _STANDARD_ERRORS = 2.5
@@ -45,8 +46,12 @@ class KinkBandwidth:
         return np.asarray(self.low == self.high)
 
     def narrowed(self, factor: float) -> Self:
-        """Centred on the kink, for a larger sample."""
-        half = factor * (self.high - self.low) / 2
+        """Centred on the kink, for a larger sample.
+
+        It keeps its nearer side. In a heavy tail the other is so far out that its mirror image would lie in the body.
+        """
+        nearer = np.minimum(-self.low, self.high)
+        half = factor * np.where(nearer > 0, nearer, (self.high - self.low) / 2)
         return type(self)(-half, half, None, self.uneven)
 
     def density(self, counted: Floats, atom_width: Floats) -> Floats:
@@ -67,19 +72,20 @@ class KinkBandwidths:
         return type(self)(*(one and one.narrowed(factor) for one in (self.members, self.pooled, self.oblique)))
 
 
-def kink_bandwidths(posed: SampleProblem, optimum: SampleOptimum, count: float) -> KinkBandwidths:
-    """`count` is the effective number of scenarios."""
+def kink_bandwidths(posed: SampleProblem, optimum: SampleOptimum, count: float | None = None) -> KinkBandwidths:
+    """`count` is the effective number of scenarios. Without it each kink has its own, as importance sampling needs."""
     loss, sample, point = posed.problem.loss, posed.sample, optimum.allocation
     members = pooled = None
     if loss.coupling or loss.member_hinges.any():
-        members = _bandwidth(posed.ranked, point, optimum.tie_share, count)
+        members = _bandwidth(posed.ranked, point, optimum.tie_share, count or _counts(sample.data - point, sample))
     if loss.pooled_hinge and np.ptp(sums := totals(sample)) > 0:
-        pooled = _bandwidth(OrderStatistics(sums[:, None], sample.weights), point.sum(keepdims=True), np.ones(1), count)
+        ranked, kink = OrderStatistics(sums[:, None], sample.weights), point.sum(keepdims=True)
+        pooled = _bandwidth(ranked, kink, np.ones(1), count or _counts(sums[:, None] - kink, sample))
     ties = optimum.oblique_ties
     return KinkBandwidths(members, pooled, _oblique(posed, point, ties, count) if ties else None)
 
 
-def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies, count: float) -> KinkBandwidth:
+def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies, count: float | None) -> KinkBandwidth:
     sample, hinges = posed.sample, posed.problem.loss.oblique_hinges
     assert hinges is not None
     columns, step, parts = np.ascontiguousarray((sample.data - point).T), max(_SORTED_CELLS // len(sample.data), 1), []
@@ -88,13 +94,23 @@ def _oblique(posed: SampleProblem, point: Floats, ties: ObliqueTies, count: floa
         values = hinges.directions[chunk] @ columns
         values[np.abs(values) <= ties.tolerance[chunk, None]] = 0
         ranked = OrderStatistics(values.T, sample.weights)
-        found = _bandwidth(ranked, np.zeros(len(values)), ties.share[chunk], count)
+        found = _bandwidth(ranked, np.zeros(len(values)), ties.share[chunk], count or _counts(values.T, sample))
         parts.append(np.array([found.low, found.high, found.probability, found.uneven]))
     low, high, probability, uneven = np.hstack(parts)
     return KinkBandwidth(low, high, probability, uneven > 0)
 
 
-def _bandwidth(ranked: OrderStatistics, kinks: Floats, tie_share: Floats, count: float) -> KinkBandwidth:
+def _counts(distances: Floats, sample: Scenarios) -> Floats:
+    """How many plain draws would know each kink's level as well: `sum(w) / sum(w^2)` on its rarer side.
+
+    `distances` is (draws, kinks). A bandwidth is then wider than any one draw there, which would pass for an atom.
+    """
+    weights = sample.weights
+    rarer = np.where(weights @ (distances > 0) < 0.5, distances >= 0, distances <= 0)
+    return np.asarray(np.maximum(weights @ rarer, LEAST) / np.maximum(np.square(weights) @ rarer, LEAST))
+
+
+def _bandwidth(ranked: OrderStatistics, kinks: Floats, tie_share: Floats, count: Floats | float) -> KinkBandwidth:
     chance = ranked.exceedance(kinks, tie_share)
     rarer = np.minimum(chance, 1 - chance)
     reach = _STANDARD_ERRORS * np.sqrt(np.maximum(rarer, 0) / count)
