@@ -6,7 +6,7 @@ from scipy.stats import qmc
 from msrm.risk.nested import smoothed_indicator as smoothing
 from msrm.risk.nested.bias_check import closed_form_check
 from msrm.risk.nested.inner import Inner
-from msrm.risk.nested.inner_points import normal_scores, split_net
+from msrm.risk.nested.inner_points import shifted_scores, split_net
 from msrm.risk.nested.level import NestedProblem
 from msrm.risk.nested.loss_probability import NestedOptions, loss_probability
 from msrm.risk.nested.outer import Outer
@@ -184,7 +184,7 @@ def test_the_same_seed_gives_the_same_numbers():
 def test_the_blocks_of_a_net_are_sobols_points_and_their_scores_are_normal_quantiles():
     points, shifts = split_net(7, 256, 16)
     expected = special.ndtri(qmc.Sobol(7, scramble=False).random(256) + 2.0**-31)
-    np.testing.assert_allclose(normal_scores(points, shifts).T, expected, atol=1e-8)
+    np.testing.assert_allclose(shifted_scores(points, shifts).T, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("x", [-40.0, -2.0, -0.3, 0.01, 1.0, 40.0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from msrm.risk.models.base import Model
 from msrm.risk.sizing.estimates import Intervals
-from msrm.risk.sizing.rules import TailRule, sum_of_largest
+from msrm.risk.sizing.rules import TailRule, largest_excesses
 from msrm.risk.sizing.simulation import SamplingOptions
 from msrm.risk.sizing.statistics import of_each_member, of_figures
 from msrm.risk.types import EPSILON, Floats, Ints
@@ -33,7 +33,7 @@ class CoverRule:
 
     def uncovered(self, losses: Floats, margin: Floats) -> Floats:
         """The sum over the `cover` largest groups of each outcome: (outcomes,)."""
-        return sum_of_largest(self.by_group(losses, margin), self.cover)
+        return largest_excesses(losses, margin, self.group_of, self.cover)
 
 
 @dataclass(frozen=True)

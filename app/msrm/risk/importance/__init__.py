@@ -1,1 +1,1 @@
-"""Importance sampling for tails with many lobes, such as those of a clearing house's long and short members."""
+"""The one way to sample a tail: pilots fit a proposal, and replications double their points under it."""

@@ -6,7 +6,7 @@ its loss rises. The members share `base` and `radius`, so even a member with no 
 
 import numpy as np
 
-from msrm.risk.importance.proposal import LARGEST_WEIGHT, MixtureProposal, density_ratios
+from msrm.risk.importance.proposal import Proposal
 from msrm.risk.types import LEAST, Floats
 
 # Enough for the long and the short side of a few common factors.
@@ -19,18 +19,20 @@ _SIGNIFICANT = 2.5
 _STEPS = 8
 # No figure counts for less than this share of the hardest one.
 _LEAST_EMPHASIS = 1e-3
+# Along one direction, even points gain far more than this factor, which independent draws would lose by it.
+_ONE_LOBE = 1.5
 
 
-def fit_proposal(scores: Floats, weights: Floats, events: Floats, directions: Floats) -> MixtureProposal:
+def fit_proposal(scores: Floats, weights: Floats, events: Floats, directions: Floats, last: bool) -> Proposal:
     """From (draws, dimension) scores, their weights, which add up to about 1, and (draws, figures) events of 0 or 1.
 
     `directions` is (members, dimension), with rows of length 1. The density
     `phi(z) sqrt(sum_j e_j 1{event j} / p_j^2)` gives the least sum of the events' relative variances, each times its
     emphasis `e_j`. A step of EM moves the mixture towards it. Each emphasis is then multiplied by that event's relative
-    variance, so that the hardest ones come to lead.
+    variance, so that the hardest ones come to lead. The `last` fit is one component if that does nearly as well.
     """
     if not (hit := events.any(axis=1)).any() or not len(directions):
-        return MixtureProposal.unmoved(scores.shape[1])
+        return Proposal.unmoved(scores.shape[1])
     scores, weights, events = scores[hit], weights[hit], events[hit][:, events.any(axis=0)]
     chances, along = np.maximum(weights @ events, np.sqrt(LEAST)), scores @ directions.T
 
@@ -38,22 +40,26 @@ def fit_proposal(scores: Floats, weights: Floats, events: Floats, directions: Fl
         sought = weights * np.sqrt(events @ (emphasis / chances**2))
         return np.asarray(sought / sought.sum())
 
+    def second_moments(new_weights: Floats) -> Floats:
+        return np.asarray(np.maximum((weights * new_weights) @ events / chances**2, LEAST))
+
     emphasis = np.ones(len(chances))
     sought = importance(emphasis)
     centres = np.vstack([_first_free_centres(scores, sought), sought @ along.max(axis=1) * directions])
     shares = first_shares = np.append(np.full(_FREE, 0.5 / _FREE), np.full(len(directions), 0.5 / len(directions)))
-    ratios = density_ratios(scores, centres)
+    ratios = Proposal(centres, shares).ratios(scores)
     for _ in range(_STEPS):
         owned = ratios * shares * (sought / np.maximum(ratios @ shares, LEAST))[:, None]
         shares = _KEPT_SHARE * first_shares + (1 - _KEPT_SHARE) * owned.sum(axis=0) / owned.sum()
         members = _member_centres(scores, owned[:, _FREE:], directions, along)
-        centres = np.vstack([_shrunk_means(scores, owned[:, :_FREE]), members])
-        ratios = density_ratios(scores, centres)
-        new_weights = LARGEST_WEIGHT / (1 + (LARGEST_WEIGHT - 1) * (ratios @ shares))
-        variances = np.maximum((weights * new_weights) @ events / chances**2, LEAST)
+        proposal = Proposal(np.vstack([_shrunk_means(scores, owned[:, :_FREE]), members]), shares)
+        ratios = proposal.ratios(scores)
+        variances = second_moments(proposal.weights(ratios))
         emphasis *= variances / variances.max()
         sought = importance(emphasis := np.maximum(emphasis / emphasis.max(), _LEAST_EMPHASIS))
-    return MixtureProposal.defended(centres, shares)
+    single = Proposal(_shrunk_means(scores, sought[:, None]), np.ones(1))
+    enough = last and (second_moments(single.weights(single.ratios(scores))) < _ONE_LOBE * variances).all()
+    return single if enough else proposal
 
 
 def _first_free_centres(scores: Floats, importance: Floats) -> Floats:

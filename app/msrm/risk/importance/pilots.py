@@ -6,71 +6,91 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.importance.cross_entropy import fit_proposal
-from msrm.risk.importance.proposal import MixtureProposal
+from msrm.risk.importance.design_points import with_design_points
+from msrm.risk.importance.proposal import Proposal, unit_rows
 from msrm.risk.models.base import Simulated
-from msrm.risk.numerics.points import KroneckerStream
-from msrm.risk.types import Floats
+from msrm.risk.numerics.points import Stream, power_of_two
+from msrm.risk.numerics.work import BUDGET
+from msrm.risk.types import LEAST, Floats
 
 # (draws, members) losses to (draws, figures).
 Figures = Callable[[Floats], Floats]
 # From a pilot's figures and weights, where each figure's tail begins.
 Thresholds = Callable[[Floats, Floats], Floats]
 
-# Each pilot has this many points, and moves the proposal towards the worst share of each figure that it saw.
-_POINTS, _MOST_PILOTS = 4096, 6
+# A pilot has the points that this share of the budget buys, within these bounds.
+_PILOT_SHARE, _POINTS = 1 / 32, (256, 4096)
+# Each moves the proposal towards the worst share of each figure that it saw.
+_MOST_PILOTS = 6
 # That share for one figure. With many no proposal is good for each, so it is only what each needs to be seen.
 _ELITE, _LEAST_ELITE = 0.1, 0.0125
 # The tails are reached when this share of them is.
 _REACHED = 0.9
 # A score that is typical of a tail, at which the members' slopes are taken.
 _TAIL_SCORE = 3.0
-# The most draws for finding every member's slopes in its own tail, which takes members times dimension of them.
-_MOST_SLOPES = 2**15
+# The most draws, in pilots, for every member's slopes in its own tail, and for the search for design points.
+_FOR_SLOPES, _FOR_SEARCH = 8, 2
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """The (draws, figures) figures of the last pilot, with weights that add up to about 1, and its proposal."""
+    """The (draws, figures) figures of the last pilot, with weights that add up to about 1, and the proposal."""
 
-    proposal: MixtureProposal
+    proposal: Proposal
     figures: Floats
     weights: Floats
+
+    @property
+    def sd(self) -> Floats:
+        """Of each figure."""
+        return np.asarray(
+            np.sqrt(self.weights @ np.square(self.figures - self.weights @ self.figures / self.weights.sum()))
+        )
 
 
 def aim(model: Simulated, figures: Figures, thresholds: Thresholds, *key: int) -> Pilot:
     """A proposal for the events `figures(X) > thresholds`. `key` is a seed, and then what sets these draws apart."""
-    stream, directions = KroneckerStream(model.dimension + 1, *key), _rising_directions(model)
-    proposal, reached = MixtureProposal.unmoved(model.dimension), False
+    points = power_of_two(np.clip(_PILOT_SHARE * BUDGET / model.cost, *_POINTS))
+    stream, directions = Stream(model.dimension + 1, "sobol", *key), _rising_directions(model, _FOR_SLOPES * points)
+    proposal, reached = Proposal.unmoved(model.dimension), False
     for pilot in range(_MOST_PILOTS + 1):
-        scores, weights = proposal.move(stream.draw(_POINTS))
-        values, weights = figures(model.sample(scores)), weights / _POINTS
+        scores, weights = proposal.move(stream.draw(points)[:, : proposal.uniforms])
+        values, weights = figures(model.sample(scores)), weights / points
+        goals = thresholds(values, weights)
         if reached or pilot == _MOST_PILOTS:
             break
-        goals = thresholds(values, weights)
         elite = np.quantile(values, 1 - max(_ELITE / values.shape[1], _LEAST_ELITE), axis=0)
         reached = pilot > 0 and bool(np.mean(goals <= elite) >= _REACHED)
-        proposal = fit_proposal(scores, weights, (values > np.minimum(elite, goals)).astype(float), directions)
+        events = (values > np.minimum(elite, goals)).astype(float)
+        proposal = fit_proposal(scores, weights, events, directions, last=reached)
+    units = np.maximum(np.ptp(values, axis=0), LEAST)
+
+    def depth(scores: Floats) -> Floats:
+        return np.asarray(((figures(model.sample(scores)) - goals) / units).max(axis=1))
+
+    if 0 < (tail := float(weights @ (values > goals).any(axis=1))) < 1:
+        proposal = with_design_points(proposal, depth, tail, stream.scores(points // 2)[:, 1:], _FOR_SEARCH * points)
     return Pilot(proposal, values, weights)
 
 
-def _rising_directions(model: Simulated) -> Floats:
-    """(members with risk, dimension): the unit vector of scores along which each one's loss rises fastest.
+def _rising_directions(model: Simulated, draws: int) -> Floats:
+    """(directions, dimension): for each member with risk, the unit vector of scores along which its loss rises fastest.
 
-    A mixing variable matters only away from 0, so the slopes are taken again in each member's tail, if that is cheap.
+    A member that loses both ways, as one that is short of options may, has two. A mixing variable matters only away
+    from 0, so the slopes are taken again in each member's tail, if `draws` are enough for that.
     """
     steps = np.eye(model.dimension)
     slopes = (model.sample(_TAIL_SCORE * steps) - model.sample(-_TAIL_SCORE * steps)).T
-    risky = np.flatnonzero(slopes.any(axis=1))
-    directions = _unit_rows(slopes[risky])
-    if directions.size <= _MOST_SLOPES:
+    if not len(members := np.flatnonzero(slopes.any(axis=1))):
+        return steps[:0]
+    directions = unit_rows(slopes[members])
+    behind = model.sample(-_TAIL_SCORE * directions)[np.arange(len(members)), members]
+    both_ways = behind > model.sample(np.zeros((1, model.dimension)))[0, members]
+    members, directions = np.append(members, members[both_ways]), np.vstack([directions, -directions[both_ways]])
+    if directions.size <= draws:
         around = np.vstack([np.zeros(model.dimension), steps / 2])
-        for row, member in zip(directions, risky, strict=True):
+        for row, member in zip(directions, members, strict=True):
             losses = model.sample(_TAIL_SCORE * row + around)[:, member]
             if (rises := losses[1:] - losses[0]).any():
-                row[:] = _unit_rows(rises[None])
+                row[:] = unit_rows(rises[None])
     return directions
-
-
-def _unit_rows(rows: Floats) -> Floats:
-    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))

@@ -17,7 +17,10 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from msrm.risk.types import Floats, Mask
+from msrm.risk.types import Floats, Ints, Mask
+
+# Row `k` has the `entries` at the `members` from `starts[k]` to `starts[k + 1]`.
+SparseRows = tuple[Ints, Ints, Floats]
 
 
 class Term(StrEnum):
@@ -80,6 +83,11 @@ class Hinges:
         """(..., members) to (...)."""
         flat = x.reshape(-1, x.shape[-1])
         return np.asarray(self.weights @ np.maximum(self.directions @ flat.T, 0)).reshape(x.shape[:-1])
+
+
+def sparse_rows(directions: sparse.csr_array) -> SparseRows:
+    """Where each row of some hinges' directions starts, and the entries' members and values, as a kernel takes them."""
+    return directions.indptr.astype(np.int64), directions.indices.astype(np.int64), directions.data
 
 
 @dataclass(frozen=True)

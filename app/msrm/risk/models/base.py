@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from msrm.risk.numerics.work import work
 from msrm.risk.types import EPSILON, Floats, Mask
 
 # A sum that is below this share of its terms' sizes is rounding.
@@ -51,6 +52,11 @@ class Simulated(Model):
     @abstractmethod
     def sample(self, scores: Floats) -> Floats:
         """(draws, dimension) scores to (draws, size) losses."""
+
+    @property
+    def cost(self) -> float:
+        """The `work` of `sample` for one draw. This is that of a linear map, and a costlier model states its own."""
+        return work(values=self.dimension, products=self.dimension * (self.dimension + self.size))
 
     def tail_controls(self, tail: float) -> Callable[[Floats], tuple[Floats, Mask]] | None:
         """A `sample` that also gives, for each entry, an event of probability `tail` that is much like its upper tail.

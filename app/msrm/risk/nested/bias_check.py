@@ -9,19 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from msrm.risk.nested.level import REPLICATIONS, NestedProblem, StreamKey
-from msrm.risk.numerics.points import Stream
+from msrm.risk.importance.doubling import REPLICATIONS, Doubling
+from msrm.risk.nested.level import NestedProblem, StreamKey
+from msrm.risk.numerics.normal_scores import normal_scores
+from msrm.risk.numerics.work import work
 from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
 
-_FIRST_POINTS = 256
-# Values in one block, which keeps memory flat.
-_BLOCK = 2**14
-# The work of one option's formula in one scenario, in the unit of `BUDGET`.
-_OPTION_COST = 25
 # Standard errors of a gap that are put down to chance.
 _CHANCE = 2.0
 
@@ -52,24 +48,20 @@ def closed_form_check(
     random = np.random.default_rng(np.random.SeedSequence(nested.seed, spawn_key=(StreamKey.CHECK,)))
 
     def values(uniforms: Floats) -> Floats:
-        prices = outer.prices(special.ndtri(uniforms), random).T
+        prices = outer.prices(normal_scores(uniforms), random).T
         total = live.value(np.log(prices[: len(market.spot)]))[0].sum(axis=0)
         for paid in expired:
             payoff = np.maximum(paid.sign * (prices[outer.column(paid.assets[0], paid.maturity)] - paid.strike), 0)
             total += paid.quantity * market.discount(paid.maturity, market.horizon) * payoff
         return np.asarray(total)
 
-    cost = REPLICATIONS * (outer.cost + _OPTION_COST * len(contracts))
-    block = 2 ** int(math.log2(max(_BLOCK / (len(contracts) + outer.width), 16)))
-    streams = [Stream(outer.dimension, "sobol", nested.seed, StreamKey.CHECK, r) for r in range(REPLICATIONS)]
-    found, hits, points = BiasCheck(), np.zeros(REPLICATIONS), 0
-    while found.error > error and (points + (more := points or _FIRST_POINTS)) * cost <= budget:
-        for _ in range(0, more, block):
-            hits += [
-                np.count_nonzero(values(stream.draw(min(block, more))) < nested.critical_value) for stream in streams
-            ]
-        points += more
+    cost, key = outer.cost + work(values=len(contracts)), (nested.seed, StreamKey.CHECK)
+    doubling = Doubling(outer.dimension, len(contracts) + outer.width, cost, "sobol", key, budget)
+    found, hits = BiasCheck(), np.zeros(REPLICATIONS)
+    while found.error > error and doubling.affordable:
+        for replication, uniforms in doubling.round():
+            hits[replication] += np.count_nonzero(values(uniforms) < nested.critical_value)
         # Replications that all count the same hits may all be one off.
         spread = math.sqrt((hits.var(ddof=1) + 1 / REPLICATIONS) / REPLICATIONS)
-        found = BiasCheck(float(hits.mean()) / points, spread / points, points * cost)
+        found = BiasCheck(float(hits.mean()) / doubling.points, spread / doubling.points, doubling.spent)
     return found

@@ -9,21 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msrm.risk.nested.inner_points import normal_scores, random_digits, split_net
+from msrm.risk.nested.inner_points import random_digits, shifted_scores, split_net
 from msrm.risk.nested.mean_shift import MOST_OWN_DIRECTIONS, main_direction, own_directions
 from msrm.risk.nested.outer import Outer, principal_root
 from msrm.risk.nested.payoffs import PayoffTerms, add_payoffs
+from msrm.risk.numerics.work import work
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats, Mask
 
 # Simulated prices in one block, which keeps a block in the cache.
 _BLOCK = 2**15
-# A scenario's work, in the unit of `BUDGET`: for the group, for each price or option, and for each dimension's shift.
-_GROUP_COST, _TERM_COST, _DIGITAL_SHIFT_COST = 10, 20, 6
-# A sample's: for each normal score, each exponential, each product in a matrix product, and each price looked at.
-_SCORE_COST, _EXP_COST, _PRODUCT_COST, _PRICE_COST = 3.5, 2.5, 1 / 16, 0.5
-# An option far from its strike also searches for it in each scenario, at this work a price and direction.
-_SEARCH_COST = 40
 # No price counts for less than this share of the largest when the principal components are found.
 _LEAST_SIZE = 0.1
 # A basket that deviates by less than this share of its gross size holds only rounding.
@@ -45,18 +40,12 @@ class _Group:
         cancelled = (self.terms.deviations < _CANCELLED * gross) & [min(c.weights) < 0 for c in contracts]
         self.cancelled_size = float(np.abs(self.terms.discounted_quantities) @ (gross * cancelled))
         prices, far_prices = len(self.terms.weights), int(np.diff(self.terms.starts) @ far)
-        self.sample_cost = (
-            _SCORE_COST * self.dimension
-            + len(nodes) * (_EXP_COST + _PRODUCT_COST * self.dimension)
-            + _PRICE_COST * (prices + far_prices)
-            + _EXP_COST * int(far.sum())
+        self.sample_cost = work(
+            functions=self.dimension + len(nodes) + far.sum(), steps=prices / 2, products=len(nodes) * self.dimension
         )
-        self.scenario_cost = (
-            _GROUP_COST
-            + _TERM_COST * (prices + len(contracts))
-            + _DIGITAL_SHIFT_COST * self.dimension
-            + _SEARCH_COST * far_prices * len(self.terms.slopes)
-        )
+        # An option far from its strike also searches for it in each scenario.
+        searches = 2 * far_prices * len(self.terms.slopes)
+        self.scenario_cost = work(values=prices + len(contracts) + searches, functions=2 * self.dimension)
 
     def add_halves(self, halves: Floats, prices: Floats, count: int, random: np.random.Generator, net: bool) -> None:
         if self.dimension == 0:
@@ -72,10 +61,10 @@ class _Group:
         for first in range(0, len(prices) * blocks, step):
             rows = np.arange(first, min(first + step, len(prices) * blocks))
             if net:
-                scores = normal_scores(points, shifts[rows // blocks] ^ offsets[rows % blocks])
+                scores = shifted_scores(points, shifts[rows // blocks] ^ offsets[rows % blocks])
             else:
                 digits = random_digits(random, self.dimension, len(rows) * size)
-                scores = normal_scores(digits, np.zeros((1, self.dimension), dtype=np.uint32))
+                scores = shifted_scores(digits, np.zeros((1, self.dimension), dtype=np.uint32))
             growth = self._root * scores if self.dimension == 1 else self._root @ scores
             growth += self._drift
             add_payoffs(halves, prices, scores, np.exp(growth, out=growth), first, size, blocks, net, self.terms)

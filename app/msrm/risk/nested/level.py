@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import special
 
+from msrm.risk.importance.doubling import REPLICATIONS
 from msrm.risk.nested import smoothed_indicator as smoothing
 from msrm.risk.nested.inner import Inner
 from msrm.risk.nested.outer import Outer
 from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.work import work
 from msrm.risk.types import Floats
 
-REPLICATIONS = 16
 _FIRST_SCENARIOS = 16
 # Prices in one batch of scenarios, and the most scenarios a replication in it.
 _BATCH_PRICES = 2**19
 _BATCH = 512
 # The fine estimate, less the mean of the two coarse ones that are its halves.
 _ANTITHETIC = np.array([1.0, -0.5, -0.5])
-# The work of reading one estimate at every bandwidth, in the unit of `BUDGET`.
-_KERNEL_COST = 45
 # Half the gap between the halves is the noise that this level removes. So many scenarios measure it well enough.
 _GAP, _NOISE_SCENARIOS = np.array([0.0, 0.5, -0.5]), 2**13
 
@@ -71,7 +69,8 @@ class MlmcLevel:
             np.zeros((REPLICATIONS, smoothing.KERNELS, smoothing.BANDWIDTHS)),
             np.zeros(smoothing.BANDWIDTHS),
         )
-        self.scenario_cost = nested.outer.cost + nested.inner.cost(inner_samples) + _KERNEL_COST * len(self._signs)
+        smoothed = work(steps=smoothing.KERNELS * smoothing.BANDWIDTHS * len(self._signs))
+        self.scenario_cost = nested.outer.cost + nested.inner.cost(inner_samples) + smoothed
         self.scenarios, self._noise_squares = 0, np.zeros(smoothing.BANDWIDTHS)
 
     @property
@@ -102,7 +101,7 @@ class MlmcLevel:
         batch = min(more, _BATCH, 2 ** int(math.log2(_BATCH_PRICES / (REPLICATIONS * nested.outer.width))))
         for _ in range(more // batch):
             if self.on_nets:
-                scores = special.ndtri(np.vstack([stream.draw(batch) for stream in self._streams]))
+                scores = np.vstack([stream.scores(batch) for stream in self._streams])
             else:
                 scores = self._random.standard_normal((REPLICATIONS * batch, nested.outer.dimension))
             prices = nested.outer.prices(scores, self._random)

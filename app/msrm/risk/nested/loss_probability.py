@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from msrm.risk.importance.doubling import REPLICATIONS
 from msrm.risk.nested import NestedMethod
 from msrm.risk.nested.bias_check import BiasCheck, closed_form_check
 from msrm.risk.nested.inner import Inner
-from msrm.risk.nested.level import REPLICATIONS, NestedProblem, StreamKey
+from msrm.risk.nested.level import NestedProblem, StreamKey
 from msrm.risk.nested.mlmc import MlmcEstimate, Multilevel
 from msrm.risk.nested.outer import Outer
 from msrm.risk.nested.today import TodaysValue
-from msrm.risk.numerics.budget import BUDGET
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import student_quantile
+from msrm.risk.numerics.work import BUDGET
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.options.payoff_bounds import netted, value_range
 from msrm.risk.types import Floats, Note

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msrm.risk.importance.doubling import REPLICATIONS
 from msrm.risk.nested import smoothed_indicator as smoothing
 from msrm.risk.nested.bias_check import BiasCheck
-from msrm.risk.nested.level import REPLICATIONS, MlmcLevel, NestedProblem
+from msrm.risk.nested.level import MlmcLevel, NestedProblem
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats
 

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msrm.risk.numerics.work import work
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import LEAST, Floats
 
-# A scenario's work, in the unit of `BUDGET`: for each normal score of a net, each price, each score of a bridge, and
-# each product in a matrix product.
-_SCORE_COST, _PRICE_COST, _BRIDGE_COST, _PRODUCT_COST = 25, 4, 10, 1 / 16
 # An eigenvalue below this share of the largest is rounding.
 _NULL = 1e-14
 
@@ -30,11 +28,8 @@ class Outer:
         self._bridge = principal_root(bridge * (loadings @ loadings.T))
         self._axes = market.root * (market.volatility * np.sqrt(market.horizon))[:, None]
         self.dimension, self.width = market.root.shape[1], len(market.spot) + len(early)
-        self.cost = (
-            self.dimension * (_SCORE_COST + _PRODUCT_COST * len(market.spot))
-            + _PRICE_COST * self.width
-            + len(early) * (_BRIDGE_COST + _PRODUCT_COST * len(early))
-        )
+        products = self.dimension * len(market.spot) + len(early) ** 2
+        self.cost = work(values=self.dimension, functions=self.width + 3 * len(early), products=products)
 
     def column(self, asset: int, time: float) -> int:
         """Of the last price known at the horizon on the way to this one."""

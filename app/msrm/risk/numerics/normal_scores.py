@@ -1,51 +1,52 @@
-"""The normal quantile function for the points of a simulation, about twice as fast as SciPy's."""
+"""The normal quantile function for the points of a simulation, several times as fast as SciPy's."""
 
 import math
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
-from msrm.risk.compiled import vectorised
-from msrm.risk.numerics.elementary import prefer_wide_vectors
+from msrm.risk.compiled import compiled, elementary
 from msrm.risk.types import Floats
 
-# The middle of the first cell of a 30-bit net. No point is nearer to a face of the cube.
-EDGE = 2.0**-31
-_REACH = math.sqrt(-math.log(4 * EDGE * (1 - EDGE)))
-# Enough for an error below 1e-9, which is the width of a cell.
-_DEGREE = 30
+# The quantile is a cubic on each of 128 cells in every octave of the probability, which is right to 1e-10.
+_CELL_BITS = 7
+_FRACTION_BITS = 52 - _CELL_BITS
+# A double below 1 is at least 2^-53 from it.
+_OCTAVES = 54
 
 
-def _ratio(t: Floats) -> Floats:
-    """`quantile(u) / (2 u - 1)`, where `sqrt(-log(4 u (1 - u)))` is `(1 + t) / 2` of its reach."""
-    square = np.square(_REACH * (1 + t) / 2)
-    width = np.sqrt(-np.expm1(-square))
-    return np.asarray(
-        np.where(width < 0.5, math.sqrt(2) * special.erfinv(width), -special.ndtri(np.exp(-square) / (2 + 2 * width)))
-        / width
-    )
+def _cubics() -> Floats:
+    """(cells, 4): Hermite's cubic through SciPy's values and their slopes, from `2^-_OCTAVES` to just above a half."""
+    cells = np.arange((_OCTAVES - 1) * 2**_CELL_BITS + 2)
+    knots = np.ldexp(1 + cells % 2**_CELL_BITS / 2**_CELL_BITS, cells // 2**_CELL_BITS - _OCTAVES)
+    scores = special.ndtri(knots)
+    slopes, rise = math.sqrt(2 * math.pi) * np.exp(scores**2 / 2), np.diff(scores)
+    left, right = slopes[:-1] * np.diff(knots), slopes[1:] * np.diff(knots)
+    return np.column_stack([left + right - 2 * rise, 3 * rise - 2 * left - right, left, scores[:-1]])
 
 
-_COEFFICIENTS = Chebyshev.interpolate(_ratio, _DEGREE).convert(kind=Polynomial).coef[::-1].copy()
+_CUBICS = _cubics()
+
+
+@elementary
+def normal_score(uniform: float) -> float:
+    """The standard normal quantile. Whatever is within `2^-54` of 0 or 1, or beyond, is taken to be that far inside."""
+    # The leading bits of a double number the table's cell.
+    bits = np.float64(max(2.0**-_OCTAVES, min(uniform, 1 - uniform))).view(np.int64)
+    cell = np.uint64((bits >> _FRACTION_BITS) - ((1023 - _OCTAVES) << _CELL_BITS))
+    x = (bits & (2**_FRACTION_BITS - 1)) * 2.0**-_FRACTION_BITS
+    score = ((_CUBICS[cell, 0] * x + _CUBICS[cell, 1]) * x + _CUBICS[cell, 2]) * x + _CUBICS[cell, 3]
+    return math.copysign(score, uniform - 0.5)
 
 
 def normal_scores(uniforms: Floats) -> Floats:
-    """The standard normal quantile of each `u` from `EDGE` to `1 - EDGE`, in any shape.
-
-    It is `2 u - 1` times a polynomial in `sqrt(-log(4 u (1 - u)))`, which interpolates SciPy's `ndtri`.
-    """
-    flat = uniforms.ravel()
-    logs = np.log(4 * flat * (1 - flat))
-    _from_logs(logs, flat)
-    return logs.reshape(uniforms.shape)
+    """`normal_score` of each entry, in any shape."""
+    scores = np.array(uniforms, order="C")
+    _in_place(scores.reshape(-1))
+    return scores
 
 
-@vectorised
-def _from_logs(logs: Floats, uniforms: Floats) -> None:
-    prefer_wide_vectors()
-    for i in range(len(logs)):
-        t, total = math.sqrt(abs(logs[i])) * (2 / _REACH) - 1, 0.0
-        for index in range(_DEGREE + 1):
-            total = total * t + _COEFFICIENTS[index]
-        logs[i] = total * (2 * uniforms[i] - 1)
+@compiled
+def _in_place(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = normal_score(values[i])

@@ -12,8 +12,7 @@ from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.numerics.intervals import Interval
-from msrm.risk.numerics.normal_scores import normal_scores
-from msrm.risk.numerics.points import KroneckerStream
+from msrm.risk.numerics.points import Stream, power_of_two
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
 from msrm.risk.types import LEAST, Floats, Mask, Note
@@ -51,8 +50,8 @@ def adequacy(
     """Of (members,) capital. Its numerical error is carried into the intervals.
 
     On scenarios they are those of the data's sampling error, for the capital as it stands. Capital that nothing bounds
-    is also taken as it stands. With `rough_draws`, a mixture's sampled values are counted in that many plain draws
-    where those suffice, and have no intervals.
+    is also taken as it stands. With `rough_draws`, a mixture's sampled values are counted in about that many plain
+    draws where those suffice, and have no intervals.
     """
     levels = np.append(capital.value, [total.value, total.value, 0])
     errors = np.append(capital.half_width, [total.half_width, total.half_width, 0])
@@ -109,17 +108,16 @@ def _counted(
     """The share of plain draws above each level, unless one is too rare for them."""
     if not 0 < draws * max(model.dimension, model.size) <= _MOST_ROUGH_CELLS:
         return None
-    points = KroneckerStream(model.dimension, options.seed, options.key).draw(draws)
-    hits = np.count_nonzero(figures(model.sample(normal_scores(points))) > levels, axis=0)
-    return Intervals.around(hits / draws, np.inf) if hits.min() >= _FEWEST_ROUGH_HITS else None
+    scores = Stream(model.dimension, "sobol", options.seed, options.key).scores(power_of_two(1.5 * draws))
+    hits = np.count_nonzero(figures(model.sample(scores)) > levels, axis=0)
+    return Intervals.around(hits / len(scores), np.inf) if hits.min() >= _FEWEST_ROUGH_HITS else None
 
 
 def _sampled(
     model: Simulated, figures: Figures, levels: Floats, errors: Floats, with_excess: int, options: SamplingOptions
 ) -> tuple[Intervals, Intervals]:
     """The first `with_excess` figures are the members' own losses, whose excess is held to the tolerance too."""
-    simulation = TailSimulation(model, figures, options)
-    simulation.aim(lambda *_: levels)
+    simulation = TailSimulation(model, figures, lambda *_: levels, options)
     riskless = np.zeros(len(levels), dtype=bool)
     riskless[:with_excess] = (model.sd == 0)[:with_excess]
     for round_, curves in enumerate(simulation.curves(levels - errors, levels + errors, 2), 1):

@@ -89,12 +89,12 @@ def _one_of_each(by_figure: list[tuple[Note, ...]], name_members: bool) -> tuple
 
 
 def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
-    simulation, own = TailSimulation(model, figures, options), figures is _themselves
-    pilot, weights = simulation.aim(partial(tail_quantile, tail=rule.tail))
+    simulation = TailSimulation(model, figures, partial(tail_quantile, tail=rule.tail), options)
+    pilot, weights, own = simulation.pilot.figures, simulation.pilot.weights, figures is _themselves
     low, high = (tail_quantile(pilot, weights, share * rule.tail) for share in _BAND)
     high = np.where(high > low, high, pilot.max(axis=0))
     # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
-    sd, rtol = np.sqrt(weights @ np.square(pilot - weights @ pilot / weights.sum())), max(options.rtol, SAMPLED_RTOL)
+    sd, rtol = simulation.pilot.sd, max(options.rtol, SAMPLED_RTOL)
     for round_, curves in enumerate(simulation.curves(low, high, _BINS, rule.tail if own else None), 1):
         found = _read(curves, rule, low == pilot.min(axis=0))
         errors = found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sd), LEAST)

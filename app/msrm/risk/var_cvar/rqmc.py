@@ -5,26 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msrm.risk.numerics.budget import BUDGET
+from msrm.risk.importance.doubling import REPLICATIONS, STOPPING_ALLOWANCE, Doubling
 from msrm.risk.numerics.intervals import Interval
-from msrm.risk.numerics.points import Stream
 from msrm.risk.numerics.sample_statistics import tail_quantile
+from msrm.risk.numerics.work import BUDGET, work
 from msrm.risk.runtime import report
 from msrm.risk.types import LEAST, TINY, Floats, Note
 from msrm.risk.var_cvar.histogram import Band, Histogram, TailEstimates, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, Method, TailOptions, TailRisk, not_converged
 
-REPLICATIONS = 16
 # With 95 % confidence, an event that `n` draws missed has a probability under this over `n`.
 RULE_OF_THREE = 3
-# The first round is worth about the fixed cost of the pilot and the scrambles, within these bounds on its points.
-_FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
-# A book so large that it affords less still gets this share of the budget after its pilot, and this many points.
-_LEAST_SHARE, _FEWEST_POINTS = 1 / 3, 8
 # With fewer draws in the tail the replications are too skewed for Student's intervals.
 _ENOUGH_HITS = 500
-# Stopping at the first narrow interval favours a spread that is low by chance. This gives the coverage back.
-_STOPPING_ALLOWANCE = 1.25
 # What no draw reached is estimated along the axes only, and counts this many times.
 _UNSEEN_ALLOWANCE = 2
 # A new band reaches this many half-widths of VaR, and is replaced once it reaches ten times as many.
@@ -36,10 +29,8 @@ _STALE_MARGIN = 1.01
 _PILOT_DOUBT = 0.04
 # Neither side of a band is under this share of the whole.
 _LEAST_SIDE = 1e-3
-# Numbers in one block of draws, which keeps a block in the cache.
-_BLOCK = 2**16
-# The numbers that a point needs beside its quantities and uniforms, and the fewest points in a block.
-_SCRATCH, _LEAST_BLOCK = 32, 64
+# The numbers that a draw's place in the histogram takes.
+_SCRATCH = 10
 # Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
 _ROUNDING = 1e-14
 _FLOOR = 1e-11
@@ -67,8 +58,7 @@ class TailSampler(ABC):
     band: Band
     """The first guess."""
     cost: float
-    """The work of one point."""
-    pilot_work: float
+    """The `work` of `draw` for one point."""
     jumps: bool = False
     """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
     auxiliaries: int = 0
@@ -93,42 +83,33 @@ def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BU
     It stops at the tolerance, or before a doubling that would take the work beyond `budget`.
     """
     quantities = sampler.auxiliaries + sum(group.count for group in sampler.groups.values())
-    block = 2 ** int(np.log2(max(_BLOCK / (quantities + sampler.dimension + _SCRATCH), _LEAST_BLOCK)))
-    affordable = max(budget - sampler.pilot_work, _LEAST_SHARE * budget) / (REPLICATIONS * sampler.cost)
-    first = np.clip(_FIRST_WORK / (REPLICATIONS * sampler.cost), *_FIRST_POINTS)
-    target = 2 ** int(np.log2(max(min(first, affordable / 4), _FEWEST_POINTS)))
-    band, points, spent, rounds, evaluations = sampler.band, 0, 0, 0, 0
+    cost, width = sampler.cost + work(values=_SCRATCH), quantities + _SCRATCH
+    doubling = Doubling(sampler.dimension, width, cost, options.sequence, (options.seed,), budget)
+    band, evaluations = _resolvable(sampler.band, sampler), 0
+    histogram = Histogram(band, REPLICATIONS, quantities)
     while True:
-        if points == 0:
-            band = _resolvable(band, sampler)
-            histogram = Histogram(band, REPLICATIONS, quantities)
-            streams = [
-                Stream(sampler.dimension, options.sequence, options.seed, 1 + rounds, r) for r in range(REPLICATIONS)
-            ]
-        for replication, stream in enumerate(streams):
-            for start in range(points, target, block):
-                draws = sampler.draw(stream.draw(min(block, target - start)), band)
-                histogram.add(replication, draws)
-                evaluations += len(draws.losses)
-        spent, points, rounds = spent + target - points, target, rounds + 1
+        for replication, uniforms in doubling.round():
+            draws = sampler.draw(uniforms, band)
+            histogram.add(replication, draws)
+            evaluations += len(draws.losses)
         missed = _UNSEEN_ALLOWANCE * sampler.unseen(band.centre)[0]
-        estimates = histogram.read(points, options, sampler.groups[CONTRIBUTIONS].count, missed)
+        estimates = histogram.read(doubling.points, options, sampler.groups[CONTRIBUTIONS].count, missed)
         estimates = sampler.completed(estimates, band)
-        result = replace(_result(estimates, sampler, options, points), evaluations=evaluations)
+        result = replace(_result(estimates, sampler, options, doubling.points), evaluations=evaluations)
         error, name = result.worst_error(options.rtol)
-        report("tail", rounds, error)
+        report("tail", doubling.rounds, error)
         if error <= 1 and estimates.hits >= _ENOUGH_HITS:
             return result
-        if spent + points > affordable:
+        if not doubling.affordable:
             notes = [not_converged(error, name)] if error > 1 else []
             notes += [_few_hits(estimates.hits)] if estimates.hits < _ENOUGH_HITS else []
             return replace(result, converged=False, notes=tuple(notes))
-        target, var = 2 * points, estimates.var
-        lost = not band.low <= var.value <= band.high
-        needed = _resolvable(_band_around(var, _STALE_REACH), sampler)
+        lost = not band.low <= estimates.var.value <= band.high
+        needed = _resolvable(_band_around(estimates.var, _STALE_REACH), sampler)
         stale = band.high - band.low > _STALE_MARGIN * (needed.high - needed.low)
-        if (lost or stale) and spent + target <= affordable:
-            band, points = _band_around(var, _BAND_REACH), 0
+        if (lost or stale) and doubling.restart():
+            band = _resolvable(_band_around(estimates.var, _BAND_REACH), sampler)
+            histogram = Histogram(band, REPLICATIONS, quantities)
 
 
 def pilot_band(losses: Floats, weights: Floats, tail: float) -> Band:
@@ -164,13 +145,13 @@ def _result(estimates: TailEstimates, sampler: TailSampler, options: TailOptions
         largest = np.abs(values).max()
         extra = missed + min(displaced, 1.0) * largest if name == CONTRIBUTIONS else blur * largest
         negligible = _NEGLIGIBLE * sampler.typical[start : start + group.count].max()
-        widths = _STOPPING_ALLOWANCE * widths + extra + _ROUNDING * group.size
+        widths = STOPPING_ALLOWANCE * widths + extra + _ROUNDING * group.size
         parts[name] = EstimateVector(values, widths, _FLOOR * group.size, negligible)
         start += group.count
     rounding = _ROUNDING * sampler.groups[CONTRIBUTIONS].size
 
     def widened(found: Interval, upwards: float) -> Interval:
-        below, above = _STOPPING_ALLOWANCE * np.array([found.value - found.low, found.high - found.value]) + rounding
+        below, above = STOPPING_ALLOWANCE * np.array([found.value - found.low, found.high - found.value]) + rounding
         return Interval(found.value, float(found.value - below), float(found.value + above + upwards))
 
     return TailRisk(

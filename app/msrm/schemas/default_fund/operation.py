@@ -23,7 +23,13 @@ from msrm.schemas.operation import Operation
 from msrm.schemas.portfolio.members import build_members
 from msrm.schemas.portfolio.resampling import check_resamples
 
-_FIELDS = FIELDS | {"total": "size", "lower": "floor", "measure": "loss", "threshold": "size"}
+_FIELDS = FIELDS | {
+    "total": "size",
+    "lower": "floor",
+    "measure": "loss",
+    "threshold": "size",
+    "split_level": "split_level",
+}
 
 
 def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:

@@ -14,6 +14,7 @@ from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.types import IllPosedError
 from service_tests.risk.allocation.sampling.coverage import BOOKS, normal, observed, simulated
+from service_tests.risk.allocation.sampling.far_funds import misses
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 
 DATA = factor_data(np.random.default_rng(1), 400, 3)
@@ -91,3 +92,10 @@ def test_a_total_far_in_the_tail_is_reached_by_importance_sampling(method, chanc
     assert solution.converged
     assert solution.work.evaluations < 5e5
     assert (np.abs(solution.allocation - quantiles) <= 2 * solution.allocation_error).all()
+
+
+@pytest.mark.parametrize("seed", [0, 7, 11, 19, 22, 30, 37])
+def test_a_fund_far_in_a_t_copulas_tail_has_the_split_of_the_exact_student(seed):
+    reply, errors = misses(seed, confidence=0.9999, rtol=0.03)
+    assert (reply.diagnostics.converged, reply.warnings) == (True, [])
+    assert errors.max() <= 1

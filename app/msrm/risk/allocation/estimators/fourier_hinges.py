@@ -7,12 +7,11 @@ from scipy import sparse
 
 from msrm.risk.allocation.estimators.base import ConstraintEstimate
 from msrm.risk.allocation.layout import POOLED, VALUE
-from msrm.risk.allocation.sampling.directions import sparse_rows
 from msrm.risk.compiled import compiled
 from msrm.risk.fourier.point_sets import Randomisation
 from msrm.risk.fourier.standardised import Standardised, gaussian_first
 from msrm.risk.fourier.univariate import PartialMoments, choose_sides
-from msrm.risk.losses.base import Hinges
+from msrm.risk.losses.base import Hinges, sparse_rows
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import Floats, Ints, Mask
 

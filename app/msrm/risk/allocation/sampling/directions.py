@@ -1,18 +1,10 @@
 """Compiled loops over the sparse directions of a loss's hinges."""
 
 import numpy as np
-from scipy import sparse
 
 from msrm.risk.compiled import compiled
-from msrm.risk.types import Floats, Ints
-
-# Row `k` has the `entries` at the `members` from `starts[k]` to `starts[k + 1]`.
-SparseRows = tuple[Ints, Ints, Floats]
-
-
-def sparse_rows(directions: sparse.csr_array) -> SparseRows:
-    """Where each row starts, and the entries' members and values, as a kernel takes them."""
-    return directions.indptr.astype(np.int64), directions.indices.astype(np.int64), directions.data
+from msrm.risk.losses.base import SparseRows
+from msrm.risk.types import Floats
 
 
 @compiled

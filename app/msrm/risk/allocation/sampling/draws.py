@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
-from msrm.risk.allocation.sampling.sample import block_rows, power_of_two
-from msrm.risk.importance.proposal import MixtureProposal
+from msrm.risk.allocation.sampling.sample import block_rows
+from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.numerics.budget import BUDGET
-from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.points import Stream, power_of_two
+from msrm.risk.numerics.work import BUDGET, work
 from msrm.risk.types import Floats, IllPosedError
 
 # With 16, the skewness of a Sobol mean cost several points of coverage. More would shorten each sequence.
@@ -19,12 +18,8 @@ REPLICATIONS = 32
 # A Sobol mean's error comes from its most extreme draw, so it stays skewed however many points there are, and the
 # replications that would show this are the ones that are missing. At least this skewness is assumed.
 _SKEW_OF_KINKS, _SKEW_OF_EXPONENTIALS = 0.75, 2.5
-# Measured costs in the units of `BUDGET`: of a uniform turned into a factor, of a member's residual, of a product.
-_PER_UNIFORM, _PER_MEMBER, _PER_PRODUCT = 40.0, 25.0, 0.08
-# Of scrambling one dimension of a Sobol sequence, of a step's fixed work, and of an entry of the Hessian in a step.
-_PER_SCRAMBLE, _PER_STEP, _PER_ENTRY = 40e3, 3e5, 3.0
-# Of one oblique hinge on one draw, streamed and solved exactly.
-_PER_HINGE, _PER_STORED_HINGE = 1.0, 40.0
+# The calls that scramble one dimension of a Sobol sequence, and those of one step of the solver.
+_SCRAMBLE_CALLS, _STEP_CALLS = 20, 150
 # The most oblique hinges, which are the pairs of 316 members, and the most of them times scenarios. An exact solve
 # keeps about 50 groups of scenarios a hinge, so the first bounds its memory, and the second its time.
 _MAX_HINGES, _MAX_HINGE_CELLS = 50_000, 10**9
@@ -37,28 +32,19 @@ _LEAST_POINTS = 8
 
 
 class Replication:
-    """One replication. Those that differ in `key` are independent. Without a proposal, it draws the model itself."""
+    """One replication. Those that differ in `key` are independent."""
 
-    def __init__(
-        self, model: Simulated, options: AllocationOptions, proposal: MixtureProposal | None, *key: int
-    ) -> None:
-        self._proposal = proposal
-        self._model, self._rows = model, block_rows(max(model.size, model.dimension))
+    def __init__(self, model: Simulated, options: AllocationOptions, proposal: Proposal, *key: int) -> None:
+        self._model, self._proposal, self._rows = model, proposal, block_rows(max(model.size, model.dimension))
         self._stream = Stream(
-            model.dimension + (proposal is not None),
-            "random" if options.sequence == "random" else "sobol",
-            options.seed,
-            *key,
+            proposal.uniforms, "random" if options.sequence == "random" else "sobol", options.seed, *key
         )
 
     def take(self, count: int) -> Iterator[tuple[Floats, Floats]]:
         """The next `count` draws and their likelihood ratios, in blocks whose lengths are powers of two."""
         while count:
             rows = min(self._rows, power_of_two(count))
-            if self._proposal:
-                scores, ratios = self._proposal.move(self._stream.draw(rows))
-            else:
-                scores, ratios = self._stream.scores(rows), np.ones(rows)
+            scores, ratios = self._proposal.move(self._stream.draw(rows))
             yield self._model.sample(scores), ratios
             count -= rows
 
@@ -82,8 +68,8 @@ def most_steps(problem: AllocationProblem, options: AllocationOptions) -> int:
 
 def _step_cost(problem: AllocationProblem) -> float:
     """A projection on bounds factors the Hessian a few times."""
-    size, bounded = problem.loss.size, np.isfinite([problem.lower, problem.upper]).any()
-    return float(_PER_STEP + _PER_ENTRY * size**2 + bounded * _PER_PRODUCT * size**3)
+    size, bounded = problem.loss.size, bool(np.isfinite([problem.lower, problem.upper]).any())
+    return work(calls=_STEP_CALLS, functions=size**2, products=bounded * size**3)
 
 
 class SamplingBudget:
@@ -92,12 +78,12 @@ class SamplingBudget:
     def __init__(self, problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
         size, dimension, loss = model.size, model.dimension, problem.loss
         coupled = loss.coupling > 0 or (loss.exponentials is not None and loss.exponentials.power == 2)
-        products = dimension * (dimension + size) + coupled * size * size / 2
-        shifts, scrambling = replications(options), _PER_SCRAMBLE * dimension * (options.sequence == "sobol")
-        self._per_point = shifts * (_PER_UNIFORM * (dimension + 1) + _PER_MEMBER * size + _PER_PRODUCT * products)
-        self._per_point += shifts * _PER_HINGE * _oblique_count(problem)
-        self._per_stored_point = self._per_point + shifts * _PER_STORED_HINGE * _oblique_count(problem)
-        self._per_stage = shifts * (scrambling + _PER_STEP + steps * _step_cost(problem))
+        shifts, hinges = replications(options), _oblique_count(problem)
+        residual = work(values=dimension + size, steps=hinges, products=coupled * size * size / 2)
+        self._per_point = shifts * (model.cost + residual)
+        self._per_stored_point = self._per_point + shifts * work(values=2 * hinges)
+        calls = _STEP_CALLS + _SCRAMBLE_CALLS * dimension * (options.sequence == "sobol")
+        self._per_stage = shifts * (work(calls=calls) + steps * _step_cost(problem))
         self._left = BUDGET
 
     @property
@@ -136,14 +122,7 @@ def check_hinges(problem: AllocationProblem) -> None:
 
 
 def check_draws(problem: AllocationProblem, model: Simulated, options: AllocationOptions, steps: int) -> None:
-    """Refuse a sequence or a fixed budget that cannot be run."""
-    if options.sequence == "sobol" and model.dimension > (most := scipy.stats.qmc.Sobol.MAXDIM - 1):
-        raise IllPosedError(
-            "<<sequence>>",
-            "too_large",
-            f"A draw takes {model.dimension:,} uniforms, and Sobol points have at most {most:,}. "
-            "Set <<sequence>> to random.",
-        )
+    """Refuse a fixed budget that cannot be run."""
     shifts, points = replications(options), options.points or _LEAST_POINTS
     if points > (limit := SamplingBudget(problem, model, options, steps).points):
         raise IllPosedError(
@@ -154,9 +133,7 @@ def check_draws(problem: AllocationProblem, model: Simulated, options: Allocatio
         )
 
 
-def stacked(
-    model: Simulated, options: AllocationOptions, proposal: MixtureProposal | None, points: int, key: int
-) -> Scenarios:
+def stacked(model: Simulated, options: AllocationOptions, proposal: Proposal, points: int, key: int) -> Scenarios:
     """`points` draws of each replication, one replication after another."""
     streams = (Replication(model, options, proposal, key, shift) for shift in range(replications(options)))
     data, ratios = map(

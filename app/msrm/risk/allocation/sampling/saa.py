@@ -23,7 +23,7 @@ from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, Resi
 from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
-from msrm.risk.importance.proposal import MixtureProposal
+from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.types import EPSILON, Floats
 
@@ -51,7 +51,7 @@ class Stage:
     bandwidths: KinkBandwidths
     kkt: LinearisedKkt
     points: int
-    proposal: MixtureProposal | None
+    proposal: Proposal
     settled: bool = True
     remainder: Floats | float = 0.0
 
@@ -78,7 +78,7 @@ def stored_stage(
     options: AllocationOptions,
     points: int,
     key: int,
-    proposal: MixtureProposal | None,
+    proposal: Proposal,
 ) -> Stage:
     """The exact optimum of `points` draws from each replication. Stages that differ in `key` are independent."""
     sample = stacked(model, options, proposal, points, key)

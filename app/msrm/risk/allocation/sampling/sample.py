@@ -5,17 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.numerics.points import power_of_two
 from msrm.risk.types import EPSILON, Floats
 
 # A block of this many cells and its temporaries stay in the second-level cache.
 BLOCK_CELLS = 2**15
 # Fewer rows than this make the products that build a Hessian slow.
 MIN_BLOCK_ROWS = 256
-
-
-def power_of_two(limit: int) -> int:
-    """The largest that is at most `limit`, and at least 1."""
-    return 1 << max(limit, 1).bit_length() - 1
 
 
 def block_rows(columns: int) -> int:

@@ -16,12 +16,12 @@ from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, repl
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
-from msrm.risk.allocation.sampling.sample import power_of_two
 from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
 from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE
 from msrm.risk.importance.pilots import aim
-from msrm.risk.importance.proposal import MixtureProposal
+from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.points import power_of_two
 from msrm.risk.runtime import report
 from msrm.risk.types import Floats, Mask, Note
 
@@ -61,7 +61,7 @@ class SampleSizeControl:
         self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
         self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.stored_points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
-        self.proposal: MixtureProposal | None = None
+        self.proposal = Proposal.unmoved(model.dimension)
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
@@ -161,7 +161,7 @@ class SampleSizeControl:
     def _next_points(self, last: Stage, wanted: float) -> int:
         """A power of two, which makes a Sobol net. Under a proposal that gains little, so any multiple will do."""
         least = max(wanted / last.points, 2)
-        if not self.proposal:
+        if not len(self.proposal.shares):
             growth = min(_MARGIN * self._error(last), _MAX_GROWTH) ** (1 / _RATES[self.options.sequence])
             doublings = math.ceil(math.log2(min(max(growth, least), _MAX_GROWTH)))
             return min(last.points << doublings, power_of_two(self.budget.points))

@@ -20,8 +20,8 @@ from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.inference.skew_adjusted import SkewAdjustedInterval
 from msrm.risk.allocation.sampling.saa import Stage, boxed_step, equalise_subgradients, residual, streamed_stage
-from msrm.risk.allocation.sampling.sample import power_of_two
 from msrm.risk.models.base import Simulated
+from msrm.risk.numerics.points import power_of_two
 from msrm.risk.types import Floats
 
 # A batch has at least this many draws, of the thinnest tail that matters, for each step of the run. The bias from the

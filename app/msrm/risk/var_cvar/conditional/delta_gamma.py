@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from msrm.risk.numerics.work import work
 from msrm.risk.types import Floats
 from msrm.risk.var_cvar.conditional.separable import GRID, SeparableBook
 from msrm.risk.var_cvar.result import CONTRIBUTIONS
 from msrm.risk.var_cvar.rqmc import OutputGroup
-
-# The work of one draw, in the unit of `BUDGET`: for each factor, and for each pair of factors.
-_FACTOR_COST, _PAIR_COST = 15, 1 / 8
 
 
 class QuadraticBook(SeparableBook):
@@ -31,7 +29,7 @@ class QuadraticBook(SeparableBook):
             CONTRIBUTIONS: OutputGroup(len(mean) + (constant != 0), abs(constant) + float(typical @ slopes)),
             "mean": OutputGroup(len(mean), float(slopes.max())),
         }
-        self.cost = len(mean) * (_FACTOR_COST + _PAIR_COST * len(mean))
+        self.cost = work(values=len(mean), products=2 * len(mean) ** 2)
         shares = self.groups[CONTRIBUTIONS].count
         self.owners = np.full(shares + len(mean), -1)
         # The log density's derivative in the mean is `root'^-1 z`. A singular covariance leaves no density.

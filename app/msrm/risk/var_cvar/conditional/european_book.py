@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from msrm.risk.numerics.work import work
 from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
@@ -23,8 +24,6 @@ _MOST_KINKS = 40
 _MOST_FOR_FINE_GRID = 64
 # A price that deviates less has no density that a likelihood ratio could use.
 _LEAST_DEVIATION = 1e-6
-# The work of one draw, in the unit of `BUDGET`.
-_OPTION_COST, _ASSET_COST = 11, 22
 
 
 class EuropeanBook(SeparableBook):
@@ -50,7 +49,7 @@ class EuropeanBook(SeparableBook):
             "volatility": OutputGroup(assets, size * math.sqrt(longest)),
             "drift": OutputGroup(assets, size * market.horizon),
         }
-        self.cost = _OPTION_COST * len(contracts) + _ASSET_COST * assets
+        self.cost = work(values=assets, functions=3 * len(contracts))
         self._deviations = market.volatility * math.sqrt(market.horizon)
         self.kinks = self._kinks(contracts)
         self.owners = np.concatenate([self._later.assets, [-1], np.tile(np.arange(assets), 3)])

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from msrm.risk.numerics.normal_scores import normal_scores
 from msrm.risk.numerics.quantile_tables import radius
 from msrm.risk.types import Floats, Ints, Mask
 
 # Where a line is first looked at, in normal scores. Beyond the ends lies a probability of 1e-12.
 _NODES = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
-# No position is further out than this probability, whose complement a double can still hold.
-_RAREST = 1e-16
 # At an open end of a line, this share of the draws is pushed outwards, with weights that fall to 0. An unbounded loss
 # then has a bounded integrand, without which one extreme draw would skew every replication.
 _OUTERMOST = 1 / 4
@@ -75,7 +74,7 @@ class LineSampler(ABC):
         depths = depths[outer]
         uniforms[outer] += np.sign(uniforms[outer] - 0.5) * _OUTERMOST * depths * (1 - depths) ** 2
         weights[outer] *= depths * (4 - 3 * depths)
-        positions = self._position(-special.ndtri(np.clip(beyond + uniforms * masses, _RAREST, 1 - _RAREST)))
+        positions = self._position(-normal_scores(beyond + uniforms * masses))
         scores = batch.bases[lines] + positions[:, None] * batch.directions[lines]
         return positions, scores, weights * self._reweigh(batch.weight_parameters[lines], positions, scores)
 
@@ -113,7 +112,7 @@ class ParallelLines(LineSampler):
         return np.asarray(np.abs(axes[:, 0]) > _ALONG)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
-        scores, stretch = special.ndtri(uniforms[:, 1:]), self.stretch[1:]
+        scores, stretch = normal_scores(uniforms[:, 1:]), self.stretch[1:]
         weights = np.exp(np.log(stretch).sum() - np.square(scores) @ (stretch**2 - 1) / 2) / 2
         bases = (scores * stretch) @ axes[:, 1:].T
         directions = np.tile(axes[:, 0], (2 * len(bases), 1))
@@ -139,7 +138,7 @@ class DirectionalSampling(LineSampler):
         return len(self.basis) + 1
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
-        scores = special.ndtri(uniforms[:, 1:])
+        scores = normal_scores(uniforms[:, 1:])
         stretched = scores * self.stretch
         length = np.linalg.norm(stretched, axis=1)
         # The density of the direction of a stretched normal vector, against the uniform one on the sphere.
@@ -184,7 +183,7 @@ class CoordinateLines(LineSampler):
         return np.full(len(axes), True)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
-        scores, chosen = special.ndtri(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
+        scores, chosen = normal_scores(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
         along = self.loadings[chosen.astype(np.int64)]
         bases = (scores - along * (scores * along).sum(axis=1, keepdims=True)) @ axes.T
         return LineBatch(

@@ -9,9 +9,10 @@ missed costs variance, and never bias.
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from msrm.risk.numerics.normal_scores import normal_scores
 from msrm.risk.numerics.points import Stream
+from msrm.risk.numerics.work import work
 from msrm.risk.types import Floats
 from msrm.risk.var_cvar.conditional.active_subspace import NETS, PilotSample, SubspacePilot
 from msrm.risk.var_cvar.conditional.far_shifts import FarShifts
@@ -29,15 +30,8 @@ _MANY_DIRECTIONS = range(13, 129)
 _TIE = 1e-13
 # The pilot's draws in the tail on which each sensitivity's estimator is chosen.
 _CHOICE_DRAWS = 256
-
-# Work, in the unit of `BUDGET`. Of a draw beside the book's: fixed, a score, and a score's likelihood ratios.
-_DRAW_COST, _SCORE_COST, _RATIO_COST = 250, 12, 30
-# Of a look into the table, fixed and for each curve, and the looks that find a crossing without and with jumps.
-_LOOK_COST, _CURVE_COST, _ROOT_LOOKS = 3, 2.5, {False: 5, True: 12}
-# Of a uniform with its normal score, and of a product in a matrix product.
-_UNIFORM_COST, _PRODUCT_COST = 30, 1 / 16
-# Of a step of the pilot: for the cube of the rank, and for each score of each point.
-_FACTORISATION_COST, _PILOT_SCORE_COST = 1.5, 500
+# The looks into the table that find a crossing, and the numbers that place and weigh a draw.
+_ROOT_LOOKS, _PER_DRAW = 6, 8
 
 
 class ConditionalSampler(TailSampler):
@@ -54,7 +48,7 @@ class ConditionalSampler(TailSampler):
             book.loadings, self._table, None if guide is None else LossTable(guide), uniforms[:count], self._noise
         )
 
-        points = special.ndtri(uniforms[:, :rank])
+        points = normal_scores(uniforms[:, :rank])
         losses = self._table.values(points @ book.loadings.T)
         trial = PilotSample(
             points, losses, np.full(len(points), 1 / len(points)), np.zeros(len(points), dtype=np.int64)
@@ -78,8 +72,6 @@ class ConditionalSampler(TailSampler):
         self._far = FarShifts(probes, ~self._lines.covers(self._axes), self.band.high + self._noise, self._tail, scale)
         self.dimension = self._lines.dimension + (self._far.copies > 0)
         self.cost = (1 + self._far.copies) * self._point_cost(len(trial.losses) / count)
-        step_work = _FACTORISATION_COST * rank**3 + count * scores * (rank + _PILOT_SCORE_COST)
-        self.pilot_work = len(pilot_tails(options.tail)) * step_work
 
     def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
         batch = self._lines.batch(uniforms[:, : self._lines.dimension], self._axes)
@@ -108,10 +100,7 @@ class ConditionalSampler(TailSampler):
         scores, rank = self._book.loadings.shape
         kinks = len(self._table.kinks.places)
         draws = 2 * strata - 2
-        looks = 2 * (len(self._lines.nodes) + kinks) + _ROOT_LOOKS[self.jumps] * draws
-        ratio = scores * (_RATIO_COST + _PRODUCT_COST * scores) if self.auxiliaries else 0
-        return float(
-            draws * (self._book.cost + ratio + _SCORE_COST * scores + _DRAW_COST)
-            + looks * (_CURVE_COST * scores + _LOOK_COST)
-            + rank * (_UNIFORM_COST + _PRODUCT_COST * scores)
-        )
+        looks = 2 * (len(self._lines.nodes) + kinks) + _ROOT_LOOKS * draws
+        ratios = scores * bool(self.auxiliaries)
+        each = self._book.cost + work(values=scores + ratios + _PER_DRAW, products=scores * ratios)
+        return draws * each + work(values=rank, functions=looks * scores, products=rank * scores)

@@ -7,9 +7,9 @@ scenarios.
 
 import numpy as np
 
-from msrm.risk.allocation.sampling.directions import SparseRows, project, sparse_rows
+from msrm.risk.allocation.sampling.directions import project
 from msrm.risk.compiled import compiled
-from msrm.risk.losses.base import Hinges
+from msrm.risk.losses.base import Hinges, SparseRows, sparse_rows
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Floats, Ints, Mask
 

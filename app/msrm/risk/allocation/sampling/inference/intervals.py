@@ -129,7 +129,7 @@ def nearer_the_body(problem: AllocationProblem) -> str:
     """The remedy for an optimum that lies too far in the tail."""
     if problem.total is None:
         return "raise <<scale>> or <<threshold>>"
-    return "raise <<scale>>" if problem.loss.exponentials else "split a smaller total"
+    return "raise <<scale>>" if problem.loss.exponentials else "bring the split nearer to the body with <<split_level>>"
 
 
 def room(problem: AllocationProblem, point: Floats) -> Floats:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from msrm.risk.allocation.sampling.directions import SparseRows, gram, project, sparse_rows
+from msrm.risk.allocation.sampling.directions import gram, project
 from msrm.risk.allocation.sampling.exact.optimum import ObliqueTies
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidth
 from msrm.risk.compiled import vectorised
-from msrm.risk.losses.base import Hinges
+from msrm.risk.losses.base import Hinges, SparseRows, sparse_rows
 from msrm.risk.types import Floats
 
 # A Newton step moves a hinge on an atom by about the atom's width. Within this many widths it is still on it.
