@@ -52,7 +52,7 @@ def make_stand_in(buildah, clone, folder):
     output(*buildah, "commit", "--rm", "--format=docker", container, base)
     shutil.rmtree(system)
     backend = tomllib.loads((clone / "pyproject.toml").read_text())["build-system"]["requires"]
-    download = sys.executable, "-m", "pip", "download", "--only-binary=:all:", f"--python-version={python}"
+    download = sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", f"--python-version={python}"
     output(*download, f"--dest={wheels}", f"--requirement={clone}/requirements/runtime.txt", *backend)
     return wheels
 
@@ -88,7 +88,7 @@ def test_the_image_builds_and_serves_as_its_own_user(buildah, clone, tmp_path):
         try:
             try_out(service)
             assert healthy()
-            server = next(each for each in service.descendants() if "/opt/msrm/bin/msrm" in each.cmdline())
+            server = next(each for each in service.descendants() if each.cmdline()[0].startswith("/opt/msrm/"))
             assert {each.uids().effective for each in (server, *server.children(recursive=True))} == {USER}
             copies = output("find", f"/proc/{server.pid}/root/tmp/", "-name", "*.nbc").split()
             assert len(copies) == len(built), "something was compiled after the build"
