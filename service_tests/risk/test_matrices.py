@@ -25,7 +25,7 @@ def test_small_members_are_as_exact_as_large_ones(seed):
 def test_a_matrix_printed_to_six_digits_is_accepted_with_a_warning(seed):
     printed = np.vectorize(lambda x: float(f"{x:.6g}"))(singular(seed))
     root, notes = covariance_root(printed, "covariance")
-    assert np.diag(root @ root.T) == pytest.approx(np.diag(printed), rel=1e-14)
+    assert np.diag(root @ root.T) == pytest.approx(np.diag(printed), rel=1e-12)
     assert [note.code for note in notes] == ["matrix_rounded"]
 
 

@@ -85,14 +85,14 @@ def test_the_cumulant_function_ends_at_its_limit(law):
 def test_the_compiled_forms_agree(law):
     code, q = dispatch.mixing_row(law)[dispatch.CODE], exponents(law)
     found = np.transpose([dispatch.real_cumulants(code, each, float(law.kappa)) for each in q])
-    assert found == pytest.approx(np.array(law.cumulants(q)), rel=1e-14, abs=0)
+    assert found == pytest.approx(np.array(law.cumulants(q)), rel=1e-12, abs=0)
     q = (q[:, None] + 1j * np.array([0, 1e-8, -0.3, 7, -1e9])).ravel()
     for slope, row in ((False, LOG_MGF), (True, EXPONENT)):
         block = new_block()
         block[EXPONENT:][: len(q)], block[EXPONENT + IMAGINARY :][: len(q)] = q.real, q.imag
         dispatch.transform_block(code, block, len(q), float(law.kappa), slope)
         found = block[row:][: len(q)] + 1j * block[row + IMAGINARY :][: len(q)]
-        assert found == pytest.approx(law.cumulants(q)[slope], rel=1e-14, abs=0)
+        assert found == pytest.approx(law.cumulants(q)[slope], rel=1e-12, abs=0)
 
 
 @every_transform

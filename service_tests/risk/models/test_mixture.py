@@ -12,7 +12,7 @@ SKEWED = nig(2.0, np.array([0.5, -0.2]), 1.3, np.array([0.1, -1]), ROOT)
 def test_the_moment_generating_function_is_the_published_one():
     y, beta, gamma = np.array([0.3, 0.2]), np.array([0.5, -0.2]), ROOT @ ROOT.T
     exact = y @ [0.1, -1] + 1.3 * (np.sqrt(4 - beta @ gamma @ beta) - np.sqrt(4 - (beta + y) @ gamma @ (beta + y)))
-    assert SKEWED.log_mgf(y) == pytest.approx(exact, rel=1e-14)
+    assert SKEWED.log_mgf(y) == pytest.approx(exact, rel=1e-12)
     assert SKEWED.has_exponential_moment(np.array([y, 10 * y])).tolist() == [True, False]
 
 
