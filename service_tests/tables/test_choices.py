@@ -67,6 +67,7 @@ CASES = {
         {
             "zeros=total_loss": [[0.25, -0.5], [0.5, -1], [-0.2, 0]],
             "changes=absolute": [[2, -2], [5, -2], [-3, 0]],
+            "absolute=B": [[0.25, -2], [0.5, -2], [-0.2, 0]],
             "ignore=B": [[0.25], [0.5], [-0.2]],
         },
     ),
@@ -76,7 +77,7 @@ CASES = {
             "Date,Ticker,Close\n20240115,A,8\n20240115,B,4\n20240116,A,10\n20240116,B,0\n20240117,A,15\n",
             PRICES,
         ),
-        {"zeros=total_loss": [[0.25, -1], [0.5, 0]], "changes=absolute": [[2, -4]]},
+        {"zeros=total_loss": [[0.25, -1], [0.5, 0]], "changes=absolute": [[2, -4]], "absolute=B": [[0.25, -4]]},
     ),
     "a zero for no price": (
         ("scenarios", dated("8", "0", "10", headings="A"), PRICES),
@@ -136,11 +137,21 @@ CASES = {
     ),
     "risk types": (
         ("positions", "Portfolio,RiskType,Qualifier,Amount\nx,Delta,A,10\nx,Vega,A,3\nx,Vega,A,1\n", {}),
-        {"factor=Qualifier,RiskType": [[10, 4]], "factor=Qualifier": [[14]]},
+        {
+            "factor=Qualifier,RiskType": [[10, 4]],
+            "factor=Qualifier": [[14]],
+            "where=RiskType:Delta": [[10]],
+            "where=RiskType:Vega": [[4]],
+        },
     ),
     "risk types of two members": (
         ("positions", "Desk,Risk Type,Underlying,Amount\nx,Delta,A,10\ny,Vega,A,3\n", {}),
-        {"factor=Underlying,Risk Type": [[10, 0], [0, 3]], "factor=Underlying": [[10], [3]]},
+        {
+            "factor=Underlying,Risk Type": [[10, 0], [0, 3]],
+            "factor=Underlying": [[10], [3]],
+            "where=Risk Type:Delta": [[10]],
+            "where=Risk Type:Vega": [[3]],
+        },
     ),
     "two sizes": (
         ("positions", "Member,Ticker,Delta,Gamma\nx,A,1,5\nx,B,2,6\n", {}),

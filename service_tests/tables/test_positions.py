@@ -87,7 +87,7 @@ def test_a_small_member_that_resembles_a_total_is_kept():
     [
         ("Member,Factor,Qty\nBirch,A,1\nBirch.,A,2\n", "similar_names"),
         ("Date,Member,Factor,Qty\n2024-01-02,x,A,1\n2024-01-03,x,A,1\n", "several_dates"),
-        ("Date,Member,A,B\n2024-01-02,x,1,1\n2024-01-03,x,1,1\n", "rows_added"),
+        ("Date,Member,A,B\n2024-01-02,x,1,1\n2024-01-02,x,1,1\n", "rows_added"),
         ("Who,What,Size\nx,A,1\nx,B,2\n", "columns_assumed"),
     ],
 )

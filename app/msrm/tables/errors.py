@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from msrm.errors import Choice
 
@@ -18,6 +18,14 @@ class FileError(ValueError):
         self.option = option
         self.code = code
         self.choices = tuple(choices)[:MAX_CHOICES]
+
+
+class FileErrors(ValueError):  # noqa: N818
+    """Several rows are at fault."""
+
+    def __init__(self, errors: Sequence[FileError]) -> None:
+        super().__init__(errors[0])
+        self.errors = errors
 
 
 def choice(label: str, **options: object) -> Choice:

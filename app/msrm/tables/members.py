@@ -3,15 +3,19 @@
 import numpy as np
 
 from msrm.tables.cells.labels import MEMBER, Heading, fold, label
+from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError, each_of
 from msrm.tables.formats.grid import MAX_CELLS, Row, listing, require_at_most
 from msrm.tables.reading import ReadOptions
-from msrm.tables.structure.layout import read_grid, read_table
+from msrm.tables.structure.layout import narrowed, read_grid, read_table
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.totals import without_total_rows
 
 _MARGIN = Heading(r"(initial )?margins?|im")
 _GROUP = Heading(r"(member |corporate )?groups?( name| id)?|parent( company)?|affiliates?")
+_NO_GROUP = Heading(
+    r"0|no|nil|false|(no|not) (group|parent|applicable)|stand ?alone|independent|unaffiliated|keine?|aucun"
+)
 
 
 def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, float]:
@@ -35,14 +39,22 @@ def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: 
 
 
 def read_groups(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, list[str]]:
-    """The members of each group. One whose group is left empty has no affiliates."""
+    """The members of each group. One whose group is left empty, or is a dash or "None", has no affiliates."""
     names, parents = _columns(_words(body, reading), _GROUP, member, column)
+    if marks := [cell for cell in dict.fromkeys(map(label, parents.cells)) if cell and _is_no_group(cell)]:
+        reading.note("no_group", f"{listing(marks)} was taken to mean no group. If it is a group, rename it.")
     groups: dict[str, list[str]] = {}
     spellings: dict[str, str] = {}
     for name, parent in zip(map(label, names.cells), map(label, parents.cells), strict=True):
-        if name and parent:
+        if name and not _is_no_group(parent):
             groups.setdefault(spellings.setdefault(fold(parent), parent), []).append(name)
+    if not groups:
+        reading.note("no_group", "The file puts no member in a group, so each defaults alone. Check that it is whole.")
     return groups
+
+
+def _is_no_group(name: str) -> bool:
+    return is_missing(name) or name in _NO_GROUP
 
 
 def _words(body: bytes, reading: ReadOptions) -> Table:
@@ -62,7 +74,8 @@ def _words(body: bytes, reading: ReadOptions) -> Table:
             "header_assumed", f"Row {header} was taken for the headings. If it names a member, set header_row=0."
         )
     columns = [Column(at, label(top.at(at)), [row.at(at) for row in rows]) for at in range(width)]
-    return Table(columns, [row.number for row in rows], header, grid.delimiter, reading)
+    table = Table(columns, [row.number for row in rows], header, grid.delimiter, reading)
+    return narrowed(table, columns) if rows else table
 
 
 def _columns(table: Table, family: Heading, member: str | None, column: str | None) -> tuple[Column, Column]:

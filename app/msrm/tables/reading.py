@@ -7,7 +7,19 @@ from typing import Literal, NamedTuple, TypeAlias
 from msrm.risk.types import Note
 
 Role: TypeAlias = Literal[
-    "date", "id", "member", "factor", "price", "amount", "quantity", "volume", "currency", "side", "weight", "text"
+    "date",
+    "id",
+    "member",
+    "factor",
+    "price",
+    "amount",
+    "quantity",
+    "volume",
+    "currency",
+    "side",
+    "weight",
+    "text",
+    "term",
 ]
 
 
@@ -31,9 +43,17 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = None
     header_row: int | None = None
     ignore: Sequence[str] = ()
+    where: Sequence[str] = ()
     missing: Literal["refuse", "drop", "zero", "carry"] = "refuse"
+    # Words that stand for no value, in a kind of file that may have them.
+    missing_words: Sequence[str] | None = None
     notes: list[Note] = field(default_factory=list)
     uses: dict[str, ColumnUse] = field(default_factory=dict)
 
     def note(self, code: str, message: str) -> None:
         self.notes.append(Note(code, message))
+
+    def note_unused(self, reason: str, **options: object) -> None:
+        """Say so, if the user gave any of these options."""
+        if given := [name for name, value in options.items() if value not in (None, (), [])]:
+            self.note("option_unused", f"{' and '.join(given)} had no effect, since {reason}.")

@@ -12,8 +12,9 @@ from importlib import import_module
 from numba.core import event
 
 from msrm import logs
+from msrm.schemas.imports import IMPORTS
 from msrm.schemas.operations import OPERATIONS
-from msrm.workers.tasks import solve
+from msrm.workers.tasks import imported, solve
 
 
 class _NotCached(BaseException):
@@ -45,6 +46,7 @@ def warm_up() -> None:
 
 
 def _solve_examples() -> None:
+    imported(IMPORTS["positions"].example.encode(), "positions", [])
     for kind, operation in OPERATIONS.items():
         for title, example in operation.examples.items():
             try:

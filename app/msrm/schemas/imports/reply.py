@@ -25,8 +25,16 @@ class ImportedPortfolio(Reply):
     """Members by factors."""
 
 
+class DatedPositions(Reply):
+    start: str = Field(alias="from")
+    portfolio: ImportedPortfolio
+
+
 class PositionsReply(Reply):
     portfolio: ImportedPortfolio
+    """Of snapshots at several dates, the last."""
+    portfolios: list[DatedPositions] | None = None
+    """Every snapshot, oldest first, as a backtest takes them. Null if the file has one book."""
     columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]
 
@@ -56,11 +64,28 @@ class ImportedScenarios(Reply):
     data: list[list[float]]
     """Scenarios by factors, oldest first where they have dates."""
     weights: list[float] | None = None
+    labels: list[str] | None = Field(default=None, exclude_if=lambda labels: labels is None)
+    """The name of each scenario, if the file gives them."""
+
+
+class ImportedPrices(Reply):
+    """What the changes were made from. They serve to join several files, and to give today's market."""
+
+    dates: list[str] | None
+    levels: list[list[float]]
+    """Dates by factors, oldest first."""
+    absolute: list[bool]
+    """For each factor, whether its changes are differences."""
+    at_last_price: bool = False
+    carry: bool = False
+    """Whether the last price may stand in on a date that only another file has."""
 
 
 class ScenariosReply(Reply):
     model: ImportedScenarios
     dates: list[str] | None = None
     """The ISO date of each row of `model.data`, or null if the file has none. A return has that of its later price."""
+    prices: ImportedPrices | None = None
+    """Null unless the file holds prices."""
     columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]

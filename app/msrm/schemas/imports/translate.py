@@ -1,5 +1,6 @@
 """From a file and its options to the reply."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,8 +14,10 @@ from msrm.schemas.common.base import caveats, pointing_at
 from msrm.schemas.common.limits import MAX_MAGNITUDE, MAX_MEMBERS, MAX_SCENARIOS
 from msrm.schemas.imports.options import MatrixOptions, PositionsOptions, ScenariosOptions
 from msrm.schemas.imports.reply import (
+    DatedPositions,
     ImportedColumn,
     ImportedPortfolio,
+    ImportedPrices,
     ImportedScenarios,
     MatrixReply,
     PositionsReply,
@@ -24,19 +27,41 @@ from msrm.schemas.imports.reply import (
 from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
-from msrm.tables.positions.read import read_positions
+from msrm.tables.positions.read import PositionTable, read_positions
+from msrm.tables.positions.rows import read_book_table
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.read import read_scenarios
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Reading makes an object for each row, in no cycle. The collector would walk them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
     reading = options._reading()
-    named = options.model_dump(include={"member", "factor", "quantity", "times"}, exclude_none=True)
     with file_refusals():
-        book = read_positions(body, reading, named, options.transpose, options.totals)
-        require_at_most(len(book.members), MAX_MEMBERS, "members")
-    portfolio = ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
-    return PositionsReply(portfolio=portfolio, columns=_columns(reading), warnings=caveats(reading.notes))
+        found = read_positions(read_book_table(body, reading, options._positions()))
+        books = {day: _portfolio(book) for day, book in found.items()}
+    dated = [DatedPositions.model_validate({"from": day, "portfolio": book}) for day, book in books.items() if day]
+    return PositionsReply(
+        portfolio=books[max(books)],
+        portfolios=dated or None,
+        columns=_columns(reading),
+        warnings=caveats(reading.notes),
+    )
+
+
+def _portfolio(book: PositionTable) -> ImportedPortfolio:
+    require_at_most(len(book.members), MAX_MEMBERS, "members")
+    return ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
 
 
 def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
@@ -80,18 +105,33 @@ def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
     )
 
 
+@_uncollected()
 def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
     reading = options._reading()
     with file_refusals():
         found = read_scenarios(body, reading, options._meaning())
         require_at_most(len(found.data), MAX_SCENARIOS, "scenarios")
-    model = ImportedScenarios(
+    model = ImportedScenarios.model_construct(  # Checking millions of floats again would double the time.
         names=found.names,
         values="losses" if options.values == "losses" else "gains",
         data=_rows(found.data),
         weights=None if found.weights is None else found.weights.tolist(),
+        labels=found.labels,
     )
-    return ScenariosReply(model=model, dates=found.dates, columns=_columns(reading), warnings=caveats(reading.notes))
+    prices = (
+        None
+        if found.prices is None
+        else ImportedPrices.model_construct(
+            dates=found.prices.dates,
+            levels=_rows(found.prices.levels),
+            absolute=found.prices.absolute.tolist(),
+            at_last_price=options.changes == "at_last_price",
+            carry=options.missing == "carry",
+        )
+    )
+    return ScenariosReply(
+        model=model, dates=found.dates, prices=prices, columns=_columns(reading), warnings=caveats(reading.notes)
+    )
 
 
 def _columns(reading: ReadOptions) -> list[ImportedColumn]:
@@ -99,7 +139,7 @@ def _columns(reading: ReadOptions) -> list[ImportedColumn]:
 
 
 def _rows(values: Floats) -> list[list[float]]:
-    if np.abs(values).max() > MAX_MAGNITUDE:
+    if max(values.max(), -values.min()) > MAX_MAGNITUDE:
         raise refusal("", "too_large", f"A sum or a return is beyond {MAX_MAGNITUDE:g}. Check the file's units.")
     rows: list[list[float]] = (values + 0.0).tolist()  # Adding 0 turns the -0.0 of "(0.00)" into 0.0.
     return rows

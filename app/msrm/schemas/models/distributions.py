@@ -16,6 +16,7 @@ from msrm.risk.models.t_copula import TCopula
 from msrm.risk.types import Floats, Note
 from msrm.schemas.common.base import (
     Matrix,
+    Name,
     NamedModel,
     NonNegative,
     Number,
@@ -173,9 +174,13 @@ class ScenariosModel(NamedModel):
     """Scenarios by factors."""
     weights: Annotated[list[NonNegative], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None = None
     """One a scenario, in any unit. Equal if left out."""
+    labels: Annotated[list[Name], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None = None
+    """One a scenario: what to call it, such as "Autumn 2008"."""
 
     def build(self, pointer: str) -> tuple[Scenarios, list[Note]]:
         data = rectangle(self.data, f"{pointer}/data")
+        if self.labels is not None:
+            require_length(len(self.labels), len(data), f"{pointer}/labels", "one for each scenario")
         weights = np.ones(len(data)) if self.weights is None else np.array(self.weights)
         require_length(len(weights), len(data), f"{pointer}/weights", "one for each scenario")
         if not weights.any():

@@ -68,6 +68,8 @@ class HistoryModel(NamedModel):
     # Left out of the specification, since a generated TypeScript client cannot send a field that is only ever null.
     weights: SkipJsonSchema[Annotated[None, BeforeValidator(_no_weights)]] = None
     """Only null, so that an imported model needs no more than another `type`."""
+    labels: SkipJsonSchema[Annotated[list[Name], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None] = None
+    """Taken for the same reason, and not used."""
 
     def rows(self, pointer: str) -> Floats:
         rows = rectangle(self.data, f"{pointer}/data")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, TypeAlias
@@ -35,6 +36,7 @@ _FILLER = re.compile(r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\
 _TIME = re.compile(
     r"[t ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|[a-z]{1,2}[sd]?t)? ?(?:([-+])(\d\d):?(\d\d)?)?$"
 )
+_ISO = re.compile(r"(1[89]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d:\d\d)?")
 # A two-digit year below this is in the 2000s, as in POSIX.
 _CENTURY_PIVOT = 69
 _YEARS = range(1800, 2200)
@@ -45,6 +47,11 @@ def is_date(cell: Cell) -> bool:
     if isinstance(cell, str):
         return not re.fullmatch(r"[-+]?\d*[.,]?\d*", cell) and any(_parse(cell, order) for order in ORDERS)
     return isinstance(cell, datetime)
+
+
+def is_iso(cell: Cell) -> bool:
+    """Whether it is written as 2024-01-31, which can be read in only one way."""
+    return isinstance(cell, str) and _ISO.fullmatch(cell) is not None
 
 
 def parse_dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
@@ -68,6 +75,9 @@ def in_utc(date: datetime) -> datetime:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str, order: DateOrder) -> datetime | None:
+    if is_iso(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
     clock = _TIME.search(text)
     text = _FILLER.sub(" ", text[: clock.start()] if clock else text)

@@ -8,7 +8,8 @@ from datetime import datetime
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 
-from msrm.tables.formats.grid import INVISIBLE, Cell
+from msrm.tables.errors import FileError
+from msrm.tables.formats.grid import INVISIBLE, Cell, listing
 
 _INVISIBLE = str.maketrans("", "", INVISIBLE)
 
@@ -19,12 +20,25 @@ def label(cell: Cell) -> str:
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    return " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+    return " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).split())
 
 
 def fold(cell: Cell) -> str:
     """Equal for two spellings of one name. This is the one rule by which names are matched, in files and requests."""
     return unicodedata.normalize("NFKC", label(cell)).casefold()
+
+
+def renamed(names: Sequence[str], pairs: Sequence[str]) -> list[str]:
+    """With the changes of the option `rename`, each OLD:NEW."""
+    known, changed = NameIndex(names), list(names)
+    for pair in pairs:
+        cuts = ((known.find(pair[:at].strip()), label(pair[at + 1 :])) for at, sign in enumerate(pair) if sign == ":")
+        place, new = next(((place, new) for place, new in cuts if place is not None and new), (None, ""))
+        if place is None:
+            message = f"{pair!r} is not OLD:NEW. Give rename one of the factors {listing(names)}, a colon and a name."
+            raise FileError("rename", "unknown_name", message)
+        changed[place] = new
+    return changed
 
 
 class NameIndex:
@@ -51,22 +65,26 @@ def group(cells: Sequence[Cell]) -> tuple[list[str], list[int]]:
     """The distinct names, each in its commonest spelling, and the place of every cell among them."""
     counts = Counter(cells)
     keys = {cell: fold(cell) for cell in counts}
-    places = {key: place for place, key in enumerate(dict.fromkeys(keys.values()))}
-    spellings = [Counter[str]() for _ in places]
+    spellings: dict[str, dict[str, int]] = {}
     for cell, count in counts.items():
-        spellings[places[keys[cell]]][label(cell)] += count
-    names = [max(each, key=lambda name: (unicodedata.is_normalized("NFKC", name), each[name])) for each in spellings]
-    return names, [places[keys[cell]] for cell in cells]
+        each, name = spellings.setdefault(keys[cell], {}), label(cell)
+        each[name] = each.get(name, 0) + count
+    places = {key: place for place, key in enumerate(spellings)}
+    return list(map(_commonest, spellings.values())), [places[keys[cell]] for cell in cells]
+
+
+def _commonest(spellings: dict[str, int]) -> str:
+    return max(spellings, key=lambda name: (unicodedata.is_normalized("NFKC", name), spellings[name]))
 
 
 class Heading:
     """A family of headings, matched whole and whatever their case, accents and punctuation."""
 
     def __init__(self, pattern: str) -> None:
-        self._pattern = re.compile(pattern)
+        self.pattern, self._compiled = pattern, re.compile(pattern)
 
     def __contains__(self, cell: Cell) -> bool:
-        return self._pattern.fullmatch(_words(cell)) is not None
+        return self._compiled.fullmatch(_words(cell)) is not None
 
 
 @lru_cache(maxsize=4096)

@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import cast
 
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.formats.grid import Cell
+from msrm.tables.formats.grid import Cell, taken
+from msrm.tables.formats.texts import Texts
 
 CURRENCY = r"(?:(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|HKD|INR|kr\.?|zł)"
 _CURRENCY = re.compile(CURRENCY)
@@ -31,8 +30,10 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"[-+]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][-+]?[0-9]{{1,4}})?") for mark in ".,"}
 _MISSING = re.compile(r"|[-\u2013\u2014.?]+|#.*[!?]|#?n[/.]?a\.?( .*)?|nan|null|none|nd|missing|#+|<na>", re.IGNORECASE)
+# Rows that are gathered at a time, so that they stay in the cache.
+_BLOCK = 1024
 
 
 def is_missing(cell: Cell) -> bool:
@@ -62,12 +63,29 @@ def number(cell: Cell, mark: str) -> float:
 
 
 def numbers(cells: Sequence[Cell], mark: str) -> Floats:
-    """The same for a column, many times faster where it holds nothing but plain numbers."""
-    texts = cast(Sequence[str], cells)
-    with suppress(TypeError, ValueError):
-        if _PLAIN[mark].fullmatch("".join(texts)):
-            return np.array([float(text.replace(",", ".")) for text in texts])
-    return np.array([number(cell, mark) for cell in cells], dtype=np.float64)
+    """The same for a column."""
+    return numbers_by_row([cells], mark)[:, 0]
+
+
+def numbers_by_row(columns: Sequence[Sequence[Cell]], mark: str) -> Floats:
+    """Rows by columns. The plain numbers of a text file are read from its bytes, and what is left one by one."""
+    values = np.full((len(columns[0]), len(columns)), np.nan)
+    for top in range(0, len(values), _BLOCK):
+        for at, cells in enumerate(columns):
+            if isinstance(cells, Texts):
+                values[top : top + _BLOCK, at] = cells.store.numbers(mark)[cells.places[top : top + _BLOCK]]
+    left = np.isnan(values)
+    for at in np.flatnonzero(left.any(axis=0)).tolist():
+        rows = np.flatnonzero(left[:, at])
+        rest = columns[at] if len(rows) == len(values) else taken(columns[at], rows.tolist())
+        values[rows, at] = [cell if type(cell) is float else number(cell, mark) for cell in rest[:]]
+    return values
+
+
+def with_marks(cells: Sequence[Cell]) -> Iterator[tuple[int, str]]:
+    """The cells that have a point or a comma, with their rows."""
+    rows = np.flatnonzero(cells.store.marked[cells.places]).tolist() if isinstance(cells, Texts) else range(len(cells))
+    return ((row, cell) for row in rows if isinstance(cell := cells[row], str) and ("." in cell or "," in cell))
 
 
 def _bare(text: str) -> str:
@@ -76,6 +94,8 @@ def _bare(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _parse(text: str, mark: str) -> float:
+    if _PLAIN[mark].fullmatch(text):
+        return float(text.replace(",", "."))
     shell = _SHELL.fullmatch(_bare(text).removeprefix("'"))
     digits = shell and _DIGITS[mark].fullmatch(shell["digits"])
     if not shell or not digits or sum(bool(shell[part]) for part in ("open", "sign", "trailing")) > 1:

@@ -1,21 +1,27 @@
 """CSV and TSV: the delimiter and the rows."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import islice, pairwise, takewhile
+
+import numpy as np
 
 from msrm.tables.cells.numbers import is_number
 from msrm.tables.errors import FileError
 from msrm.tables.formats.encoding import decode
 from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Row, require_at_most
+from msrm.tables.formats.scanner import split
+from msrm.tables.formats.texts import Store, Texts
 from msrm.tables.reading import ReadOptions
 
 # In order of precedence: commas and spaces also occur inside the numbers of files that the others split.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 # Enough lines to outvote any title.
 _SAMPLE = 100
+# The bytes of a cell that has surely lost its closing quotation mark.
+_RUNAWAY = 131_072
+# Bytes that are counted at a time, so that they stay in the cache.
+_BLOCK = 2**18
 
 
 def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
@@ -27,30 +33,53 @@ def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
             "This is not a CSV, a TSV or a workbook. Save it as one, and send its bytes as the body, not in a form."
         )
         raise FileError("", "unsupported_file", message)
-    require_at_most(max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
-    declared = re.match(r'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    declared = re.match(r'"?sep=([^\n"])"?[,;]*(?=\n)', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
     delimiter = DELIMITERS[reading.delimiter] if reading.delimiter else declared[1] if declared else _sniff(text)
-    require_at_most(text.count(delimiter), MAX_CELLS, "cells")
-    try:
-        return Grid(_uncommented(list(_rows(text, delimiter)), delimiter), delimiter)
-    except csv.Error as error:
+    return Grid(_uncommented(_rows(text, delimiter), delimiter), delimiter)
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    """Those that hold anything."""
+    byte = ord(delimiter) if delimiter.isascii() else 0
+    data = bytearray(text if byte else text.replace(delimiter, "\0"), "utf-8", "replace")
+    data += b"\n"
+    codes = np.frombuffer(data, np.uint8)
+    height, gaps = (
+        sum(int(np.count_nonzero(codes[at : at + _BLOCK] == code)) for at in range(0, len(codes), _BLOCK))
+        for code in (ord("\n"), byte)
+    )
+    require_at_most(height - 1, MAX_ROWS, "rows")
+    require_at_most(gaps, MAX_CELLS, "cells")
+    require_at_most(len(data), np.iinfo(np.int32).max, "bytes")
+    (starts, ends), (firsts, lines) = np.zeros((2, height + gaps + 1), np.int32), np.zeros((2, height + 1), np.int64)
+    untidy, marked = np.zeros((2, len(starts)), np.bool_)
+    count = split(codes, byte, starts, ends, untidy, marked, firsts, lines)
+    firsts, lines = firsts[: count + 1], lines[: count + 1]
+    starts, ends = starts[: firsts[-1] + 1], ends[: firsts[-1] + 1]
+    if (longest := (ends - starts).max()) > _RUNAWAY:
         message = "A cell runs on for over 100,000 characters. Close its quotation mark, or set the delimiter option."
-        raise FileError("", "unreadable_file", message) from error
-
-
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    for fields in reader:
-        cells = [field.strip(BLANKS)[:MAX_TEXT] for field in fields]
-        if reader.line_num > line and any(_swallows_rows(field, delimiter, len(fields)) for field in fields):
-            message = f"A quotation mark in row {line} is not closed, so the rows after it run into one cell. Close it."
-            raise FileError("", "unreadable_file", message)
-        if any(cells):
-            yield Row(line, cells)
-        line = reader.line_num + 1
+        raise FileError("", "unreadable_file", message)
+    for row in np.flatnonzero(np.diff(lines) > 1):
+        fields = [data[starts[at] : ends[at]].decode() for at in range(firsts[row], firsts[row + 1])]
+        if any(_swallows_rows(field, delimiter, len(fields)) for field in fields):
+            message = f"A quotation mark in row {lines[row]} is not closed, so the rows after it run into one cell."
+            raise FileError("", "unreadable_file", f"{message} Close it.")
+    for at in np.flatnonzero(untidy[: len(ends)] | (longest > MAX_TEXT and ends - starts > MAX_TEXT)).tolist():
+        cell = data[starts[at] : ends[at]].decode().strip(BLANKS)[:MAX_TEXT].encode()
+        ends[at] = starts[at] + len(cell)
+        data[starts[at] : ends[at]] = cell
+    store = Store(data, starts, ends, marked)
+    blanks = np.diff(np.searchsorted(np.flatnonzero(store.empty), firsts)).tolist()
+    sizes = np.add.reduceat(ends - starts, firsts[:-1], dtype=np.int32).tolist()
+    return [
+        Row(line, Texts(store, range(*span), empty, size))
+        for line, span, empty, size in zip(lines.tolist(), pairwise(firsts.tolist()), blanks, sizes, strict=False)
+        if size
+    ]
 
 
 def _uncommented(rows: list[Row], delimiter: str) -> list[Row]:
@@ -72,16 +101,16 @@ def _swallows_rows(field: str, delimiter: str, width: int) -> bool:
 
 def _sniff(text: str) -> str:
     """The first delimiter that sets a number apart on about as many lines as any does."""
-    lines = [line[:10_000] for line in islice(filter(str.strip, io.StringIO(text, newline=None)), _SAMPLE)]
-    whole = [is_number(line.strip(" \n")[:MAX_TEXT]) for line in lines]
+    lines = [line[0][:10_000] for line in islice(filter(lambda m: m[0].strip(), re.finditer(".+", text)), _SAMPLE)]
+    whole = [is_number(line.strip(" ")[:MAX_TEXT]) for line in lines]
     heading = max((place for place, alone in enumerate(whole) if not alone), default=0)
     if heading + 1 < len(lines) and not re.search(r"[,;\t|]", lines[heading]) and not any(whole[1:heading]):
         return ";"  # One column, whose commas belong to its numbers.
     votes = {}
     for delimiter in DELIMITERS.values():
-        split = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines)
+        parts = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines)
         votes[delimiter] = sum(
-            len(cells) > 1 and any(is_number(cell.strip()[:MAX_TEXT]) for cell in cells[:_SAMPLE]) for cells in split
+            len(cells) > 1 and any(is_number(cell.strip()[:MAX_TEXT]) for cell in cells[:_SAMPLE]) for cells in parts
         )
     spaces = votes.pop(" ")
     if best := max(votes.values()):

@@ -15,7 +15,6 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from datetime import date, datetime
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -24,13 +23,23 @@ from typing import Any, TypeAlias
 from msrm.tables.cells.labels import Heading, fold
 from msrm.tables.cells.numbers import is_number
 from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Cell, Grid, Row, listing, require_at_most
+from msrm.tables.formats.archives import read_part
+from msrm.tables.formats.grid import (
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_UNPACKED_BYTES,
+    Cell,
+    Grid,
+    Row,
+    as_cell,
+    listing,
+    require_at_most,
+)
 from msrm.tables.reading import ReadOptions
 
-# How a file starts: xlsx, xlsb and ods are archives, and xls and any workbook with a password are compound files.
-ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-# Both leave room for 1,000 members by 2,000 factors: a cell takes about 50 bytes and 4 tags.
-MAX_UNPACKED_BYTES = 200_000_000
+# How xls, and any workbook with a password, starts. The others are zip archives.
+COMPOUND = b"\xd0\xcf\x11\xe0"
+# Room for 1,000 members by 2,000 factors: a cell takes about 4 tags.
 MAX_TAGS = 10_000_000
 MAX_PARTS = 2_000
 # Rows and columns of each sheet that are looked at to tell a table from a page of notes.
@@ -45,6 +54,7 @@ _STRICT = {
 # Below this many bytes of XML, about 5,000 cells, another process would save no time.
 _WORTH_A_PROCESS = 250_000
 _ERROR_CELL = re.compile(rb"""t=["']e["']""")
+_ODS_ERROR = re.compile(rb"""value-type=["']error|<text:p>(#|Err:)""")
 _MERGED_DOWN = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})["']""")
 
 
@@ -60,6 +70,8 @@ class _Sheet:
     visible: bool
     values: Callable[[int | None], Iterable[Sequence[object]]]
     merged: Callable[[], _Merged]
+    # The rows in which an error cell would pass for an empty one.
+    unsure: int = 0
 
 
 def read_workbook(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
@@ -67,7 +79,9 @@ def read_workbook(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
     try:
         with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
             sheet = _choose(_sheets(body, stack), reading, titles)
-            return Grid(list(_unmerged(_rows(sheet), sheet.merged())))
+            rows = list(_unmerged(_rows(sheet), sheet.merged()))
+            _note_blank_rows(rows, sheet.unsure, reading)
+            return Grid(rows)
     except FileError:
         raise
     except Exception as error:  # The readers have no one error type: damage surfaces as almost anything.
@@ -80,13 +94,15 @@ def read_workbook(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
 
 def _sheets(body: bytes, stack: ExitStack) -> list[_Sheet]:
     if body.startswith(COMPOUND):
-        return _by_calamine(body)
+        return _by_calamine(body, errors=True)
     with zipfile.ZipFile(io.BytesIO(body)) as archive:
         if {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
             require_at_most(
                 sum(part.file_size for part in archive.infolist()), MAX_UNPACKED_BYTES, "bytes once unpacked"
             )
-            return _by_calamine(body)
+            ods = "content.xml" in archive.namelist()
+            errors = not ods or _ODS_ERROR.search(read_part(archive, archive.getinfo("content.xml")))
+            return _by_calamine(body, errors=bool(errors))
     flat = _unpacked(body)
     if len(flat) > _WORTH_A_PROCESS and not _ERROR_CELL.search(flat):
         with suppress(subprocess.CalledProcessError, OSError, FileError):
@@ -94,8 +110,11 @@ def _sheets(body: bytes, stack: ExitStack) -> list[_Sheet]:
     return _by_openpyxl(flat, stack)
 
 
-def _by_calamine(body: bytes, whole: bool = False) -> list[_Sheet]:
-    """Too large a sheet is refused when it is read, or at once if the workbook must be `whole`."""
+def _by_calamine(body: bytes, errors: bool = False, whole: bool = False) -> list[_Sheet]:
+    """Too large a sheet is refused when it is read, or at once if the workbook must be `whole`.
+
+    `errors` says that the workbook may have error cells.
+    """
 
     def values(rows: list[list[object]] | None, glance: int | None) -> Iterable[Sequence[object]]:
         require_at_most(0 if rows is not None else MAX_CELLS + 1, MAX_CELLS, "cells between a sheet's corners")
@@ -108,7 +127,7 @@ def _by_calamine(body: bytes, whole: bool = False) -> list[_Sheet]:
         subprocess.run(command, input=body, capture_output=True, check=True).stdout
     ):
         merged = {(top + 1, left): bottom + 1 for (top, left), (bottom, right) in ranges if left == right}
-        sheets.append(_Sheet(title, visible, partial(values, rows), merged.copy))
+        sheets.append(_Sheet(title, visible, partial(values, rows), merged.copy, len(rows or ()) * errors))
         if whole:
             values(rows, None)
     return sheets
@@ -130,17 +149,14 @@ def _by_openpyxl(flat: bytes, stack: ExitStack) -> list[_Sheet]:
 
 
 def _unpacked(body: bytes) -> bytes:
-    """The XML parts, stored flat. No part is inflated beyond its declared size, so a false size gains nothing."""
+    """The XML parts, stored flat."""
     flat, tags = io.BytesIO(), 0
     with zipfile.ZipFile(io.BytesIO(body)) as source, zipfile.ZipFile(flat, "w") as target:
         parts = [part for part in source.infolist() if part.filename.endswith((".xml", ".rels"))]
         require_at_most(len(parts), MAX_PARTS, "parts")
         require_at_most(sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "bytes once unpacked")
         for part in parts:
-            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise zipfile.BadZipFile("a compression that cannot be bounded")
-            with source.open(part) as stream:
-                xml = stream.read(part.file_size)
+            xml = read_part(source, part)
             if b"<!DOCTYPE" in xml.replace(b"\0", b""):
                 raise zipfile.BadZipFile("entities could expand")
             tags += xml.count(b"<")
@@ -181,9 +197,20 @@ def _rows(sheet: _Sheet, glance: int | None = None) -> Iterator[Row]:
         count += len(values)
         require_at_most(number, MAX_ROWS, "rows")
         require_at_most(count, MAX_CELLS, "cells, counting the empty ones to the left of a used one")
-        cells = [value if type(value) is float else _cell(value) for value in values]
+        cells = [value if type(value) is float else as_cell(value) for value in values]
         if cells.count("") < len(cells):
             yield Row(number, cells)
+
+
+def _note_blank_rows(rows: list[Row], unsure: int, reading: ReadOptions) -> None:
+    first = next((row.number for row in rows if any(map(is_number, row.cells))), unsure + 2)
+    first = max((row.number for row in rows if row.number < first), default=first)
+    if blank := sorted(set(range(first, unsure + 1)) - {row.number for row in rows}):
+        message = (
+            f"Rows {listing(blank)} were skipped. They are empty or hold only errors such as #N/A, which look the "
+            "same in this format. Check them, or save the file as xlsx."
+        )
+        reading.note("rows_skipped", message)
 
 
 def _merged_down(sheet: Any) -> _Merged:
@@ -207,11 +234,3 @@ def _unmerged(rows: Iterator[Row], merged: _Merged) -> Iterator[Row]:
                     cells[column] = spans[column][0]
             row = Row(row.number, cells)
         yield row
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    if isinstance(value, date):
-        return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-    return "" if value is None else str(value)[:MAX_TEXT].strip(BLANKS)

@@ -1,28 +1,26 @@
 """From a file to the positions of each member in each factor."""
 
-import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, Heading, fold, group, label
-from msrm.tables.cells.numbers import is_blank, number
-from msrm.tables.cells.quotes import quote_field
+from msrm.tables.cells.contracts import MULTIPLIER
+from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, group, renamed
+from msrm.tables.cells.numbers import is_blank
 from msrm.tables.errors import FileError, choice, each_of
-from msrm.tables.formats.grid import listing
-from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns
+from msrm.tables.formats.grid import MAX_CELLS, listing, require_at_most
+from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns, priced_columns
+from msrm.tables.positions.rows import ONE_ACCOUNT, BookOptions, BookTable, names_in, one_member
+from msrm.tables.positions.sizes import check_no_options, sizes
 from msrm.tables.positions.unlike import check_like_amounts
-from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.currencies import note_currencies
-from msrm.tables.structure.layout import read_table
-from msrm.tables.structure.roles import SIGNS, having, record_roles
+from msrm.tables.structure.roles import record_roles
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import holds_date_numbers
-from msrm.tables.structure.totals import Totals, long_total_rows, without_total_columns, without_total_rows
+from msrm.tables.structure.totals import long_total_rows, subtotal_rows, without_total_columns, without_total_rows
 
-_SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
-_ONE_ACCOUNT = "Portfolio"
 _REMEDY = "set missing=drop to take a missing cell as no position"
 # Pivot tables write a name once, above its other rows.
 _UNNAMED_REMEDY = "repeat each name in all of its rows. With missing=drop, the positions that have no name are lost"
@@ -35,11 +33,57 @@ class PositionTable:
     quantities: Floats
 
 
-def read_positions(
-    body: bytes, reading: ReadOptions, named: dict[str, str], transpose: bool | None, totals: Totals
-) -> PositionTable:
-    """`named` gives the headings that the user chose for "member", "factor", "quantity" and "times"."""
-    table = read_table(body, reading, _SHEETS, list(named.values()))
+@dataclass(frozen=True)
+class _Entries:
+    """`rows[i]` of the table gives `amounts[i]` to member `down[i]`: in factor `across[i]`, or if wide, in each."""
+
+    table: Table
+    rows: list[int]
+    members: list[str]
+    down: list[int]
+    factors: list[str] | None
+    across: list[int] | None
+    amounts: Floats
+
+    def key(self, at: int) -> Hashable:
+        return self.down[at], self.across[at] if self.across else None
+
+    def summed(self, part: Sequence[int]) -> PositionTable:
+        """With only the members and factors that these entries name."""
+        members, down = np.unique(np.take(self.down, part), return_inverse=True)
+        names = [self.members[at] for at in members]
+        if self.across is None or self.factors is None:
+            if len(members) < len(part):
+                repeated = listing(names[at] for at in np.flatnonzero(np.bincount(down) > 1))
+                self.table.reading.note("rows_added", f"Members with several rows had them added up: {repeated}.")
+            np.add.at(quantities := np.zeros((len(members), self.amounts.shape[1])), down, self.amounts[part])
+            return PositionTable(names, self.factors, quantities)
+        factors, across = np.unique(np.take(self.across, part), return_inverse=True)
+        np.add.at(quantities := np.zeros((len(members), len(factors))), (down, across), self.amounts[part])
+        return PositionTable(names, [self.factors[at] for at in factors], quantities)
+
+
+def read_positions(book: BookTable) -> dict[str, PositionTable]:
+    """Each snapshot by its date, oldest first, or each set of trades by its name. A plain file has one, under ""."""
+    entries, rename = _entries(book.table, book.options), book.options.rename
+    if entries.factors is None:
+        book.table.reading.note_unused("the factors have no names", rename=rename)
+    elif rename:
+        factors, places = group(book.table.checked(renamed(entries.factors, rename)))
+        if entries.across is None:
+            entries = replace(entries, factors=factors, amounts=entries.amounts @ np.eye(len(factors))[places])
+        else:
+            entries = replace(entries, factors=factors, across=[places[at] for at in entries.across])
+    books, cells = {}, 0
+    for name, part in replace(book, table=entries.table).parts(entries.rows, entries.down, entries.key).items():
+        books[name] = entries.summed(part)
+        cells += books[name].quantities.size
+        require_at_most(cells, 4 * MAX_CELLS, "dates times members times factors")
+    return books
+
+
+def _entries(table: Table, options: BookOptions) -> _Entries:
+    reading, named, transpose = table.reading, options.named, options.transpose
     if not table.header and reading.header_row is None:
         message = (
             "No row of headings was found. Set header_row to it. If the file has none, and a column for each factor "
@@ -54,11 +98,11 @@ def read_positions(
             "quantity", "ambiguous_columns", "quantity names one column. Set times to multiply it by others."
         )
     labels = _label_columns(table)
-    one_account = transpose is None and "member" not in chosen and is_one_account(table, labels)
+    one_account = options.account or (transpose is None and "member" not in chosen and is_one_account(table, labels))
     names = None if one_account else _row_names(table, labels, chosen)
     if names is None:
-        columns = long_columns(table, labels, chosen)
-        return _long(table, columns, chosen.get("times", []), "factor" in chosen, totals)
+        reading.note_unused("the file has one position a row", transpose=transpose or None)
+        return _long(table, long_columns(table, labels, chosen, bool(one_account)), chosen.get("times", []), options)
     table = table.without(chosen.get("member", [])[1:])
     table = replace(table, columns=[names if column.index == names.index else column for column in table.columns])
     if transpose is None and "member" not in chosen and names.name in FACTOR:
@@ -69,12 +113,12 @@ def read_positions(
         table = table.transposed(names)
         names = table.columns[0]
         record_roles(table)
-    return _wide(table, names, totals)
+    return _wide(table, names, options)
 
 
 def _label_columns(table: Table) -> list[Column]:
     """Words, and codes under a member's or a factor's heading. "Stocks" and "Banks" may as well head quantities."""
-    words = [c for c in table.columns if c.kind == "text"]
+    words = [c for c in table.columns if c.kind == "text" and not c.is_flag]
     long = any(c.name in QUANTITY for c in table.columns)
     codes = [c for c in table.columns if c.kind == "number" and c.is_whole]
     labels = list(words)
@@ -92,7 +136,7 @@ def _has_no_names(words: list[Column]) -> bool:
 
 def _row_names(table: Table, labels: list[Column], chosen: dict[str, list[Column]]) -> Column | None:
     """The column that names the rows of a wide table, or None if the table is long."""
-    if chosen.keys() - {"member"}:
+    if chosen.keys() - {"member"} or (len(labels) > 1 and priced_columns(table, labels)):
         return None
     first = table.columns[0]
     if not labels and (first.name in COUNTER or first.name in NAME) and table.header:
@@ -121,7 +165,7 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, list[Column
     return names if "member" in chosen or all(c.index > numeric[-1].index or c.name in NAME for c in others) else None
 
 
-def _wide(table: Table, names: Column, totals: Totals) -> PositionTable:
+def _wide(table: Table, names: Column, options: BookOptions) -> _Entries:
     counters = [
         c for c in table.columns[:1] if c.name in COUNTER and c.index < names.index and c.is_whole and table.header
     ]
@@ -129,68 +173,39 @@ def _wide(table: Table, names: Column, totals: Totals) -> PositionTable:
     dates = [c for c in table.columns if c.name in DATE and c.kind == "number" and holds_date_numbers(c)]
     if dates:
         table.reading.note("columns_skipped", f"Columns of dates were left out: {_headings(dates)}.")
+    table.use("member", names)
+    check_no_options(table, None, bool(options.named))
     columns = table.amounts([names, *counters, *empty_remarks, *dates])
     table.headings(columns)
     values = table.values(columns, dash=0.0)
-    rows = without_total_rows(table, names.cells, values, totals)
-    kept = without_total_columns(table, columns, values[rows], totals)
+    rows = without_total_rows(table, names.cells, values, options.totals)
+    kept = without_total_columns(table, columns, values[rows], options.totals)
     columns, values = [columns[at] for at in kept], values[:, kept]
     rows = _complete(table, rows, [names], columns, values)
-    table.use("member", names)
     table.use("amount", *columns)
     note_currencies(table, columns[0], rows)
-    members, places = _names(table, names, rows)
-    if len(members) < len(rows):
-        repeated = listing(members[at] for at in np.flatnonzero(np.bincount(places) > 1))
-        table.reading.note("rows_added", f"Members with several rows had them added up: {repeated}.")
-    quantities = np.zeros((len(members), len(columns)))
-    np.add.at(quantities, places, np.nan_to_num(values[rows]))
-    return PositionTable(members, table.headings(columns), quantities)
+    members, down = names_in(table, names, rows)
+    return _Entries(table, rows, members, down, table.headings(columns), None, np.nan_to_num(values[rows]))
 
 
-def _long(
-    table: Table, columns: LongColumns, times: list[Column], factor_chosen: bool, totals: Totals
-) -> PositionTable:
+def _long(table: Table, columns: LongColumns, times: list[Column], options: BookOptions) -> _Entries:
     """`times` are columns that multiply the quantity, such as a price and an exchange rate."""
     factor, quantity = columns.factor, columns.quantity
-    values = table.values([quantity, *times], dash=0.0)
-    table.use("price", *times)
-    member = columns.member or _one_account(table, columns)
-    sums = long_total_rows(
-        table, columns.member or replace(member, cells=[""] * len(values)), factor, values[:, :1], totals
-    )
-    rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], [quantity, *times], values)
-    amounts = np.nan_to_num(values[rows]).prod(axis=1)
-    sides = [column for column in having(table.columns, "side") if not table.is_used(column)]
-    for column in sides:
-        table.use("side", column)
-        amounts = _signed(table, column, rows, amounts)
-    if columns.count and not sides and amounts.min() >= 0:
-        amounts = _signed_as(table, columns.count, rows, amounts)
-    for column in table.columns:
-        if (
-            column.kind == "date"
-            and not table.is_used(column)
-            and len(dates := {column.cells[row] for row in rows}) > 1
-        ):
-            message = f"Positions were added up over the {len(dates)} dates in {column.name!r}. Is that one book?"
-            table.reading.note("several_dates", message)
-    (members, down), (factors, across) = _names(table, member, rows), _names(table, factor, rows)
-    check_like_amounts(table, rows, list(zip(down, across, strict=True)), quantity, factor_chosen)
-    # Counts have no currency, and a multiplier that is no price may be an exchange rate.
-    if all(quote_field(c.name) for c in times) and (times or not table.is_used(quantity, "quantity")):
-        note_currencies(table, quantity, rows, ", or set times to a column of exchange rates")
-    quantities = np.zeros((len(members), len(factors)))
-    np.add.at(quantities, (down, across), amounts)
-    return PositionTable(members, factors, quantities)
-
-
-def _one_account(table: Table, columns: LongColumns) -> Column:
-    """The member of a file that names none. A lone column of numbers gives its heading, as in a table on its side."""
-    lone = sum(column.kind == "number" and column is not columns.factor for column in table.columns) == 1
-    name = (columns.quantity.name if lone else "") or _ONE_ACCOUNT
-    table.reading.note("one_member", f"No column names a member, so all positions are those of one, {name!r}.")
-    return Column(columns.factor.index, "", [name] * len(table.rows))
+    check_no_options(table, columns, bool(options.named.keys() & {"factor", "quantity"}))
+    numeric = [quantity, *(column for column in times if column.name not in MULTIPLIER or column.kind != "number")]
+    values = table.values(numeric, dash=0.0)
+    # A lone column of numbers gives its heading, as in a table on its side.
+    lone = sum(column.kind == "number" and column is not factor for column in table.columns) == 1
+    member = columns.member or one_member(table, options, (quantity.name if lone else "") or ONE_ACCOUNT)
+    unnamed = replace(member, cells=[""] * len(values))
+    sums = long_total_rows(table, columns.member or unnamed, factor, values[:, :1], options.totals)
+    rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], numeric, values)
+    amounts = np.zeros(len(values))
+    amounts[rows] = sizes(table, columns, times, rows, np.nan_to_num(values[rows]).prod(axis=1))
+    rows = sorted(set(rows) - subtotal_rows(table, rows, [member, factor], amounts, options.totals))
+    (members, down), (factors, across) = names_in(table, member, rows), names_in(table, factor, rows)
+    check_like_amounts(table, rows, list(zip(down, across, strict=True)), quantity, "factor" in options.named)
+    return _Entries(table, rows, members, down, factors, across, amounts[rows])
 
 
 def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list[Column], values: Floats) -> list[int]:
@@ -205,40 +220,6 @@ def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list
     if not (rows := [row for row in rows if not blank[row].any()]):
         raise FileError("", "no_data", "No row names a position. Fill in the members and factors.")
     return rows
-
-
-def _names(table: Table, column: Column, rows: list[int]) -> tuple[list[str], list[int]]:
-    names, places = group([column.cells[row] for row in rows])
-    seen: dict[str, str] = {}
-    for name in table.checked(names):
-        if (first := seen.setdefault(re.sub(r"[ .,_]", "", fold(name)), name)) != name:
-            message = f"{first!r} and {name!r} were kept apart. If they are one, spell them alike."
-            table.reading.note("similar_names", message)
-    return names, places
-
-
-def _signed_as(table: Table, count: Column, rows: list[int], amounts: Floats) -> Floats:
-    """Some statements show a short holding's value without its sign."""
-    short = np.array([number(count.cells[row], ".") < 0 or number(count.cells[row], ",") < 0 for row in rows])
-    if amounts[short].any():
-        table.reading.note("signs_applied", f"Values were made negative where {count.name!r} is.")
-    return np.where(short, -amounts, amounts)
-
-
-def _signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> Floats:
-    """Apply a column of buy and sell, unless the quantities already carry its signs."""
-    signs = np.array([SIGNS.get(fold(side.cells[row]), 0) for row in rows])
-    wrong = (signs == 0) | ((amounts < 0).any() & (signs * amounts < 0))
-    if (wrong := wrong & (amounts != 0)).any():
-        row = rows[int(wrong.argmax())]
-        message = (
-            f"{table.place(row, side)} is {label(side.cells[row])!r}, which is not buy, sell, long or short, or goes "
-            f"against the quantity's sign. Correct it, or set ignore={side.name} if the quantities are signed."
-        )
-        raise FileError("ignore", "ambiguous_sign", message, table.ignoring("The quantities are signed", side))
-    if (signs * amounts < 0).any():
-        table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")
-    return np.asarray(signs * np.abs(amounts))
 
 
 def _headings(columns: list[Column]) -> str:

@@ -1,9 +1,11 @@
 """Rows that would be added up into one position, though they are in different units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from msrm.tables.cells.currencies import currency
 from msrm.tables.cells.labels import REMARK, Heading, fold, label
 from msrm.tables.errors import FileError, as_list, choice
+from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.currencies import CONVERTED
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table
@@ -22,15 +24,18 @@ def check_like_amounts(
         unit = bool(having([column], "currency"))
         if (
             column.kind != "text"
-            or table.is_used(column)
+            or (table.is_used(column) and not table.is_used(column, "currency"))
             or (quantity.name in CONVERTED if unit else column.name in REMARK)
         ):
             continue
+        key: Callable[[Cell], object] = fold
+        if unit:
+            key = (lambda cell: currency(cell)[0]) if table.is_used(column) else currency
         first: dict[tuple[int, int], int] = {}
         shared = column.name in _RISK_TYPE  # A factor is one kind of risk, whoever holds it.
         for row, (member, at) in zip(rows, cells, strict=True):
             other = first.setdefault((0 if shared else member, at), row)
-            if column.cells[row] != column.cells[other] and fold(column.cells[row]) != fold(column.cells[other]):
+            if column.cells[row] != column.cells[other] and key(column.cells[row]) != key(column.cells[other]):
                 clashes[column] = (
                     f"Rows {table.rows[other]} and {table.rows[row]} have one factor, but their {column.name!r} is "
                     f"{label(column.cells[other])!r} and {label(column.cells[row])!r}"
@@ -43,7 +48,8 @@ def check_like_amounts(
     apart = as_list([*factor, *(column.name for column in units or clashes)])
     found = clashes[(units or list(clashes))[0]]
     if chosen or not units or not all(factor):
-        table.reading.note("rows_added", f"{found}. They were added up. To keep them apart, set factor={apart}.")
+        remedy = f"To keep them apart, set factor={apart}, or to keep only some, where=COLUMN:VALUE."
+        table.reading.note("rows_added", f"{found}. They were added up. {remedy}")
         return
     message = (
         f"{found}. Amounts in different currencies, or of different risks, cannot be added. Set factor={apart} to "
@@ -52,5 +58,6 @@ def check_like_amounts(
     choices = [
         choice("Keep them apart", factor=apart),
         choice("They are in one unit: add them", factor=as_list(factor)),
+        *(() if having(units[:1], "currency") else table.choosing(units[0])),
     ]
     raise FileError("factor", "unlike_amounts", message, choices)

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from msrm.tables.cells.labels import fold
 from msrm.tables.cells.quotes import CLOSING, QuoteField, quote_field, split_quote
+from msrm.tables.errors import FileError, as_list, choice, each_of
 from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.meaning import Meaning
+from msrm.tables.structure.arithmetic import bars
 from msrm.tables.structure.roles import role_of
 from msrm.tables.structure.table import Column, Table
 
@@ -40,10 +42,46 @@ def closes_only(table: Table, meaning: Meaning) -> Table:
         dropped.update(set(names) - {price} if not security and len(others) > 2 else others)
         lone = meaning.held[0] if len(meaning.held) == 1 else price.name
         kept[price] = replace(price, name=names[price] or lone)
+    if not kept and meaning.prices and (found := _by_arithmetic(table, list(names), meaning)):
+        return found
     if not kept:
         return table.without(set(names) - {table.named(meaning.column, "column")}) if meaning.column else table
     note_field(table, list(kept), [column for column in table.columns if column in dropped])
     return replace(table, columns=[kept.get(column, column) for column in table.columns if column not in dropped])
+
+
+def _by_arithmetic(table: Table, columns: list[Column], meaning: Meaning) -> Table | None:
+    """Under headings in any language, four prices of which two always lie between the others are one security's."""
+    held = set(map(fold, meaning.held))
+    found = [
+        ([columns[at] for at in four], [columns[at] for at in inner])
+        for four, inner in (bars(table.glance(columns)) if len(columns) > 3 else ())
+        if sum(fold(columns[at].name) in held for at in four) < 2
+    ]
+    closes, dropped = [], set[Column]()
+    for four, inner in found:
+        fields = {column: split_quote(column.name)[1] for column in columns if len(found) == 1 or column in four}
+        price = _named(fields, meaning.column) if meaning.column else closing_price(fields)
+        if price is None:
+            message = (
+                f"{listing(c.name for c in four)} behave as the open, high, low and close of one security. Set column= "
+                "to the heading of the close. If each is a factor, list them in held."
+            )
+            choices = each_of("column", (column.name for column in reversed(inner)))
+            choices.append(choice("Each is a factor", held=as_list(column.name for column in columns)))
+            raise FileError("column", "ambiguous_columns", message, choices)
+        closes.append(price)
+        # What else a lone quote has are its fields too, and whole numbers just after any quote are its volume.
+        after = [column for column in columns if column.index == four[-1].index + 1 and column.is_whole]
+        dropped.update(c for c in (columns if len(columns) < 8 else four + after) if c is not price)
+    if not found:
+        return None
+    dropped = {column for column in dropped if fold(column.name) not in held}
+    note_field(table, closes, [column for column in columns if column in dropped])
+    table = table.without(dropped)
+    if len(columns) - len(dropped) == 1 == len(held):
+        return replace(table, columns=[replace(c, name=meaning.held[0]) if c in closes else c for c in table.columns])
+    return table
 
 
 def note_field(table: Table, read: Sequence[Column], others: Sequence[Column]) -> None:

@@ -9,6 +9,8 @@ from msrm.tables.structure.table import Table
 
 # Fewer rows show no pattern, and fewer than the second show no persistence.
 _FEW, _ENOUGH = 5, 20
+# More rows show no more.
+_PLENTY = 2_500
 # A level moves by less than this share of itself in a typical step. A gain moves by about 1.4 times itself.
 _STEP = 0.2
 # Returns in per cent are typically within these sizes. As fractions, few are above the first.
@@ -27,7 +29,9 @@ def are_levels(data: Floats) -> Mask:
 def note_doubts(table: Table, data: Floats, dated: bool, bare: Mask, held: bool) -> None:
     """`bare` marks the columns that are not known to be in per cent or not. `held` says that positions follow."""
     # Undated scenarios may be sorted, or be costs that vary little.
-    if 2 * are_levels(data).sum() > data.shape[1] and (dated or (len(data) > _ENOUGH and (data > 0).all())):
+    in_order = dated or (len(data) > _ENOUGH and data.min() > 0)
+    data = data[-_PLENTY:]
+    if in_order and 2 * are_levels(data).sum() > data.shape[1]:
         message = (
             "Each value is near the one before, as prices are and gains are not. If they are prices, set "
             "values=prices, and for yields or prices below 0 also changes=absolute."

@@ -51,7 +51,7 @@ def complete_rows(
         message = f"{reason}. Set missing=drop or missing={fill.options['missing']}, not missing={policy}."
         raise FileError("missing", "missing_cell", message, [drop, fill])
     gaps = np.zeros(values.shape, dtype=np.bool_)
-    gaps[rows] = np.isnan(values[rows])
+    gaps[rows] = np.isnan(values)[rows]
     if (
         table.joined
         and prices
@@ -85,7 +85,7 @@ def complete_rows(
     reporter = replace(table, reading=replace(table.reading, missing=policy))
     reporter.report_missing(gaps, columns, remedy, outcome, choices)
     if policy == "carry":
-        values[rows] = _carried(values[rows])
+        values[rows] = carried(values[rows])
     rows = [row for row in rows if whole[row]]
     if len(rows) <= prices:
         need = "two complete rows of prices" if prices else "one complete row"
@@ -93,7 +93,8 @@ def complete_rows(
     return rows
 
 
-def _carried(prices: Floats) -> Floats:
+def carried(prices: Floats) -> Floats:
+    """Each gap has the last price before it, or failing that the first."""
     known = ~np.isnan(prices)
     source = np.maximum.accumulate(np.where(known, np.arange(len(prices))[:, None], known.argmax(axis=0)))
     return np.take_along_axis(prices, source, axis=0)

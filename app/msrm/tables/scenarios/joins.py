@@ -35,7 +35,7 @@ def joined(
         if cells[j][i] != "":
             message = (
                 f"Row {table.rows[row]} repeats {columns[j].name!r} for {label(keys[i])!r}. Keep one, or set factor to "
-                "the columns that tell them apart."
+                "the columns that tell them apart, or keep only some rows by where=COLUMN:VALUE."
             )
             raise FileError("", "duplicate_name", message)
         cells[j][i] = "n/a" if value == "" else value
@@ -53,7 +53,9 @@ def _calendar(
     lines = dict(zip(reversed(stamps.cells), reversed(table.rows), strict=True))
     cells = list(dict.fromkeys(stamps.cells))
     try:
-        line = timeline(replace(table, rows=[lines[c] for c in cells]), replace(stamps, cells=cells), meaning.dates)
+        line = timeline(
+            replace(table, rows=[lines[c] for c in cells]), replace(stamps, cells=cells), meaning.period.order
+        )
     except FileError:
         if meaning.prices:
             raise

@@ -16,8 +16,8 @@ from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import are_synonyms, distinct, having, is_consecutive
 from msrm.tables.structure.table import Column, Table, combined
-from msrm.tables.structure.time_order import date_columns
-from msrm.tables.structure.totals import without_long_totals
+from msrm.tables.structure.time_order import date_columns, days_of
+from msrm.tables.structure.totals import subtotal_rows, without_long_totals
 
 
 def from_long(table: Table, meaning: Meaning) -> Table | None:
@@ -33,6 +33,8 @@ def from_long(table: Table, meaning: Meaning) -> Table | None:
     stamps = next((key for key in keys if distinct(key, *words) == len(table.rows)), max(keys, key=distinct))
     if not (chosen or meaning.scenario or _is_long(table, stamps, words, meaning)):
         return None
+    if dates and stamps not in dates and (day := _one_day(table, dates, [stamps, *words], meaning)) is not table:
+        return from_long(day, meaning)
     weights = table.named(meaning.weights, "weights") if meaning.weights else None
     weights = weights or next((column for column in others if column.name in WEIGHT and not meaning.prices), None)
     numeric = [c for c in others if c.kind == "number" and c not in (*keys, *words, weights)]
@@ -48,11 +50,42 @@ def from_long(table: Table, meaning: Meaning) -> Table | None:
     if "" in names.cells:
         raise FileError("", "missing_name", f"{table.place(names.cells.index(''), names)} is empty. Name every row.")
     narrow = replace(table, columns=[stamps, names, amounts, *filter(None, [weights])])
+    if not meaning.prices:
+        narrow = narrow.keeping(_without_subtotals(table, stamps, parts, amounts, meaning))
+        stamps, names = narrow.columns[:2]
     narrow = without_long_totals(narrow, stamps, names)
     spellings, places = group(narrow.columns[1].cells)
     wanted = meaning.wanted(spellings, table.reading)
     narrow = narrow.keeping(row for row, at in enumerate(places) if wanted[at])
     return _pivoted(narrow, meaning, dated=stamps in dates)
+
+
+def _one_day(table: Table, dates: list[Column], keys: list[Column], meaning: Meaning) -> Table:
+    """A cube has each scenario of each name at several dates, which must not be added up."""
+    column = table.named(meaning.date, "date") if meaning.date else dates[0]
+    if (kept := meaning.period.of(table, column)) is not table:
+        return kept
+    if distinct(*keys) < distinct(column, *keys) == len(table.rows) and column not in keys:
+        days = sorted(filter(None, set(days_of(table, column, meaning.period.order))))
+        message = (
+            f"Each scenario comes at {len(days)} dates in {column.name!r}. Choose one by start and end, or by "
+            f"where={column.name}:{days[0]}. To add them up, set ignore={column.name}."
+        )
+        choices = [choice(f"Read {day}", start=day, end=day) for day in days]
+        raise FileError("start", "ambiguous_date", message, [*table.ignoring("Add them up", column), *choices])
+    table.use("date", column)
+    return table
+
+
+def _without_subtotals(
+    table: Table, stamps: Column, parts: list[Column], amounts: Column, meaning: Meaning
+) -> list[int]:
+    """Such as the rows of "All" in a report by kind of risk."""
+    rows = list(range(len(table.rows)))
+    values, faults = table.values_and_faults([amounts])
+    if any(faults):  # The wide table will name them.
+        return rows
+    return sorted(set(rows) - subtotal_rows(table, rows, parts, values[:, 0], meaning.totals, within=stamps))
 
 
 def _keys(table: Table, dates: list[Column], others: list[Column], words: list[Column]) -> list[Column]:
@@ -141,9 +174,8 @@ def _name_columns(table: Table, stamps: Column, words: list[Column], meaning: Me
         + "."
     )
     sums = [choice(f"Add up by {name!r}", factor=as_list([name])) for name in headings if not meaning.prices]
-    raise FileError(
-        "factor", "ambiguous_columns", message, [choice("Keep them apart", factor=as_list(headings)), *sums]
-    )
+    choices = [choice("Keep them apart", factor=as_list(headings)), *sums]
+    raise FileError("factor", "ambiguous_columns", message, choices)
 
 
 def _pivoted(table: Table, meaning: Meaning, dated: bool) -> Table:

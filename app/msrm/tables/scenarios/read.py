@@ -3,12 +3,11 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import compress, pairwise
 
 import numpy as np
 
-from msrm.risk.types import Floats
+from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date, parse_period
 from msrm.tables.cells.labels import (
     COUNTER,
@@ -21,10 +20,11 @@ from msrm.tables.cells.labels import (
     Heading,
     fold,
     label,
+    renamed,
 )
-from msrm.tables.cells.numbers import number
+from msrm.tables.cells.numbers import number, numbers
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import listing
+from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.closes import closes_only
 from msrm.tables.scenarios.doubts import note_doubts
@@ -32,7 +32,7 @@ from msrm.tables.scenarios.gaps import coded, complete_rows
 from msrm.tables.scenarios.long import from_long
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.scenarios.pairs import from_pairs
-from msrm.tables.scenarios.returns import changes, settle_zeros
+from msrm.tables.scenarios.returns import changes, check_prices, settle_zeros
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.roles import IDENTIFIER, distinct, having, is_consecutive, record_roles
 from msrm.tables.structure.table import Column, Table
@@ -46,17 +46,58 @@ _NO_FAULT = {"price_jump", "looks_like_yields", "looks_like_percent", "totals_sk
 
 
 @dataclass(frozen=True)
+class PriceTable:
+    """What the changes were made from, with one more row than they have."""
+
+    levels: Floats
+    dates: list[str] | None
+    absolute: Mask
+
+
+@dataclass(frozen=True)
 class ScenarioTable:
     names: list[str] | None
     data: Floats
     weights: Floats | None
     dates: list[str] | None
+    labels: list[str] | None
+    prices: PriceTable | None
 
 
 def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> ScenarioTable:
-    """Factors that are not held stay only if they cost nothing. They then inform a fit, as they do without `held`."""
     table = read_table(body, reading, _PRICE_SHEETS if meaning.prices else _SCENARIO_SHEETS)
-    table = _without_summaries(_upright(table, meaning))
+    found = _held_or_all(_without_summaries(_upright(table, meaning)), meaning)
+    if not meaning.prices:
+        changed = None if meaning.changes == "relative" else meaning.changes
+        reading.note_unused(
+            "the values are not prices", changes=changed, absolute=meaning.absolute, zeros=meaning.zeros
+        )
+    elif found.prices and not found.prices.absolute.any():
+        reading.note_unused("a return has no unit", percent=meaning.percent or None)
+    names = found.names and table.checked(renamed(found.names, meaning.rename))
+    if names is None:
+        reading.note_unused("the factors have no names", rename=meaning.rename)
+    elif len(set(map(fold, names))) < len(names):
+        raise FileError("rename", "duplicate_name", "rename gives two factors one name. Keep them apart.")
+    known = (
+        {fold(cell) for column in table.columns for cell in (column.name, *_words(column))}
+        if meaning.absolute
+        else set()
+    )
+    known |= set(map(fold, (*(names or ()), *(found.names or ()))))
+    if meaning.prices and (unknown := [name for name in meaning.absolute if fold(name) not in known]):
+        message = f"No series is named {unknown[0]!r}. Give absolute some of {listing(names or ())}."
+        raise FileError("absolute", "unknown_column", message)
+    return replace(found, names=names)
+
+
+def _words(column: Column) -> set[Cell]:
+    return set(column.cells) if column.kind == "text" else set()
+
+
+def _held_or_all(table: Table, meaning: Meaning) -> ScenarioTable:
+    """Factors that are not held stay only if they cost nothing. They then inform a fit, as they do without `held`."""
+    reading = table.reading
     trial = replace(reading, notes=[], uses=dict(reading.uses))
     held = _scenarios(table, meaning)
     codes = {note.code for note in reading.notes}
@@ -78,10 +119,11 @@ def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> Scena
 
 def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     prices = meaning.prices
+    dated = bool(date_columns(table))
     table = from_long(table, meaning) or from_pairs(
         closes_only(table, meaning) if prices or meaning.column else table, meaning
     )
-    dates = _dates(table, prices)
+    dates = _dates(table, meaning)
     stamps = dates[0] if dates else _row_names(table)
     if stamps and not table.joined:
         _check_rows(table, stamps)
@@ -95,19 +137,36 @@ def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     if not dates:
         rows = without_total_rows(table, stamps.cells if stamps else None, values, meaning.totals)
     line = _timeline(table, dates[0], meaning) if dates else None
-    rows = _in_time(table, _within(rows, line, meaning), stamps, line, meaning)
-    if prices and meaning.zeros:
-        settle_zeros(table, rows, columns, values, meaning)
-    kept = without_total_columns(table, columns, values[rows, : len(columns)], meaning.totals)
-    kept = _with_values(table, columns, values[rows], kept)
-    columns, kept = [columns[at] for at in kept], kept + list(range(len(columns), len(numeric)))
-    values = values[:, kept]
-    rows = complete_rows(table, rows, [numeric[at] for at in kept], values, codes[:, kept], meaning)
-    data = np.nan_to_num(values[rows, : len(columns)])
+    # The dates of a cube are gone, once they have chosen its rows.
+    if meaning.period and (dates or not (dated and table.joined)):
+        inside = meaning.period.holds([day.date() for day in line.days] if line else [])
+        rows = [row for row in rows if inside[row]]
+    rows = _in_time(table, rows, stamps, line, meaning)
     if prices:
-        data = changes(table, rows, columns, data, meaning)
-    if not prices or meaning.changes == "absolute":
-        data = _from_percent(table, columns, data, meaning, bool(dates))
+        settle_zeros(table, rows, columns, values, meaning)
+    read = values.take(rows, axis=0)
+    kept = _with_values(
+        table, columns, read, without_total_columns(table, columns, read[:, : len(columns)], meaning.totals)
+    )
+    columns, kept = [columns[at] for at in kept], kept + list(range(len(columns), len(numeric)))
+    if len(kept) < len(numeric):
+        values, codes = values[:, kept], codes[:, kept]
+    rows = complete_rows(table, rows, [numeric[at] for at in kept], values, codes, meaning)
+    data = values.take(rows, axis=0)[:, : len(columns)]
+    data[np.isnan(data)] = 0
+    levels = None
+    if prices:
+        check_prices(table, rows, columns, data, meaning)
+        absolute = np.array(meaning.differenced([column.name for column in columns]))
+        units = np.ones(len(columns))
+        if absolute.any():
+            units[absolute] = _units(table, list(compress(columns, absolute)), meaning)[0]
+        levels = PriceTable(data / units, line.iso(rows) if line else None, absolute)
+        data = changes(data, absolute, meaning.changes == "at_last_price") / units
+    else:
+        units, bare = _units(table, columns, meaning)
+        data = data / units if meaning.percent else data
+        note_doubts(table, data, bool(dates), bare, bool(meaning.held))
     if not table.header:
         table.reading.note("no_names", "The file has no headings, so its columns will be matched by position.")
     table.use("date" if dates else "id", stamps)
@@ -115,7 +174,10 @@ def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     table.use("weight", weights)
     rows = rows[int(prices) :]
     chances = _weights(table, rows, weights, values[:, -1]) if weights else None
-    return ScenarioTable(table.headings(columns), data, chances, line.iso(rows) if line else None)
+    labels = None
+    if stamps and stamps.kind == "text" and not prices:
+        labels = [label(stamps.cells[row])[: table.reading.max_name_length] or f"Row {table.rows[row]}" for row in rows]
+    return ScenarioTable(table.headings(columns), data, chances, line.iso(rows) if line else None, labels, levels)
 
 
 def _upright(table: Table, meaning: Meaning) -> Table:
@@ -146,9 +208,12 @@ def _without_summaries(table: Table) -> Table:
     return table.keeping(sorted(set(range(len(table.rows))) - set(sums)))
 
 
-def _dates(table: Table, prices: bool) -> list[Column]:
+def _dates(table: Table, meaning: Meaning) -> list[Column]:
     dates = date_columns(table)
-    if prices and (others := [c for c in dates[1:] if c.kind == dates[0].kind and c.cells != dates[0].cells]):
+    if meaning.date and not table.joined:
+        chosen = table.named(meaning.date, "date")
+        return [chosen, *(column for column in dates if column is not chosen)]
+    if meaning.prices and (others := [c for c in dates[1:] if c.kind == dates[0].kind and c.cells != dates[0].cells]):
         message = (
             f"There are several columns of dates ({listing(c.name for c in dates)}), and they differ. Put each just "
             "before its own prices, or if one dates every price of its row, leave the others out by ignore."
@@ -163,10 +228,12 @@ def _dates(table: Table, prices: bool) -> list[Column]:
 def _timeline(table: Table, dates: Column, meaning: Meaning) -> Timeline | None:
     """Dates that cannot be read are refused only where a number depends on them."""
     try:
-        return timeline(table, dates, meaning.dates)
-    except FileError:
-        if meaning.prices or meaning.start or meaning.end:
+        return timeline(table, dates, meaning.period.order)
+    except FileError as error:
+        if meaning.prices or meaning.period:
             raise
+        if any(map(is_date, dates.sample)) or dates.kind == "number":
+            table.reading.note("dates_unread", f"{error} Until then the rows have no dates, and keep the file's order.")
         return None
 
 
@@ -185,19 +252,6 @@ def _check_rows(table: Table, stamps: Column) -> None:
             "Remove one, or give each its own headings."
         )
         raise FileError("", "ambiguous_table", message)
-
-
-def _within(rows: list[int], line: Timeline | None, meaning: Meaning) -> list[int]:
-    if not (meaning.start or meaning.end):
-        return rows
-    option, days = "start" if meaning.start else "end", line.days if line else []
-    rows = [
-        row for row in rows if days and (meaning.start or date.min) <= days[row].date() <= (meaning.end or date.max)
-    ]
-    if not rows:
-        span = f"runs from {min(days):%Y-%m-%d} to {max(days):%Y-%m-%d}" if days else "has no dates"
-        raise FileError(option, "no_data", f"No row is between start and end: the file {span}. Change or drop them.")
-    return rows
 
 
 def _row_names(table: Table) -> Column | None:
@@ -221,7 +275,8 @@ def _weight_column(table: Table, prices: bool) -> Column | None:
 
 
 def _with_values(table: Table, columns: list[Column], values: Floats, kept: list[int]) -> list[int]:
-    empty = [at for at in kept if np.isnan(values[:, at]).all()]
+    known = np.asarray(~np.isnan(values).all(axis=0))
+    empty = [at for at in kept if not known[at]]
     if table.reading.missing == "carry" and len(empty) == len(kept):
         raise FileError("", "no_data", "No column has a price to carry forward. Check the file, and start and end.")
     if table.reading.missing not in ("drop", "carry") or not 0 < len(empty) < len(kept):
@@ -245,8 +300,8 @@ def _factors(table: Table, besides: list[Column | None], meaning: Meaning) -> li
         columns = [column for column in columns if column not in ids]
     columns = list(compress(columns, meaning.wanted([column.name for column in columns], table.reading)))
     table.headings([column for column in columns if column.kind != "empty" or table.reading.missing != "drop"])
-    counting = [str(n) for n in range(len(table.rows) + 1)] if len(columns) > 1 and len(table.rows) > 2 else []
-    if counting and [label(cell) for cell in columns[0].cells] in (counting[1:], counting[:-1]):
+    offsets = numbers(columns[0].cells, ".") - np.arange(len(table.rows))
+    if len(columns) > 1 and len(table.rows) > 2 and offsets[0] in (0, 1) and (offsets == offsets[0]).all():
         message = f"The column {columns[0].name!r} counts the rows, and was kept. If it is no factor, set ignore."
         table.reading.note("counter_kept", message)
     return columns
@@ -256,27 +311,30 @@ def _in_time(
     table: Table, rows: list[int], stamps: Column | None, line: Timeline | None, meaning: Meaning
 ) -> list[int]:
     """The rows, oldest first. Only prices depend on that, so only they are refused for it."""
-    if meaning.values != "prices":
-        return sorted(rows, key=line.keys.__getitem__) if line else rows
     if stamps is None or line is None:
-        if meaning.order is None:
+        if meaning.order is None and meaning.prices:
             message = "The prices have no dates, and were taken to run oldest first. If not, set order=newest_first."
             table.reading.note("order_assumed", message)
         return rows[::-1] if meaning.order == "newest_first" else rows
     days = line.keys
+    if meaning.order == "newest_first" and line.dates is None and days == sorted(days):
+        return rows[::-1]  # 1, 2, 3 count the rows, and not the days.
+    if meaning.order and days != sorted(days, reverse=meaning.order == "newest_first"):
+        table.reading.note_unused("the dates give another order", order=meaning.order)
     rows = sorted(rows, key=days.__getitem__)
-    for earlier, later in pairwise(rows):
+    for earlier, later in pairwise(rows if meaning.prices else ()):
         if days[earlier] == days[later]:
             message = (
                 f"{table.place(later, stamps)} repeats the date {label(stamps.cells[later])!r}. Keep one price a date."
             )
             raise FileError("", "duplicate_date", message)
-    if not is_sorted(days) and not table.joined:
+    if meaning.prices and not is_sorted(days) and not table.joined:
         table.reading.note("rows_sorted", "The dates were out of order, and the prices were sorted by them.")
     return rows
 
 
-def _from_percent(table: Table, columns: list[Column], data: Floats, meaning: Meaning, dated: bool) -> Floats:
+def _units(table: Table, columns: list[Column], meaning: Meaning) -> tuple[Floats, Mask]:
+    """What to divide each column by, which is 100 for per cent, and the columns of which that is not known."""
     signed = np.array([any(isinstance(cell, str) and "%" in cell for cell in c.sample[:1]) for c in columns])
     marked = np.array([bool(re.search(r"(?<![\d.])(?<!\d )%", f"{c.name};{c.unit}")) for c in columns]) & ~signed
     if meaning.percent is None and marked.any():
@@ -286,11 +344,8 @@ def _from_percent(table: Table, columns: list[Column], data: Floats, meaning: Me
         )
         choices = [choice("1.5 means 1.5%", percent="true"), choice("0.015 means 1.5%", percent="false")]
         raise FileError("percent", "ambiguous_number", message, choices)
-    if meaning.percent:
-        data = np.where(marked if marked.any() else ~signed, data / 100, data)
-    if not meaning.prices:
-        note_doubts(table, data, dated, ~signed & (meaning.percent is None), bool(meaning.held))
-    return data
+    in_percent = (marked if marked.any() else ~signed) & bool(meaning.percent)
+    return np.where(in_percent, 100.0, 1.0), ~signed & (meaning.percent is None)
 
 
 def _weights(table: Table, rows: list[int], column: Column, values: Floats) -> Floats:

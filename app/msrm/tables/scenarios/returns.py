@@ -1,13 +1,17 @@
 """From prices to their changes."""
 
+from itertools import compress
+
 import numpy as np
 
-from msrm.risk.types import Floats
+from msrm.errors import Choice
+from msrm.risk.types import TINY, Floats, Mask
 from msrm.tables.cells.labels import Heading
-from msrm.tables.errors import FileError, choice
+from msrm.tables.errors import FileError, as_list, choice
 from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.doubts import are_levels
 from msrm.tables.scenarios.meaning import Meaning
+from msrm.tables.structure.arithmetic import false_zeros
 from msrm.tables.structure.table import Column, Table
 
 # A price that moves by this factor in one step is likelier a split, or a slip, than a market.
@@ -22,9 +26,17 @@ _YIELD = Heading(
 
 
 def settle_zeros(table: Table, rows: list[int], columns: list[Column], values: Floats, meaning: Meaning) -> None:
-    """In place, a zero becomes a gap. With `total_loss`, one that no price follows stands to the end."""
-    for at, column in enumerate(columns):
-        prices = values[rows, at]
+    """In place, a zero becomes a gap. With `total_loss`, one that no price follows stands to the end.
+
+    A series of differences may truly be 0. Where it jumps there from afar, the user is asked.
+    """
+    differenced = meaning.differenced([column.name for column in columns])
+    for at in np.flatnonzero((values[:, : len(columns)] == 0).any(axis=0)) if meaning.zeros != "value" else ():
+        column, prices = columns[at], values[rows, at]
+        if meaning.zeros is None:
+            if differenced[at] and (false := false_zeros(prices)).any():
+                raise _false_zero(table, rows[false.argmax()], column, int(false.sum()))
+            continue
         end = _worthless_from(prices) if meaning.zeros == "total_loss" else None
         prices[prices == 0] = np.nan
         if end is not None:
@@ -37,20 +49,44 @@ def settle_zeros(table: Table, rows: list[int], columns: list[Column], values: F
         values[rows, at] = prices
 
 
-def changes(table: Table, rows: list[int], columns: list[Column], prices: Floats, meaning: Meaning) -> Floats:
-    """`p[t] / p[t-1] - 1`, that times the last price, or `p[t] - p[t-1]`. `prices` is dates by factors."""
-    if meaning.changes == "absolute":
-        return np.diff(prices, axis=0)
-    low = (prices < 1 / table.reading.max_magnitude) & ((prices != 0) | (meaning.zeros is None))
+def check_prices(table: Table, rows: list[int], columns: list[Column], prices: Floats, meaning: Meaning) -> None:
+    """Refuse those that give no return, and note those that give a doubtful one. `prices` is dates by factors."""
+    relative = ~np.array(meaning.differenced([column.name for column in columns]))
+    columns, prices = list(compress(columns, relative)), prices[:, relative]
+    low = (prices < 1 / table.reading.max_magnitude) & ((prices != 0) | (meaning.zeros != "total_loss"))
     if low.any():
         row, at = map(int, np.argwhere(low)[0])
-        raise _not_a_price(table, rows[row], columns[at], prices[:, at], prices[row, at])
-    ratios = np.divide(prices[1:], prices[:-1], out=np.ones_like(prices[1:]), where=prices[:-1] > 0)
+        raise _not_a_price(table, rows[row], columns[at], prices[:, at], prices[row, at], meaning)
+    ratios = _ratios(prices)
     _note_jumps(table, rows, columns, prices, np.abs(np.log(np.where(ratios > 0, ratios, 1))))
     if yields := [c.name for c in columns if c.name in _YIELD or "%" in f"{c.unit}{c.sample[:1]}"]:
-        message = f"{listing(yields, 4)} may be yields, and were read as prices. If they are, set changes=absolute."
+        message = (
+            f"{listing(yields, 4)} may be yields, and were read as prices. If they are, list them in absolute, or if "
+            "all are, set changes=absolute."
+        )
         table.reading.note("looks_like_yields", message)
-    return np.asarray((ratios - 1) * (prices[-1] if meaning.changes == "at_last_price" else 1))
+
+
+def changes(prices: Floats, absolute: Mask, at_last_price: Mask | bool = False) -> Floats:
+    """For each column of dates by factors: `p[t] / p[t-1] - 1`, that times the last price, or `p[t] - p[t-1]`."""
+    return np.where(absolute, np.diff(prices, axis=0), (_ratios(prices) - 1) * np.where(at_last_price, prices[-1], 1))
+
+
+def _ratios(prices: Floats) -> Floats:
+    return np.divide(prices[1:], prices[:-1], out=np.ones_like(prices[1:]), where=prices[:-1] > TINY)
+
+
+def _no_price(table: Table) -> Choice:
+    policy = {"missing": "drop"} if table.reading.missing == "refuse" else {}
+    return choice("A zero means that there is no price", zeros="missing", **policy)
+
+
+def _false_zero(table: Table, row: int, column: Column, count: int) -> FileError:
+    message = (
+        f"{table.place(row, column)} is the first of {count:,} exact zeros in a series that is far from 0 on either "
+        "side. Set zeros=missing with missing=drop if they stand for no value, or zeros=value if they are true."
+    )
+    return FileError("zeros", "not_a_price", message, [_no_price(table), choice("They are true", zeros="value")])
 
 
 def _worthless_from(prices: Floats) -> int | None:
@@ -59,17 +95,18 @@ def _worthless_from(prices: Floats) -> int | None:
     return int(zeros[zeros > quoted[-1]][0]) if quoted.size and (zeros > quoted[-1]).any() else None
 
 
-def _not_a_price(table: Table, row: int, column: Column, prices: Floats, price: float) -> FileError:
+def _not_a_price(table: Table, row: int, column: Column, prices: Floats, price: float, meaning: Meaning) -> FileError:
     offers = []
     if price == 0 and _worthless_from(prices) is not None:
         offers.append(choice("It became worthless: a last return of -100%", zeros="total_loss"))
     elif price == 0:
-        policy = {"missing": "drop"} if table.reading.missing == "refuse" else {}
-        offers.append(choice("A zero means that there is no price", zeros="missing", **policy))
+        offers.append(_no_price(table))
     offers.append(choice("Take differences, as for yields, with positions per unit of them", changes="absolute"))
     if price < 0 and not are_levels(prices[:, None]).all():
         offers += [choice(f"These are {kind}, not prices", values=kind) for kind in ("gains", "losses")]
     if len(table.columns) > 2:
+        listed = as_list([*meaning.absolute, column.name])
+        offers += [choice("Take differences of this column alone", absolute=listed)] * bool(column.name)
         offers += table.ignoring("Leave the column out", column)
     ways = (f"{each.label}: {' '.join(map('='.join, each.options.items()))}." for each in offers)
     message = f"{table.place(row, column)} is {price:g}, and a return needs a positive price. {' '.join(ways)}"

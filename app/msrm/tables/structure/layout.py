@@ -3,18 +3,23 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile, zip_longest
+from itertools import takewhile
+
+import numpy as np
 
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import Heading, fold, label, names_labels
 from msrm.tables.cells.numbers import is_missing, is_number
 from msrm.tables.errors import FileError, choice, from_list
+from msrm.tables.formats.archives import ZIP, unpacked
 from msrm.tables.formats.delimited import read_delimited
-from msrm.tables.formats.grid import MAX_CELLS, Grid, Row, letters, listing, require_at_most
-from msrm.tables.formats.workbook import COMPOUND, ZIP, read_workbook
+from msrm.tables.formats.grid import MAX_CELLS, Grid, Row, are_empty, columns_of, letters, listing, require_at_most
+from msrm.tables.formats.parquet import PARQUET, read_parquet
+from msrm.tables.formats.workbook import COMPOUND, read_workbook
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.header import REACH, Shape, find_header, quote_header
 from msrm.tables.structure.roles import record_roles
+from msrm.tables.structure.selection import columns_called, selected
 from msrm.tables.structure.stacked import chosen_rows
 from msrm.tables.structure.table import Column, Table
 
@@ -26,6 +31,8 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
     """`titles` name the right sheet of a workbook, and `wanted` are headings, or lists of them, that the user gave."""
     grid = read_grid(body, reading, titles)
     require_at_most(max(len(row.cells) for row in grid.rows), MAX_COLUMNS, "columns")
+    if grid.header and reading.header_row is None:
+        reading = replace(reading, header_row=grid.header, table=reading.table or 0)
     every = chosen_rows(grid.rows, reading)
     present = {fold(cell) for row in every[:REACH] for cell in row.cells} if wanted else set()
     wanted = [name for names in wanted for name in ([names] if fold(names) in present else from_list(names))]
@@ -39,8 +46,7 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
         header = _aligned(header, rows, grid.delimiter)
     width = max(len(row.cells) for row in (header, *rows))
     require_at_most(width * len(rows), MAX_CELLS, "cells between its corners")
-    cells = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
-    cells += [("",) * len(rows)] * (width - len(cells))
+    cells = columns_of(rows, width)
     columns = [
         Column(index, label(header.at(index)), cells[index], " ".join(label(row.at(index)) for row in units).strip())
         for index in range(width)
@@ -48,14 +54,28 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
     ]
     table = Table(columns, [row.number for row in rows], header.number, grid.delimiter, reading, "\n".join(above))
     record_roles(table)
-    columns = _without_ignored(_one_table(columns, reading, wanted), columns, reading)
-    table = replace(table, columns=columns)
-    return table.keeping(row for row in range(len(rows)) if any(column.cells[row] != "" for column in columns))
+    return narrowed(table, _one_table(columns, reading, wanted))
+
+
+def narrowed(table: Table, columns: list[Column]) -> Table:
+    """To these columns less those of `ignore`, and to the rows of `where` that hold anything in them."""
+    kept = {column.index for column in _without_ignored(columns, table.columns, table.reading)}
+    table = selected(table)
+    table = replace(table, columns=[column for column in table.columns if column.index in kept])
+    empty = np.all([are_empty(column.cells) for column in table.columns], axis=0)
+    return table.keeping(np.flatnonzero(~empty).tolist())
 
 
 def read_grid(body: bytes, reading: ReadOptions, titles: Heading) -> Grid:
-    """The rows of a workbook or of a text file, of which there is at least one."""
-    grid = read_workbook(body, reading, titles) if body.startswith((ZIP, COMPOUND)) else read_delimited(body, reading)
+    """The rows of a file of any format, of which there is at least one."""
+    body, reading = unpacked(body, reading)
+    if body.startswith((ZIP, COMPOUND)):
+        grid = read_workbook(body, reading, titles)
+    else:
+        grid = read_parquet(body) if body.startswith(PARQUET) and b"\0" in body else read_delimited(body, reading)
+        reading.note_unused("the file is no workbook", sheet=reading.sheet)
+    if not grid.delimiter:
+        reading.note_unused("the file is not text", encoding=reading.encoding, delimiter=reading.delimiter)
     if not grid.rows:
         raise FileError("", "no_data", "The file is empty. Export it again.")
     return grid
@@ -173,9 +193,7 @@ def _is_series(columns: list[Column], dates: Column) -> bool:
 
 def _without_ignored(columns: list[Column], every: list[Column], reading: ReadOptions) -> list[Column]:
     for name in reading.ignore:
-        found = [c for c in every if fold(c.name) == fold(name)]
-        found = found or [c for c in every if letters(c.index) == name.removeprefix("column ")]
-        if not found:
+        if not (found := columns_called(every, name)):
             message = (
                 f"No column is {name!r}. Give ignore a column's letter, or one of {listing(c.name for c in every)}."
             )

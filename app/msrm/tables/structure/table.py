@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -13,13 +13,18 @@ from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.labels import fold, group, label
-from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers
-from msrm.tables.errors import FileError, as_list, choice, from_list
-from msrm.tables.formats.grid import Cell, letters, listing, require_at_most
+from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers_by_row, with_marks
+from msrm.tables.errors import MAX_CHOICES, FileError, as_list, choice, from_list
+from msrm.tables.formats.grid import Cell, letters, listing, require_at_most, taken
 from msrm.tables.reading import ReadOptions, Role
 
 # Cells of a column that decide its kind.
 _SAMPLE = 24
+# Rows that decide what the columns have to do with each other.
+_GLANCE = 60
+# A code for no value is a letter or a word.
+_LONGEST_CODE = 20
+_FLAGS = {"true", "false", "yes", "no", "wahr", "falsch", "vrai", "faux", "ja", "nein", "oui", "non"}
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -53,6 +58,10 @@ class Column:
     def is_whole(self) -> bool:
         """Whether its numbers could be codes or counts."""
         return all(number(cell, ".").is_integer() for cell in self.sample if is_number(cell))
+
+    @property
+    def is_flag(self) -> bool:
+        return all(fold(cell) in _FLAGS for cell in self.sample)
 
     @cached_property
     def kind(self) -> Literal["number", "date", "text", "empty"]:
@@ -110,6 +119,19 @@ class Table:
         ]
         return [choice(text, ignore=as_list([*self.reading.ignore, *names]))]
 
+    def choosing(self, column: Column, names: Iterable[str] | None = None) -> list[Choice]:
+        """The choices of keeping only the rows with one of the column's names, or without one that follows a `!`."""
+        if self.joined or self.turned:
+            return []
+        heading = column.name or self.where(column)
+        return [
+            choice(
+                f"{'Leave out' if name[:1] == '!' else 'Keep only'} the rows where {heading} is {name.lstrip('!')!r}",
+                where=as_list([*self.reading.where, f"{heading}:{name}"]),
+            )
+            for name in (group(column.cells)[0][:MAX_CHOICES] if names is None else names)
+        ]
+
     def without(self, columns: Collection[Column]) -> Self:
         return replace(self, columns=[column for column in self.columns if column not in columns])
 
@@ -125,7 +147,7 @@ class Table:
             return self
         if not kept:
             raise FileError("", "no_data", "No row is left once totals and incomplete rows are out. Fill them in.")
-        columns = [replace(column, cells=[column.cells[row] for row in kept]) for column in self.columns]
+        columns = [replace(column, cells=taken(column.cells, kept)) for column in self.columns]
         return replace(self, columns=columns, rows=[self.rows[row] for row in kept])
 
     def transposed(self, names: Column) -> Self:
@@ -191,15 +213,36 @@ class Table:
 
         `ratios` says that only the ratios within a column matter.
         """
-        mark, reason = self._decimal_mark(columns, ratios)
-        values = np.column_stack([numbers(column.cells, mark) for column in columns])
-        for row, at in np.argwhere(~(np.abs(values) <= self.reading.max_magnitude)).tolist():
-            cell = columns[at].cells[row]
-            if cell != "" and is_dash(cell):
-                values[row, at] = dash
-            elif not is_missing(cell):
-                raise self._not_a_number(row, columns[at], mark, reason)
+        values, faults = self.values_and_faults(columns, dash, ratios)
+        for *_, fault in faults:
+            raise fault
         return values
+
+    def values_and_faults(
+        self, columns: Sequence[Column], dash: float = math.nan, ratios: bool = False
+    ) -> tuple[Floats, Iterator[tuple[int, int, FileError]]]:
+        """The same, with the place and the refusal of each such cell. The values are complete once those are read."""
+        mark, reason = self._decimal_mark(columns, ratios)
+        values, most = numbers_by_row([column.cells for column in columns], mark), self.reading.max_magnitude
+        words = set(map(fold, self.reading.missing_words or ()))
+
+        def faults() -> Iterator[tuple[int, int, FileError]]:
+            for place in np.flatnonzero(~((values <= most) & (values >= -most))).tolist():
+                row, at = divmod(place, len(columns))
+                cell = columns[at].cells[row]
+                if cell != "" and is_dash(cell):
+                    values[row, at] = dash
+                elif not is_missing(cell) and fold(cell) not in words:
+                    yield row, at, self._not_a_number(row, columns[at], mark, reason)
+
+        return values, faults()
+
+    def glance(self, columns: Sequence[Column]) -> Floats:
+        """Their first rows, to judge what they are. Nothing is refused: NaN stands for what is no number."""
+        cells = [column.cells[:_GLANCE] for column in columns]
+        point = numbers_by_row(cells, ".")
+        comma = numbers_by_row(cells, ",") if np.isnan(point).any() else point
+        return comma if np.isnan(comma).sum() < np.isnan(point).sum() else point
 
     def _not_a_number(self, row: int, column: Column, mark: str, reason: str) -> FileError:
         found = f"{self.place(row, column)} is {label(column.cells[row])!r}"
@@ -209,7 +252,14 @@ class Table:
             message = f"{found}, but the decimal mark is {mark!r} ({reason}). Write every number the same way."
             return FileError("decimal", "mixed_decimal_marks", message)
         advice = ", or set header_row to the row of the headings" if row < 3 else ", or leave its column out by ignore"
-        return FileError("", "not_a_number", f"{found}, which is not a number. Correct it{advice}.")
+        message, word = f"{found}, which is not a number. Correct it{advice}.", label(column.cells[row])
+        if self.reading.missing_words is None or re.search(r"\d", word) or len(word) > _LONGEST_CODE:
+            return FileError("", "not_a_number", message)
+        codes = as_list([*self.reading.missing_words, word])
+        choices = [choice(f"{word!r} stands for no value", missing_codes=codes)]
+        return FileError(
+            "", "not_a_number", f"{message} If it stands for no value, set missing_codes={codes}.", choices
+        )
 
     def _decimal_mark(self, columns: Sequence[Column], ratios: bool) -> tuple[str, str]:
         """The mark, and the reason for it. 1.234 and 1,234 prove nothing; 1.5 and 1,234.5 do."""
@@ -217,13 +267,12 @@ class Table:
             return _MARKS[self.reading.decimal], f"decimal={self.reading.decimal}"
         doubts: dict[str, str] = {}
         for column in columns:
-            for row, cell in enumerate(column.cells):
-                if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell):
-                    marks = [mark for mark in ".," if not math.isnan(number(cell, mark))]
-                    if len(marks) == 1:
-                        return marks[0], f"{self.place(row, column)} is {cell!r}"
-                    if (seen := "," if "," in cell else ".") not in doubts:
-                        doubts[seen] = f"{self.place(row, column)} is {cell!r}"
+            for row, cell in with_marks(column.cells):
+                marks = [mark for mark in ".," if not math.isnan(number(cell, mark))]
+                if len(marks) == 1:
+                    return marks[0], f"{self.place(row, column)} is {cell!r}"
+                if marks and (seen := "," if "," in cell else ".") not in doubts:
+                    doubts[seen] = f"{self.place(row, column)} is {cell!r}"
         for mark in doubts if ratios else ():
             if all(is_missing(cell) or (isinstance(cell, str) and mark in cell) for c in columns for cell in c.cells):
                 return mark, "either reading gives the same ratios"

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 
-from msrm.tables.cells.dates import ORDERS, DateOrder, in_utc, is_date, parse_dates, parse_period
-from msrm.tables.cells.labels import DATE, label
-from msrm.tables.cells.numbers import number
+from msrm.tables.cells.dates import ORDERS, DateOrder, in_utc, is_date, is_iso, parse_dates, parse_period
+from msrm.tables.cells.labels import DATE, TOTAL, label
+from msrm.tables.cells.numbers import is_missing, number, numbers
 from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.table import Column, Table
@@ -55,7 +55,7 @@ def date_columns(table: Table) -> list[Column]:
 
 def holds_date_numbers(column: Column) -> bool:
     """Whether every cell is a spreadsheet's count of days, or like 20240131."""
-    return all(_dates(column.sample, "ymd"))
+    return all(read_dates(column.sample, "ymd"))
 
 
 def _keeps_time(table: Table, column: Column) -> bool:
@@ -69,7 +69,9 @@ def _keeps_time(table: Table, column: Column) -> bool:
 
 
 def _counts_days(table: Table, column: Column) -> bool:
-    days = [number(cell, ".") for cell in column.cells]
+    if not column.is_whole:
+        return False
+    days = numbers(column.cells, ".").tolist()
     steps = [later - earlier for earlier, later in pairwise(days)]
     if len(days) < 2 or not all(day.is_integer() for day in days) or not (min(steps) > 0 or max(steps) < 0):
         return False
@@ -81,10 +83,11 @@ def _counts_days(table: Table, column: Column) -> bool:
 
 def timeline(table: Table, column: Column, order: DateOrder | None) -> Timeline:
     """Day and month are in doubt only if the order of the rows is. Otherwise the closest-knit reading is taken."""
-    readings = {each: _dates(column.cells, each) for each in ([order] if order else ORDERS)}
+    if all(isinstance(cell, datetime) or is_iso(cell) for cell in column.cells):
+        order = "ymd"
+    readings = {each: read_dates(column.cells, each) for each in ([order] if order else ORDERS)}
     valid = {each: _timeline(list(filter(None, dates))) for each, dates in readings.items() if all(dates)}
-    plain = [number(cell, ".") for cell in column.cells]
-    if not valid and not any(map(math.isnan, plain)):
+    if not valid and not any(map(math.isnan, plain := numbers(column.cells, ".").tolist())):
         periods = [parse_period(label(cell)) for cell in plain]
         return Timeline(plain, list(filter(None, periods)) if all(periods) else None)
     if not valid:
@@ -119,6 +122,15 @@ def timeline(table: Table, column: Column, order: DateOrder | None) -> Timeline:
     return likely[best]
 
 
+def days_of(table: Table, column: Column, order: DateOrder | None) -> list[date | None]:
+    """The day of each row, or None where its cell is empty or names a total."""
+    lines = dict(zip(reversed(column.cells), reversed(table.rows), strict=True))
+    cells = [cell for cell in dict.fromkeys(column.cells) if not is_missing(cell) and cell not in TOTAL]
+    line = timeline(replace(table, rows=[lines[c] for c in cells]), replace(column, cells=cells), order)
+    days = {cell: day.date() for cell, day in zip(cells, line.days, strict=False)}
+    return [days.get(cell) for cell in column.cells]
+
+
 def is_sorted(days: list[float]) -> bool:
     return days == sorted(days) or days == sorted(days, reverse=True)
 
@@ -127,7 +139,8 @@ def is_stamp(cell: Cell) -> bool:
     return is_date(cell) or not math.isnan(number(cell, "."))
 
 
-def _dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
+def read_dates(cells: Sequence[Cell], order: DateOrder) -> list[datetime | None]:
+    """In any spelling, or as a spreadsheet's count of days."""
     return [
         date or _from_serial(number(cell, ".")) for cell, date in zip(cells, parse_dates(cells, order), strict=True)
     ]

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from msrm.errors import Choice
 from msrm.risk.types import Floats
 from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, label
 from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell, listing
+from msrm.tables.structure.arithmetic import running_total, subtotals
 from msrm.tables.structure.table import Column, Table
 
 Totals: TypeAlias = Literal["keep", "drop"] | None
@@ -20,6 +23,7 @@ _EXACT = 1e-9
 # With fewer rows above it, a last row can equal their sum by chance.
 _CONVINCING = 5
 _ONLY_A_TOTAL = Heading(r"(grand |sub ?)?totals?( general)?|sum|summe|gesamt")
+_SUMMARY = Heading(rf"{TOTAL.pattern}|all( .*)?|summary|aggregated?|overall|consolidated|combined|alle|tous|todos")
 # No company is called so.
 _ACCOUNT_TOTAL = Heading(
     r".+ (sub ?)?totals?|(sub ?)?totals? (for|of|account|portfolio|market|value|holdings|positions|assets)( .*)?"
@@ -50,12 +54,55 @@ def without_total_rows(table: Table, names: Sequence[Cell] | None, values: Float
             section = section + _sums(values[row : row + 1])
             if name != "":
                 table.reading.note("total_kept", f"{name!r} is not the sum of the rows above it, and was kept.")
-    if names is None and count > _CONVINCING and values[-1].any() and _agrees(values[-1], _sums(values[:-1]), _EXACT):
+    if names is None and count > _CONVINCING and values[-1].any() and _is_sum(values, count - 1, _EXACT):
         if totals is None:
             raise _doubt(table, count - 1, "has no label, and is the sum of the rows above it")
         dropped.append(count - 1)
+    rows = sorted(set(range(count)) - set(dropped))
+    start = 0
+    # Many rows are scenarios, and may add up by chance.
+    while names and len(rows) <= table.reading.max_names and (at := running_total(values[rows[start:]])) is not None:
+        if totals is None:
+            raise _doubt(table, rows[start + at], f"({label(names[rows[start + at]])!r}) adds up the rows beside it")
+        dropped.append(rows.pop(start + at))
+        start += at
     note_totals(table, dropped)
-    return sorted(set(range(count)) - set(dropped))
+    return rows
+
+
+def subtotal_rows(
+    table: Table, rows: list[int], keys: list[Column], amounts: Floats, totals: Totals, within: Column | None = None
+) -> set[int]:
+    """Those of a long table's `rows` that repeat what other rows add up to, such as a summary beside its lots.
+
+    `keys` say what a row is an amount of, `within` a scenario. Any column of labels may mark the subtotals. They are
+    left out if its word says what they are. Otherwise the user is asked: one account may hold as much as two others.
+    """
+    fixed = [within] if within else []
+    used = {key.index for key in keys + fixed}
+    others = [c for c in table.columns if c.kind == "text" and c.index not in used and not table.is_used(c)]
+    live, sure = np.array(rows), set[str]()
+    for column in [*others, *keys] if totals != "keep" else ():
+        rest = [np.array(key.places)[live] for key in keys + fixed if key is not column]
+        groups = reduce(lambda a, b: np.unique(a * (b.max() + 1) + b, return_inverse=True)[1], rest, live * 0)
+        places = np.array(column.places)[live]
+        for place, summed in sorted(subtotals(amounts[live], groups, places), key=lambda found: not found[1]):
+            marked = (places == place) & np.isin(groups, groups[places != place])
+            name = label(column.cells[live[marked.argmax()]])
+            if name in _SUMMARY or name in sure or (summed and totals == "drop"):
+                message = (
+                    f"{marked.sum():,} rows whose {column.name!r} is {name!r} were left out as subtotals, since other "
+                    "rows add up to them. Set totals=keep if they are data, or choose rows by where=COLUMN:VALUE."
+                )
+                table.reading.note("totals_skipped", message)
+                live = live[~marked]
+                sure.add(name)
+                break
+            if summed:
+                ways = table.choosing(column, [name, f"!{name}"])
+                reason = f"has {name!r} as its {column.name!r}, and such rows equal the sum of others"
+                raise _doubt(table, live[marked.argmax()], f"{reason}: see also where={column.name}:{name}", ways)
+    return set(rows) - set(live.tolist())
 
 
 def long_total_rows(table: Table, members: Column, factors: Column, amounts: Floats, totals: Totals) -> set[int]:
@@ -157,7 +204,7 @@ def without_total_columns(table: Table, columns: Sequence[Column], values: Float
     """The columns that are not the sum of all the others."""
     suspects = [at for at, column in enumerate(columns) if column.name in TOTAL and totals != "keep"]
     for at in reversed(suspects if len(columns) > 1 else []):
-        if totals == "drop" or _agrees(values[:, at], _sums(np.delete(values, at, axis=1).T)):
+        if totals == "drop" or _is_sum(values.T, at):
             message = f"The column {columns[at].name!r} was left out as a total. Set totals=keep if it is not one."
             table.reading.note("totals_skipped", message)
             return [other for other in range(len(columns)) if other != at]
@@ -165,7 +212,7 @@ def without_total_columns(table: Table, columns: Sequence[Column], values: Float
             message = f"The column {columns[at].name!r} is not the sum of the others, and was kept. See totals=drop."
             table.reading.note("total_kept", message)
     for at in (0, len(columns) - 1) if min(values.shape) > 2 and totals != "keep" else ():
-        if values[:, at].any() and _agrees(values[:, at], _sums(np.delete(values, at, axis=1).T)):
+        if values[:, at].any() and _is_sum(values.T, at):
             message = f"The column {columns[at].name!r} is the sum of the others, and was kept. If a total, ignore it."
             table.reading.note("total_kept", message)
     return list(range(len(columns)))
@@ -176,12 +223,24 @@ def _sums(values: Floats) -> Floats:
     return np.array([np.nansum(values, axis=0), np.nansum(np.abs(values), axis=0)])
 
 
+def _is_sum(values: Floats, row: int, tolerance: float = _ROUNDING) -> bool:
+    """Whether the row is the sum of the others. The first few columns nearly always show that it is not."""
+    few = np.delete(values[:, :_CONVINCING], row, axis=0)
+    if (np.abs(values[row, :_CONVINCING] - _sums(few)[0]) > tolerance * _sums(few)[1]).any():
+        return False
+    return _agrees(values[row], _sums(np.delete(values, row, axis=0)), tolerance)
+
+
 def _agrees(total: Floats, sums: Floats, tolerance: float = _ROUNDING) -> bool:
     return bool(sums[1].any() and not (np.abs(total - sums[0]) > tolerance * sums[1]).any())
 
 
-def _doubt(table: Table, row: int, reason: str) -> FileError:
-    choices = [choice("It is a total: leave it out", totals="drop"), choice("It is data: keep it", totals="keep")]
+def _doubt(table: Table, row: int, reason: str, ways: Sequence[Choice] = ()) -> FileError:
+    choices = [
+        choice("It is a total: leave it out", totals="drop"),
+        choice("It is data: keep it", totals="keep"),
+        *ways,
+    ]
     line = f"{'Column' if table.turned else 'Row'} {table.rows[row]}"
     return FileError(
         "totals", "ambiguous_total", f"{line} {reason}. Set totals=drop, or totals=keep if it is data.", choices

@@ -1,0 +1,1 @@
+"""Holdings: shares, futures and options, one a row."""

@@ -1,0 +1,181 @@
+"""What the readers of positions and of holdings do alike with their rows: names, signs, dates and sets."""
+
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.labels import Heading, fold, group, label
+from msrm.tables.errors import FileError, choice
+from msrm.tables.formats.grid import taken
+from msrm.tables.reading import ReadOptions
+from msrm.tables.structure.layout import read_table
+from msrm.tables.structure.roles import SIGNS, distinct, having
+from msrm.tables.structure.selection import Period
+from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.time_order import days_of
+from msrm.tables.structure.totals import Totals
+
+ONE_ACCOUNT = "Portfolio"
+_SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
+_AS_OF = Heading(r".*(as ?of|cob|snapshot|position|holding|report|valuation|business|stichtag).*|from")
+_OF_THE_TRADE = Heading(r".*(trade|deal|exec|transaction|purchase|acqui|open|bought|entry|order|kauf|achat).*")
+_OF_THE_CONTRACT = Heading(r".*(exp|matur|settle|deliver|issue|coupon|dividend|pay|fallig|verfall|echeance).*")
+_SET = Heading(r"(what ?if|(trade )?set|scenario|proposal|package|basket|case|alternative)( ?(name|id|no))?")
+
+
+@dataclass(frozen=True)
+class BookOptions:
+    """`named` gives the headings that the user chose, by their roles. With `trades`, a column may name sets of rows."""
+
+    named: Mapping[str, str] = field(default_factory=dict)
+    totals: Totals = None
+    transpose: bool | None = None
+    account: str | None = None
+    period: Period = Period()  # noqa: RUF009
+    date: str | None = None
+    dated: Literal["snapshots", "trades"] | None = None
+    rename: Sequence[str] = ()
+    trades: bool = False
+    sets: str | None = None
+
+
+@dataclass(frozen=True)
+class BookTable:
+    """The rows between `start` and `end`, and by the file's number of each row, the set of trades that it is in."""
+
+    table: Table
+    options: BookOptions
+    sets: dict[int, str]
+
+    def parts(self, rows: list[int], members: Sequence[int], keys: Callable[[int], Hashable]) -> dict[str, list[int]]:
+        """Places in `rows`: of each set of trades by its name, of each snapshot by its date, or all of them under "".
+
+        `members[i]` and `keys(i)` say whose and which position `rows[i]` is.
+        """
+        if not self.options.trades:
+            return _snapshots(self.table, rows, members, keys, self.options)
+        names, places = group([self.sets.get(self.table.rows[row], "") for row in rows])
+        if "" in names and self.sets:
+            row = self.table.rows[rows[places.index(names.index(""))]]
+            raise FileError(
+                "", "missing_name", f"Row {row} names no set of trades. Repeat the name in all of its rows."
+            )
+        parts: dict[str, list[int]] = {name: [] for name in self.table.checked(names)}
+        for at, place in enumerate(places):
+            parts[names[place]].append(at)
+        return parts
+
+
+def read_book_table(body: bytes, reading: ReadOptions, options: BookOptions) -> BookTable:
+    if options.account and "member" in options.named:
+        raise FileError("account", "ambiguous_columns", "account and member both say whose the rows are. Keep one.")
+    table = read_table(body, reading, _SHEETS, list(options.named.values()))
+    table = options.period.of(table, _date_column(table, options))
+    found = [table.named(options.sets, "sets")] if options.sets else [c for c in table.columns if c.name in _SET]
+    if not (options.trades and found):
+        return BookTable(table, options, {})
+    table.use("id", found[0])
+    return BookTable(table.without(found[:1]), options, dict(zip(table.rows, map(label, found[0].cells), strict=True)))
+
+
+def _date_column(table: Table, options: BookOptions) -> Column | None:
+    """The one that dates the rows, as an expiry does not."""
+    if options.date:
+        return table.named(options.date, "date")
+    dates = [
+        c for c in having(table.columns, "date") if c.name not in _OF_THE_CONTRACT and not table.is_used(c, "term")
+    ]
+    return min(dates, key=lambda column: (column.name not in _AS_OF, column.name in _OF_THE_TRADE), default=None)
+
+
+def _snapshots(
+    table: Table, rows: list[int], members: Sequence[int], keys: Callable[[int], Hashable], options: BookOptions
+) -> dict[str, list[int]]:
+    every = {"": list(range(len(rows)))}
+    column = _date_column(table, options)
+    if column is None:
+        table.reading.note_unused("no column dates the rows", dated=options.dated)
+    if column is None or options.dated == "trades" or distinct(column) == 1:
+        return every
+    of_trades = column.name in _OF_THE_TRADE or any(
+        fold(cell) in ("buy", "sell", "bought", "sold")
+        for side in having(table.columns, "side")
+        for cell in side.sample
+    )
+    likely = options.dated == "snapshots" or column.name in _AS_OF or not of_trades
+    days = days_of(table, column, options.period.order) if likely else []
+    by_day: dict[date, list[int]] = {}
+    for at, row in enumerate(rows if days else ()):
+        if day := days[row]:
+            by_day.setdefault(day, []).append(at)
+    books = [by_day[day] for day in sorted(by_day)]
+    if len(books) == 1 or (count := len({column.cells[row] for row in rows})) == 1:
+        return every
+    # Snapshots show the same positions again, or under a heading such as "As of", at least the same members.
+    key = members.__getitem__ if column.name in _AS_OF else keys
+    sets = [set(map(key, book)) for book in books]
+    again = sum(len(a & b) for a, b in pairwise(sets)), sum(min(len(a), len(b)) for a, b in pairwise(sets))
+    if not books or not (options.dated or 2 * again[0] >= again[1]):
+        message = (
+            f"The rows of the {count} dates in {column.name!r} were added up, as trades. If each date has a whole "
+            "book, set dated=snapshots, and end=DATE for any but the last. If not, set dated=trades."
+        )
+        table.reading.note("several_dates", message)
+        return every
+    if undated := [row for row in rows if days[row] is None]:
+        message = f"{table.place(undated[0], column)} has no date. Fill it in, or set dated=trades to add up all rows."
+        raise FileError("dated", "not_a_date", message, [choice("Add up all the rows", dated="trades")])
+    table.use("date", column)
+    gone = len({members[at] for at in books[-2]} - {members[at] for at in books[-1]})
+    if options.dated is None or gone:
+        message = (
+            f"{column.name!r} dates {len(books)} snapshots. The book is the last, of {max(by_day)}, and a backtest "
+            "takes each from its own date. Set end=DATE for an earlier one, or dated=trades to add them all up."
+            + f" The last has no row for {gone} of the members before it, who so hold nothing."
+            * bool(gone)
+        )
+        table.reading.note("several_dates", message)
+    return {str(day): by_day[day] for day in sorted(by_day)}
+
+
+def one_member(table: Table, options: BookOptions, name: str = ONE_ACCOUNT) -> Column:
+    """The members' column of a file that has none."""
+    if not options.account:
+        message = f"No column names a member, so all the rows are those of one, {name!r}. Set account=NAME to name it."
+        table.reading.note("one_member", message)
+    return Column(-1, "", [options.account or name] * len(table.rows))
+
+
+def names_in(table: Table, column: Column, rows: list[int]) -> tuple[list[str], list[int]]:
+    """The distinct names, and the place of each row among them."""
+    names, places = group(taken(column.cells, rows))
+    seen: dict[str, str] = {}
+    for name in table.checked(names):
+        if (first := seen.setdefault(re.sub(r"[ .,_]", "", fold(name)), name)) != name:
+            message = f"{first!r} and {name!r} were kept apart. If they are one, spell them alike."
+            table.reading.note("similar_names", message)
+    return names, places
+
+
+def signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> tuple[Floats, Mask]:
+    """Apply a column of buy and sell, unless the amounts already carry its signs. The mask has the rows at fault."""
+    table.use("side", side)
+    signs = np.array([SIGNS.get(fold(cell), 0) for cell in taken(side.cells, rows)])
+    wrong = ((signs == 0) | ((amounts < 0).any() & (signs * amounts < 0))) & (np.abs(amounts) > 0)
+    if (signs * amounts < 0).any():
+        table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")
+    return np.asarray(signs * np.abs(amounts)), wrong
+
+
+def wrong_side(table: Table, side: Column, row: int) -> FileError:
+    message = (
+        f"{table.place(row, side)} is {label(side.cells[row])!r}, which is not buy, sell, long or short, or goes "
+        f"against the quantity's sign. Correct it, or set ignore={side.name} if the quantities are signed."
+    )
+    return FileError("ignore", "ambiguous_sign", message, table.ignoring("The quantities are signed", side))
