@@ -87,7 +87,7 @@ def stored_stage(
     bandwidths = kink_bandwidths(posed, optimum)
     moments = SampleMoments(problem, optimum, bandwidths)
     means = [
-        sum(moments.add(*block, optimum.allocation) for block in blocks(*part))
+        sum(weights @ moments.add(data, weights, optimum.allocation) for data, weights in blocks(*part))
         for part in zip(np.split(sample.data, shifts), np.split(shifts * sample.weights, shifts), strict=True)
     ]
     expansion = moments.expansion()
@@ -125,7 +125,8 @@ def streamed_stage(
 
 def residual(moments: SampleMoments, draws: Replication, count: int, allocation: Floats) -> Floats:
     """The mean over the next `count` draws, which `moments` counts with an expected total weight of 1."""
-    return np.asarray(sum(moments.add(data, ratios / count, allocation) for data, ratios in draws.take(count)))
+    parts = ((data, ratios / count) for data, ratios in draws.take(count))
+    return np.asarray(sum(weights @ moments.add(data, weights, allocation) for data, weights in parts))
 
 
 def boxed_step(
@@ -195,9 +196,7 @@ def _errors(
     options: AllocationOptions,
 ) -> Floats:
     deviations, skewness = (means - means.mean(axis=0)) / len(means), assumed_skewness(problem, options)
-    residuals = ResidualSample(
-        lambda: [deviations], len(means), moments.density_count / 2, options.confidence, skewness
-    )
+    residuals = ResidualSample([deviations], len(means), moments.density_count / 2, options.confidence, skewness)
     if optimum.excess > 0 and (
         optimum.excess > _INFEASIBLE * value_error(residuals) or optimum.log_unit > moments.log_unit
     ):

@@ -1,6 +1,5 @@
 """The allocation on given scenarios: their exact optimum, with the sampling error of the data."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +32,7 @@ from msrm.risk.allocation.sampling.inference.ties import tie_errors
 from msrm.risk.allocation.sampling.sample import blocks
 from msrm.risk.models.rare_events import unseen_events
 from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.types import Floats, Note
+from msrm.risk.types import Note
 
 
 def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
@@ -71,14 +70,9 @@ def _values(posed: SampleProblem, optimum: SampleOptimum) -> Solution:
 def _with_intervals(posed: SampleProblem, optimum: SampleOptimum, confidence: float) -> Solution:
     problem, sample = posed.problem, posed.sample
     moments = SampleMoments(problem, optimum, kink_bandwidths(posed, optimum, sample.effective_count), sample.overlap)
-    point = optimum.allocation
-    for data, weights in blocks(sample.data, sample.weights):
-        moments.add(data, weights, point)
-
-    def deviations() -> Iterator[Floats]:
-        for data, weights in blocks(sample.data, sample.weights):
-            yield weights[:, None] * (moments.residuals(data, point) - moments.mean)
-
+    point, parts = optimum.allocation, blocks(sample.data, sample.weights)
+    found = [(moments.add(data, weights, point), weights) for data, weights in parts]
+    deviations = [np.multiply(rows - moments.mean, weights[:, None], out=rows) for rows, weights in found]
     expansion = moments.expansion()
     kkt = LinearisedKkt(problem, point, expansion)
     residuals = ResidualSample(deviations, moments.count, moments.density_count / 2, confidence, 0, sample.overlap)

@@ -68,14 +68,14 @@ class SampleMoments:
         return rows
 
     def add(self, data: Floats, weights: Floats, allocation: Floats) -> Floats:
-        """Count these draws in, and return the weighted sum of their residuals."""
+        """Count these draws in, and return their residuals."""
         rows = self.residuals(data, allocation, weights)
         sums, squared = weights @ rows, self.overlap * weights * weights
         self.weight += float(weights.sum())
         self._squared_weight += float(squared.sum())
         self._sums += sums
-        self._squares += squared @ np.square(rows, out=rows)
-        return np.asarray(sums)
+        self._squares += squared @ np.square(rows)
+        return rows
 
     def _kinked_slopes(self, x: Floats, weights: Floats | None) -> Floats:
         """`1{x_j > 0} (member_hinges_j + coupling sum(x+)) + (square - coupling) x_j+`."""

@@ -5,7 +5,6 @@ outcome is laid out as in `allocation/layout.py`. At a given total, its `TOTAL` 
 either way, that entry is what the problem minimises.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,12 +29,12 @@ _CLEAR_OF_TAILS = 10.0
 
 @dataclass(frozen=True)
 class ResidualSample:
-    """Independent terms of the residuals: `deviations` yields blocks of `weight * (residual - mean)`.
+    """Independent terms of the residuals: `deviations` are blocks of `weight * (residual - mean)`.
 
     `degrees` are those of each member's curvature.
     """
 
-    deviations: Callable[[], Iterable[Floats]]
+    deviations: list[Floats]
     count: float
     degrees: Floats
     confidence: float
@@ -86,7 +85,7 @@ class LinearisedKkt:
         """
         size = len(self.free)
         spread, overfit = spread or residuals.interval(size + 2), 0.0
-        for block in residuals.deviations():
+        for block in residuals.deviations:
             moves = block[:, MEMBERS] @ self.influence[MEMBERS]
             overfit -= float(np.einsum("ij,ij->", block[:, MEMBERS], moves[:, MEMBERS]))
             spread.add(moves + block[:, POOLED:] @ self.influence[POOLED:])
@@ -121,7 +120,7 @@ def sampling_errors(
     if optimum.excess:
         value = value_error(residuals)
         if spread and value * _CLEAR_OF_TAILS + optimum.excess > 0:
-            for block in residuals.deviations():
+            for block in residuals.deviations:
                 spread.add(np.outer(block[:, VALUE], kkt.influence[VALUE]))
         if value + optimum.excess <= 0 or not movable.any():
             return np.zeros(len(movable) + 2)
@@ -134,7 +133,7 @@ def sampling_errors(
     gaps, expansion = residuals.interval(len(held)), kkt.expansion
     response = np.eye(len(held) + 2, len(held)) + kkt.influence[:, MEMBERS] @ expansion.hessian
     response -= response[:, [kkt.split.pivot]]
-    for block in residuals.deviations():
+    for block in residuals.deviations:
         gaps.add(block @ response)
     doubt = _DOUBT * residuals.half_width(gaps)
     if (doubtful := held & (np.abs(expansion.gradient + kkt.reduced_multiplier) < doubt)).any():
@@ -146,6 +145,6 @@ def sampling_errors(
 def value_error(residuals: ResidualSample) -> float:
     """The half-width of the constraint's value."""
     spread = residuals.interval(1)
-    for block in residuals.deviations():
+    for block in residuals.deviations:
         spread.add(block[:, VALUE:])
     return float(residuals.half_width(spread)[0])

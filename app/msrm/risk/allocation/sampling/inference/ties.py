@@ -59,7 +59,7 @@ def _marginal_errors(
     in_gap = (posed.sample.data != moments.optimum.allocation).all(axis=0)
     leader = int(np.where(kkt.free & (posed.sample.sd > 0), moments.kink_share + in_gap, -1).argmax())
     differences = residuals.interval(len(errors))
-    for block in residuals.deviations():
+    for block in residuals.deviations:
         differences.add(block[:, MEMBERS] - block[:, [leader]])
     from_leader = residuals.half_width(differences) * moments.kink_share[leader]
     from_leader[leader] = np.median(from_leader)
