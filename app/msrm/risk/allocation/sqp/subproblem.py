@@ -15,7 +15,7 @@ from msrm.risk.types import LEAST, TINY, Floats, Mask
 # Limits the exponential extrapolation of the total to 1.85 Newton steps; the root of a parabola is at 2.
 _MAX_BEND = 0.75
 # Exchanges of whole blocks may cycle. After this many without progress, one member is exchanged at a time.
-_PATIENCE = 3
+_PATIENCE = 10
 # The total is sized again up to this many times, while that would cut it to less than the share below.
 _RESIZINGS, _WORTH_RESIZING = 4, 0.7
 # Block pivoting ends in a few exchanges. These, and three a member, are its limit.
