@@ -91,4 +91,4 @@ def test_a_book_that_nets_to_zero_needs_nothing_in_total():
     solution = solve(np.column_stack([DATA[:, :2], -DATA[:, :2].sum(axis=1)]), linear(3, 1))
     assert solution.total == pytest.approx(0, abs=1e-14)
     # The multiplier is anything from 1 to 1 / beta.
-    assert (solution.multiplier, solution.multiplier + solution.multiplier_error) == pytest.approx((1, 1 / 0.3))
+    assert (solution.multiplier, solution.multiplier_error) == pytest.approx((1, np.inf))

@@ -196,7 +196,7 @@ def _errors(
     options: AllocationOptions,
 ) -> Floats:
     deviations, skewness = (means - means.mean(axis=0)) / len(means), assumed_skewness(problem, options)
-    residuals = ResidualSample([deviations], len(means), moments.density_count / 2, options.confidence, skewness)
+    residuals = ResidualSample([deviations], len(means), options.confidence, skewness)
     if optimum.excess > 0 and (
         optimum.excess > _INFEASIBLE * value_error(residuals) or optimum.log_unit > moments.log_unit
     ):

@@ -75,7 +75,7 @@ def _with_intervals(posed: SampleProblem, optimum: SampleOptimum, confidence: fl
     deviations = [np.multiply(rows - moments.mean, weights[:, None], out=rows) for rows, weights in found]
     expansion = moments.expansion()
     kkt = LinearisedKkt(problem, point, expansion)
-    residuals = ResidualSample(deviations, moments.count, moments.density_count / 2, confidence, 0, sample.overlap)
+    residuals = ResidualSample(deviations, moments.count, confidence, 0, sample.overlap)
     spread = residuals.interval(sample.size + 2)
     errors = sampling_errors(problem, optimum, kkt, residuals, spread)
     on_ties = tie_errors(posed, moments, kkt, residuals, errors)

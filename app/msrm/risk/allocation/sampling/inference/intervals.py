@@ -13,7 +13,6 @@ from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
-from msrm.risk.models.rare_events import UNSEEN_EVENTS
 from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An expectation that rests on fewer draws than this has a doubtful interval, and one on fewer than the next has none.
@@ -26,11 +25,6 @@ _MATERIAL = 0.01
 _OPEN = 0.25
 # A member on an atom whose error is below this share of its size is held there by it.
 _ON_ATOM = 1e-6
-# The share of its bandwidth that a member who moves with the others is unsure of, and the draws that halve it. Both are
-# set so that intervals cover at a correlation of 0.999, from 250 draws up.
-_COARSE_SHARE, _COARSE_DRAWS = 0.33, 7.0
-# A gradient's jump is less well known than the multiplier, so their gap is doubted by this many of the latter's errors.
-_JUMP_DOUBT = 3.0
 # An error in the marginal loss of more than this factor, as a log, leaves the multiplier unbounded.
 _MAX_LOG_ERROR = 5.0
 # A difference below this share of a figure is the solvers' rounding.
@@ -62,7 +56,6 @@ def confidence_intervals(
     errors = errors if optimum.excess else errors + kkt.shift(rounding)
     members, objective, marginal = errors[MEMBERS], float(errors[TOTAL]), float(errors[MARGINAL])
     members = np.hypot(members, _bandwidth_error(moments) * kkt.free * (members > 0) * (kkt.free.sum() > 1))
-    marginal += _rule_of_three_error(problem, moments, kkt)
     if bandwidth := moments.bandwidths.members:
         held = bandwidth.atoms & (members < _ON_ATOM * kkt.length)
         members = np.where(held, _atom_error(problem, optimum, moments, kkt, marginal), members)
@@ -79,20 +72,18 @@ def confidence_intervals(
         objective = marginal = math.inf
         # At a given total the pooled terms do not touch the split.
         members[kkt.free & (sd > 0) & (spreads or not given)] = np.inf
-    surplus_counts = np.where(undetermined, np.inf, _surplus_counts(problem, optimum, moments, kkt))
-    members[surplus_counts < NO_INTERVAL] = np.inf
 
     total_error = 0.0 if given else objective
     solution = replace(
         without_intervals(problem, optimum, expansion, kkt.marginal),
         allocation_error=np.minimum(members, room(problem, point)),
         total_error=total_error,
-        multiplier_error=_multiplier_error(problem, optimum, moments, kkt, total_error, marginal),
+        multiplier_error=_multiplier_error(problem, optimum, moments, kkt.marginal, total_error, marginal),
         undetermined=undetermined,
         scale_derivative=moments.scale_derivative,
         expected_loss_error=objective if given else math.nan,
     )
-    return SampleEstimate(solution, float(min(counts.min(), pooled_count, surplus_counts.min())))
+    return SampleEstimate(solution, float(min(counts.min(), pooled_count)))
 
 
 def without_intervals(
@@ -166,25 +157,6 @@ def _in_oblique_hinge(problem: AllocationProblem) -> Mask:
     return np.asarray(hinges.weights @ hinges.directions > 0) if hinges else np.zeros(problem.loss.size, dtype=bool)
 
 
-def _surplus_counts(
-    problem: AllocationProblem, optimum: SampleOptimum, moments: SampleMoments, kkt: LinearisedKkt
-) -> Floats:
-    """Where only their own kinks tell members apart, those that nearly always fall short are split by the rest."""
-    loss, covered = problem.loss, moments.covered_count
-    deep = kkt.free & ((loss.member_hinges > 0) | loss.pools_shortfalls) & (problem.model.sd > 0) & (not optimum.excess)
-    deep &= (covered < min(FEW_DRAWS, _TAIL_SHARE * moments.count)) & ~_in_oblique_hinge(problem)
-    return np.where(deep & (deep.sum() > 1), np.maximum(covered, 0), np.inf)
-
-
-def _rule_of_three_error(problem: AllocationProblem, moments: SampleMoments, kkt: LinearisedKkt) -> float:
-    """A kink that no draw has crossed may still be crossed with a chance of a few in the sample's size."""
-    loss, short = problem.loss, moments.gradient_ess
-    one_sided = np.minimum(short, moments.count - short) < 0.5
-    height = loss.member_hinges[kkt.free & one_sided[: loss.size] & (problem.model.sd > 0)].max(initial=0)
-    height += loss.pooled_hinge * (one_sided[loss.size] and moments.bandwidths.pooled is not None)
-    return float(height * UNSEEN_EVENTS / moments.count)
-
-
 def _atom_error(
     problem: AllocationProblem,
     optimum: SampleOptimum,
@@ -196,46 +168,41 @@ def _atom_error(
     loss = problem.loss
     if loss.square == loss.coupling or optimum.excess:
         return np.zeros(loss.size)
-    overflow = np.maximum(kkt.reduced_multiplier + _JUMP_DOUBT * marginal_error - moments.gradient_jumps, 0)
+    overflow = np.maximum(kkt.reduced_multiplier + marginal_error - moments.gradient_jumps, 0)
     return np.where(kkt.free & (problem.model.sd == 0), overflow / (loss.square - loss.coupling), 0)
 
 
 def _bandwidth_error(moments: SampleMoments) -> Floats | float:
-    """What to add where a member's bandwidth is too wide to show its curvature.
+    """A member that moves with the others is placed by the few draws in which it is covered and they are not.
 
-    A member that moves with the others is seldom covered while they are short, and its gradient's jump then changes
-    many times over within the bandwidth. The error is
-    `0.33 / (1 + surplus_ess / 7) * kink_share * (high - low)`.
+    With `k` of them, it is known to `1 / sqrt(1 + k)` of its bandwidth, as far as its kink gives it its curvature.
     """
     if not (bandwidth := moments.bandwidths.members) or not moments.loss.coupling:
         return 0.0
-    share = _COARSE_SHARE / (1 + moments.surplus_ess / _COARSE_DRAWS)
-    return np.asarray(share * moments.kink_share * np.maximum(bandwidth.high - bandwidth.low, 0))
+    reach = np.maximum(bandwidth.high - bandwidth.low, 0) / 2
+    return np.asarray(moments.kink_share * reach / np.sqrt(1 + moments.surplus_ess))
 
 
 def _multiplier_error(
     problem: AllocationProblem,
     optimum: SampleOptimum,
     moments: SampleMoments,
-    kkt: LinearisedKkt,
+    marginal: float,
     total_error: float,
     error: float,
 ) -> float:
-    """`multiplier * (exp(error / marginal) - 1)`, and more near a kink or bound."""
-    point, marginal = optimum.allocation, max(kkt.marginal, LEAST)
-    if problem.total is not None and kkt.marginal < LEAST:
+    """`(exp(error / marginal) - 1) / marginal`, but no bound where the total's interval holds a jump of the multiplier.
+
+    It jumps where the floors alone are enough, and at the kink of a summed loss that has no variance.
+    """
+    point = optimum.allocation
+    on_kink = problem.loss.pooled_hinge and moments.bandwidths.pooled is None
+    if point.sum() - problem.lower.sum() < total_error or (
+        on_kink and abs((problem.model.mean - point).sum()) <= total_error
+    ):
         return math.inf
     if optimum.excess < 0:
-        return 1 / marginal if total_error > 0 else 0.0
-    multiplier = 1 / marginal
-    if optimum.excess > 0 or error > _MAX_LOG_ERROR * marginal:
+        return 0.0
+    if optimum.excess > 0 or marginal < LEAST or error > _MAX_LOG_ERROR * marginal:
         return math.inf
-    width = multiplier * math.expm1(error / marginal)
-    if total_error and point.sum() - problem.lower.sum() < total_error:
-        width = max(width, multiplier)
-    hinge = problem.loss.pooled_hinge
-    if hinge and moments.bandwidths.pooled is None and abs((problem.model.mean - point).sum()) <= total_error:
-        # A total without variance, within reach of its kink: the multiplier may be that of the other side.
-        other = marginal - hinge if moments.mean[POOLED] else marginal + hinge
-        width = max(width, abs(1 / other - multiplier) if other > _RESOLUTION * marginal else math.inf)
-    return width
+    return math.expm1(error / marginal) / marginal

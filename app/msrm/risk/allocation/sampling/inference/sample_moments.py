@@ -43,7 +43,7 @@ class SampleMoments:
         self._sums, self._squares = np.zeros(size + 2), np.zeros(size + 2)
         self._products, self._diagonal, self._scale_derivative = np.zeros((size, size)), np.zeros(size), np.zeros(size)
         self._surplus, self._surplus_squares, self._short = np.zeros(size), np.zeros(size), np.zeros(size)
-        self._near, self._near_squares, self._jumps = np.zeros(size), np.zeros(size), np.zeros(size)
+        self._near, self._jumps = np.zeros(size), np.zeros(size)
         self._pooled_near = np.zeros(1)
 
     def residuals(self, data: Floats, allocation: Floats, weights: Floats | None = None) -> Floats:
@@ -88,7 +88,6 @@ class SampleMoments:
             if bandwidth := self.bandwidths.members:
                 near = ((x >= bandwidth.low) & (x <= bandwidth.high)).astype(float)
                 self._near += weights @ near
-                self._near_squares += self.overlap * np.square(weights) @ near
                 self._jumps += weights @ (near * (jumps - loss.coupling * over if loss.coupling else jumps))
                 surplus = (1 - short) * jumps
                 self._surplus += weights @ surplus
@@ -155,11 +154,6 @@ class SampleMoments:
     def surplus_ess(self) -> Floats:
         """The same, of those in which falling short would have cost it something."""
         return _ess(self._surplus, self._surplus_squares)
-
-    @property
-    def density_count(self) -> Floats:
-        """How many draws each member's density rests on. Infinite where none is needed."""
-        return np.where(self._jumps > 0, _ess(self._near, self._near_squares), np.inf)
 
     @property
     def gradient_jumps(self) -> Floats:

@@ -19,24 +19,16 @@ from msrm.risk.types import Floats, Mask
 
 # Stiffness, relative to marginal loss over length, that keeps the rounding of flat directions out of the errors.
 _RIDGE = 1e-9
-# A member at a bound might be free if this many half-widths of its marginal loss would free it. It is above 1 because
-# the member is tested where the sample puts it, and not where the truth does.
-_DOUBT = 1.25
-
 # Floors that meet the constraint by this many half-widths do so however heavy the tails look.
 _CLEAR_OF_TAILS = 10.0
 
 
 @dataclass(frozen=True)
 class ResidualSample:
-    """Independent terms of the residuals: `deviations` are blocks of `weight * (residual - mean)`.
-
-    `degrees` are those of each member's curvature.
-    """
+    """Independent terms of the residuals: `deviations` are blocks of `weight * (residual - mean)`."""
 
     deviations: list[Floats]
     count: float
-    degrees: Floats
     confidence: float
     skewness: float = 0.0
     overlap: int = 1
@@ -44,8 +36,8 @@ class ResidualSample:
     def interval(self, columns: int) -> SkewAdjustedInterval:
         return SkewAdjustedInterval(columns, self.overlap)
 
-    def half_width(self, spread: SkewAdjustedInterval, degrees: Floats | float = np.inf) -> Floats:
-        return spread.half_width(self.confidence, self.count, degrees, self.skewness)
+    def half_width(self, spread: SkewAdjustedInterval) -> Floats:
+        return spread.half_width(self.confidence, self.count, self.skewness)
 
 
 class LinearisedKkt:
@@ -89,7 +81,7 @@ class LinearisedKkt:
             moves = block[:, MEMBERS] @ self.influence[MEMBERS]
             overfit -= float(np.einsum("ij,ij->", block[:, MEMBERS], moves[:, MEMBERS]))
             spread.add(moves + block[:, POOLED:] @ self.influence[POOLED:])
-        widths = residuals.half_width(spread, np.append(residuals.degrees, [np.inf, np.inf]))
+        widths = residuals.half_width(spread)
         return np.asarray(widths + self.shift(self.expansion.unit * overfit * residuals.overlap / 2))
 
 
@@ -135,7 +127,7 @@ def sampling_errors(
     response -= response[:, [kkt.split.pivot]]
     for block in residuals.deviations:
         gaps.add(block @ response)
-    doubt = _DOUBT * residuals.half_width(gaps)
+    doubt = residuals.half_width(gaps)
     if (doubtful := held & (np.abs(expansion.gradient + kkt.reduced_multiplier) < doubt)).any():
         freed = LinearisedKkt(problem, optimum.allocation, expansion, kkt.free | doubtful)
         errors = np.maximum(errors, freed.errors(residuals))

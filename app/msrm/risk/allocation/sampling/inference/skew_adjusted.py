@@ -44,15 +44,12 @@ class SkewAdjustedInterval:
         counts = np.divide(second**2, fourth, out=np.full(len(second), 2.0), where=spread)
         return np.where(self._powers[0] > 0, counts / self._overlap, np.inf)
 
-    def half_width(
-        self, confidence: float, count: float, degrees: Floats | float = np.inf, skewness: float = 0
-    ) -> Floats:
+    def half_width(self, confidence: float, count: float, skewness: float = 0) -> Floats:
         """`(t(nu) + |g| (2 z^2 + 1) / 6) sqrt(S2 n / (n - 1))`, for `n = count` effective terms.
 
-        `z` and `t` are the normal and Student's quantiles. `1 / nu = max((S4 / S2^2 - 1 / n) / 2, 1 / (n - 1)) +
-        1 / degrees` is Satterthwaite's rule, where a factor of each column is itself known to these `degrees` of
-        freedom. `g = S3 / S2^1.5`, at least `skewness / sqrt(n)`, gives the Cornish-Fisher term of a studentised mean.
-        It is added on both sides, since the reply's intervals are symmetric.
+        `z` and `t` are the normal and Student's quantiles. `1 / nu = max((S4 / S2^2 - 1 / n) / 2, 1 / (n - 1))`
+        is Satterthwaite's rule. `g = S3 / S2^1.5`, at least `skewness / sqrt(n)`, gives the Cornish-Fisher term of a
+        studentised mean. It is added on both sides, since the reply's intervals are symmetric.
         """
         if count < LEAST_COUNT:
             return np.full(len(self._unit), np.inf)
@@ -61,6 +58,6 @@ class SkewAdjustedInterval:
         safe = np.where(second > 0, second, 1)
         roughness = np.maximum((fourth / safe**2 - 1 / count) / 2, 1 / max(count - 1, 1))
         level = 0.5 + confidence / 2
-        reach = special.stdtrit(1 / np.minimum(roughness + 1 / degrees, 1), level)
+        reach = special.stdtrit(1 / np.minimum(roughness, 1), level)
         reach += skew_shift(np.maximum(np.abs(third) / safe**1.5, skewness / np.sqrt(count)), special.ndtri(level))
         return np.asarray(reach * self._unit * np.sqrt(second * count / (count - 1)))

@@ -9,10 +9,10 @@ import numpy as np
 
 from msrm.risk.allocation.layout import MARGINAL, MEMBERS, TOTAL
 from msrm.risk.allocation.sampling.exact.optimum import SampleProblem, optimal_set_width
+from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidth
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample
-from msrm.risk.allocation.sampling.sample import totals
-from msrm.risk.types import LEAST, Floats
+from msrm.risk.types import LEAST, Floats, Mask
 
 # Halvings of the search for the multiplier's shift, which leave a millionth of its range.
 _HALVINGS = 20
@@ -41,10 +41,9 @@ def tie_errors(
         shifts = [side.shift(slack) for side in sides]
         down, up = (side.reach(doubt + shift) for side, shift in zip(sides, shifts, strict=True))
         found[MEMBERS], found[MARGINAL] = optimal_set_width(down, up, slack), max(shifts)
-    if bandwidths.pooled and bandwidths.pooled.uneven.any():
-        # The total's kink may be on either side of each scenario that its interval holds.
-        gaps = np.abs(totals(posed.sample) - moments.optimum.allocation.sum())
-        found[MARGINAL] += loss.pooled_hinge * float(posed.sample.weights @ (gaps <= slack))
+    # At a tied kink of several members together, the marginal loss may be on either side of a jump of any size.
+    if any(_tied(joint, moments).any() for joint in (bandwidths.pooled, bandwidths.oblique) if joint):
+        found[MARGINAL] = np.inf
     return found
 
 
@@ -115,9 +114,14 @@ def _to_the_next_value(posed: SampleProblem, moments: SampleMoments) -> Floats:
     assert hinges is not None
     own, oblique = np.zeros(len(point)), np.zeros(len(hinges.weights))
     for reach, bandwidth in ((own, moments.bandwidths.members), (oblique, moments.bandwidths.oblique)):
-        if bandwidth and bandwidth.probability is not None:
-            counted = bandwidth.uneven & (bandwidth.probability * moments.count >= _LEAST_IN_BANDWIDTH)
-            reach[counted] = np.maximum(-bandwidth.low, bandwidth.high)[counted]
+        if bandwidth:
+            reach += _tied(bandwidth, moments) * np.maximum(-bandwidth.low, bandwidth.high)
     entries = hinges.directions.tocoo()
     np.maximum.at(own, entries.col, oblique[entries.row] / entries.data)
     return np.asarray(np.minimum(own, np.maximum(data.max(axis=0) - point, point - data.min(axis=0))))
+
+
+def _tied(bandwidth: KinkBandwidth, moments: SampleMoments) -> Mask:
+    """The kinks that are uneven by more than chance."""
+    assert bandwidth.probability is not None
+    return bandwidth.uneven & (bandwidth.probability * moments.count >= _LEAST_IN_BANDWIDTH)
