@@ -1,6 +1,10 @@
-"""How often the intervals on scenarios miss with no warning, on laws with ties, rare events and heavy tails.
+"""How often the 95 % intervals on scenarios miss with no warning, with ties, rare events, bounds and heavy tails.
 
-`--bootstrap` compares a percentile bootstrap instead, on rare losses.
+No rule or constant was chosen on these laws. The truth is the exact answer on 32,000 or more Sobol points. A silent
+miss is an interval that does not hold the truth, in a reply with no warning; a null interval is no miss. The table
+gives the worst figure of each reply: the total, a member or lambda, or else VaR, CVaR or a contribution. By chance
+alone that would be 5 % or a little more. Width is the median half-width over 1.96 standard deviations of the results,
+so 1 is ideal. On ties it is larger, since a value that seldom moves must still reach the next one.
 """
 
 import argparse
@@ -11,8 +15,8 @@ from scipy import stats
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
-from service_tests.risk.allocation.sampling.problems import linear, scenarios, values_only
-from service_tests.risk.allocation.sampling.rough import Design, counts, defaults, gaussian, margins
+from service_tests.risk.allocation.sampling.problems import linear
+from service_tests.risk.allocation.sampling.rough import Design, beside_riskless, counts, defaults, gaussian, margins
 
 # No constant or rule was chosen on these. Add a new law here before changing one, and move the old law to the tests.
 HELD_OUT = {
@@ -33,6 +37,25 @@ HELD_OUT = {
     "Logistic, `qpc` (smooth)": Design(margins(stats.logistic(), [1, 0.5, 2], 0.4), qpc(3, 1), truth_rows=2**16),
     "Laplace, linear (smooth)": Design(margins(stats.laplace(), [1, 2, 3, 4], 0.4), linear(4, 0.2, 0.25), 500),
     "Ten-day overlap, linear": Design(gaussian([1, 2, 3], 0.5), linear(3, 0.5, 0.2), 2500, overlap=10),
+    "Laplace at a correlation of 0.999, `qpc`": Design(
+        margins(stats.laplace(), [0.4, 1, 0.7], 0.999), qpc(3, 1), 800, truth_rows=2**15
+    ),
+    "Rayleigh beside a riskless member, `qpc`": Design(
+        beside_riskless(margins(stats.rayleigh(), [1, 0.6, 1.4], 0.2)), qpc(4, 0.7), 350, truth_rows=2**15
+    ),
+    "Hyperbolic secant with floors, linear": Design(
+        margins(stats.hypsecant(), [1, 2, 1.5], 0.5), linear(3, 0.4, 0.25), 450, lower=[0.7, 1.6, 0], truth_rows=2**17
+    ),
+    "Rayleigh with floors, `qpc`, at a total": Design(
+        margins(stats.rayleigh(), [1, 2, 1.5, 1], 0.3), qpc(4, 1), 900, 10.5, lower=[1.9, 0, 0, 2], truth_rows=2**15
+    ),
+    "40 members, hyperbolic secant, linear": Design(
+        margins(stats.hypsecant(), np.linspace(1, 3, 40), 0.1), linear(40, 0.2, 0.2), 250, truth_rows=2**15
+    ),
+    "CVaR 97 %, exponential, decay 0.997": Design(margins(stats.expon(), [1, 2, 1], 0.2), 0.97, 1200, decay=0.997),
+    "CVaR 96 %, five fixed defaults": Design(
+        defaults([0.005, 0.02, 0.035, 0.05, 0.09], [9, 7, 4, 3, 2], 0.25), 0.96, 700
+    ),
     "CVaR 99 %, twelve credits": Design(
         defaults(np.geomspace(0.002, 0.03, 12), np.tile([40, 10, 20], 4), 0.15, True), 0.99, 1500
     ),
@@ -41,13 +64,10 @@ HELD_OUT = {
     "CVaR 98 %, log-logistic (2.3)": Design(margins(stats.fisk(2.3), [1, 2, 1.5], 0.4), 0.98),
     "CVaR 97.5 %, logistic (smooth)": Design(margins(stats.logistic(), [1, 2, 3], 0.3), 0.975),
 }
-BUILT_ON = {
-    "Rare losses, exponential": Design(defaults([0.01] * 3, [10, 20, 30], recovery=True), exponential(3, 1, 0.22), 250),
-}
-RESAMPLES = 100
 
 
 def held_out(seeds):
+    print(f"Each law has {seeds} data sets.\n")
     print(
         "| law and question | rows | silent misses, worst figure | warned | width, median figure |\n"
         + "| --- " * 5
@@ -58,24 +78,7 @@ def held_out(seeds):
         print(f"| {name} | {design.rows:,} | {silent:.0%} | {warned:.0%} | {np.median(widths):.1f} |", flush=True)
 
 
-def bootstrap_misses(design, seed):
-    data, rng = design.sample(seed).data, np.random.default_rng([seed, 1])
-    resampled = (scenarios(data[rng.integers(len(data), size=len(data))]) for _ in range(RESAMPLES))
-    found = np.array([values_only(design.problem(model)).allocation for model in resampled])
-    low, high = np.quantile(np.column_stack([found.sum(axis=1), found]), [0.025, 0.975], axis=0)
-    return (design.truth < low - 1e-8) | (design.truth > high + 1e-8)
-
-
-def against_bootstrap(seeds):
-    print("| law | bootstrap's misses, worst figure | our silent misses |\n" + "| --- " * 3 + "|")
-    for name, design in BUILT_ON.items():
-        misses = np.mean([bootstrap_misses(design, seed) for seed in range(seeds)], axis=0).max()
-        print(f"| {name} | {misses:.0%} | {design.study(seeds)[0]:.0%} |", flush=True)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--bootstrap", action="store_true")
-    options = parser.parse_args()
-    (against_bootstrap if options.bootstrap else held_out)(options.seeds)
+    held_out(parser.parse_args().seeds)

@@ -60,9 +60,14 @@ def defaults(chances, sizes, correlation=0.0, recovery=False):
     return len(sizes), law
 
 
+def beside_riskless(law):
+    size, losses = law
+    return size + 1, lambda uniforms: np.column_stack([losses(uniforms[:, :-1]), np.zeros(len(uniforms))])
+
+
 @dataclass
 class Design:
-    """An allocation under a loss, or VaR, CVaR and contributions at a level. Weights fall by `decay` a row."""
+    """An allocation and lambda under a loss, or the tail risk at a level. Weights fall by `decay` a row."""
 
     law: tuple[int, Callable]
     asked: Loss | float
@@ -71,17 +76,19 @@ class Design:
     decay: float = 1.0
     overlap: int = 1
     truth_rows: int = 2**19
+    threshold: float = 0.0
+    lower: float | list[float] = -np.inf
 
     def problem(self, model):
-        return replace(posed(model, self.asked), total=self.total)
+        return replace(posed(model, self.asked, self.threshold, lower=self.lower), total=self.total)
 
     def figures(self, model):
         """Rows of values, lower ends and upper ends, and whether there was a warning."""
         if isinstance(self.asked, Loss):
             found = solve_saa(self.problem(model), DEFAULT)
             values, errors = (
-                np.append(found.total, found.allocation),
-                np.append(found.total_error, found.allocation_error),
+                np.r_[found.total, found.allocation, found.multiplier],
+                np.r_[found.total_error, found.allocation_error, found.multiplier_error],
             )
             return np.array([values, values - errors, values + errors]), bool(found.notes or found.undetermined.any())
         found = scenario_tail(model, TailOptions(self.asked))
@@ -96,8 +103,8 @@ class Design:
         model = scenarios(np.sqrt(self.overlap) * law(Stream(size + 1, "sobol", 0).draw(self.truth_rows)))
         if not isinstance(self.asked, Loss):
             return self.figures(model)[0][0]
-        allocation = values_only(self.problem(model)).allocation
-        return np.append(allocation.sum(), allocation)
+        found = values_only(self.problem(model))
+        return np.r_[found.total, found.allocation, found.multiplier]
 
     def sample(self, seed):
         size, law = self.law

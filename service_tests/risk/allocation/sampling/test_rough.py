@@ -4,6 +4,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from msrm.risk.allocation.sampling import solve_saa
 from msrm.risk.losses.exponential import exponential
@@ -14,7 +15,7 @@ from msrm.risk.var_cvar.historical import scenario_tail
 from msrm.risk.var_cvar.result import TailOptions
 from msrm.risk.var_cvar.sample_tails import SampleTails
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
-from service_tests.risk.allocation.sampling.rough import Design, defaults, gaussian, lognormal
+from service_tests.risk.allocation.sampling.rough import Design, beside_riskless, defaults, gaussian, lognormal, margins
 
 DATA = factor_data(np.random.default_rng(1), 2000, 3)
 ROUGH = {
@@ -34,6 +35,26 @@ def test_rough_data_are_covered_without_a_warning(name):
     silent, warned, _ = replace(ROUGH[name], truth_rows=2**17).study(80)
     assert silent <= 0.09
     assert warned <= 0.1
+
+
+GUMBELS = margins(stats.gumbel_r(), [1, 1.5, 2], 0.3)
+UNIFORMS = beside_riskless(margins(stats.uniform(-1, 2), [1, 1.5], 0.3))
+# Each needs one of the additions to the sandwich formula.
+ON_AN_EDGE = {
+    "a floor just below the optimum": Design(GUMBELS, linear(3, 0.3, 0.2), 400, lower=[1.34, 0, 0]),
+    "floors that are nearly enough": Design(
+        margins(stats.logistic(), [1, 2], 0.3), linear(2, 0, 0.3), 400, lower=[0.8, 1.7]
+    ),
+    "a riskless member about to fall short": Design(UNIFORMS, qpc(3, 0.8), 300, threshold=0.52),
+    "members that move together": Design(margins(stats.gumbel_r(), [0.1, 1, 2], 0.998), qpc(3, 1), 400),
+    "pairs of defaults": Design(defaults([0.2, 0.35, 0.45], [2, 3, 1], 0.2), pairwise_linear(3, 1, 0.5), 300),
+    "a tail tied at its worst loss": Design(defaults([0.03, 0.04], [1, 1], 0.2), 0.98, 600),
+}
+
+
+@pytest.mark.parametrize("name", ON_AN_EDGE)
+def test_an_optimum_on_an_edge_is_covered(name):
+    assert replace(ON_AN_EDGE[name], truth_rows=2**15).study(60)[0] <= 0.11
 
 
 @pytest.mark.parametrize(

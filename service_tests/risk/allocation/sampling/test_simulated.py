@@ -59,6 +59,12 @@ def test_coverage(book, solve, seeds):
     assert 0.93 <= covered[uncertain].mean() < 1
 
 
+def test_runs_beside_a_floor_cover_every_member():
+    problem = posed(normal([1, 2, 1.5], 0.3), qpc(3, 1))
+    floored = replace(problem, lower=truth(problem)[:-2] - [9, 0.008, 9])
+    assert coverage(floored, simulated("stochastic_approximation", points=128), 20)[0].min() >= 0.85
+
+
 @both
 def test_a_pair_that_is_a_perfect_hedge_stays_on_its_kink(method):
     problem = posed(THREE.project(np.vstack([np.eye(3), [-1, 0, 0]])), pairwise_linear(4, 1, 0.5))

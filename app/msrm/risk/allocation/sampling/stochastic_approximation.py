@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.allocation.box import distribute_total
-from msrm.risk.allocation.layout import GRADIENT, MARGINAL, MEMBERS, TOTAL, VALUE
+from msrm.risk.allocation.layout import GRADIENT, MARGINAL, MEMBERS, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, most_steps, replications
 from msrm.risk.allocation.sampling.inference.intervals import confidence_intervals
@@ -29,8 +29,6 @@ from msrm.risk.types import Floats
 _BATCH_RATIO = 16
 # One step in this many is left out of the averages.
 _BURN_IN = 8
-# Scatter biases all marginal losses in one direction, and only the uneven part of that moves the split.
-_UNEVEN = 0.25
 # The gain of step k is k to the minus this: between 1/2 and 1, as averaging requires.
 _DECAY = 0.7
 
@@ -57,13 +55,7 @@ def robbins_monro_stage(
     averages = np.column_stack([members, objective, residuals[:, GRADIENT] @ kkt.influence[GRADIENT, MARGINAL]])
     spread = SkewAdjustedInterval(model.size + 2).add((averages - averages.mean(axis=0)) / runs)
     errors = spread.half_width(options.confidence, runs, skewness=assumed_skewness(problem, options))
-    errors += _bias(
-        problem,
-        kkt,
-        iterates.reshape(-1, model.size),
-        point,
-        moments.curvature_change(expansion, kkt.reduced_multiplier),
-    )
+    errors[MEMBERS] += _projection_bias(problem, kkt, iterates.reshape(-1, model.size), point)
     optimum = replace(last.optimum, allocation=point, iterations=steps)
     return Stage(
         confidence_intervals(problem, optimum, moments, expansion, kkt, errors),
@@ -112,28 +104,11 @@ def _snapped(problem: AllocationProblem, iterates: Floats, last: Stage) -> Float
     return distribute_total(point, average.sum(), lower, upper, shares)
 
 
-def _bias(
-    problem: AllocationProblem, kkt: LinearisedKkt, iterates: Floats, point: Floats, curvature_change: Floats
-) -> Floats:
-    """What the iterates' scatter does to their average, through the curvature and through the bounds."""
-    deviations, expansion = iterates - point, kkt.expansion
-    covariance = deviations.T @ deviations / len(deviations)
-    bias = kkt.shift(float(np.sum(expansion.full_hessian * covariance)) / 2)
-    variance = covariance.diagonal()
-    bias[MEMBERS] += np.minimum(_UNEVEN * curvature_change * variance / 2, np.sqrt(variance))
-    held = ((iterates == problem.lower) | (iterates == problem.upper)).mean(axis=0)
-    clipped = 2 * np.minimum(held, 1 - held) * np.sqrt(variance)
-    clipped += np.abs(deviations.mean(axis=0))
-    # The other members make up for what a bound does to one, in the constraint and in their marginal losses.
-    effects = np.column_stack(
-        [expansion.hessian, np.full(len(point), expansion.pooled_curvature), expansion.full_gradient]
-    )
-    response = effects @ kkt.influence
-    if problem.total is None:
-        response[:, TOTAL] += 1
-    else:
-        response[:, MEMBERS] -= kkt.split.direction
-        response[:, TOTAL] += kkt.marginal
-    response[kkt.free, TOTAL] = 0
-    spill = clipped @ np.abs(response)
-    return np.asarray(bias + spill + np.append(clipped, [0, 0]))
+def _projection_bias(problem: AllocationProblem, kkt: LinearisedKkt, iterates: Floats, point: Floats) -> Floats:
+    """A bound that stops some of a member's iterates moves their average, by no more than they scatter.
+
+    The free members make up for that, as they would for a change of the total.
+    """
+    stopped = ((iterates == problem.lower) | (iterates == problem.upper)).any(axis=0)
+    moved = stopped * np.sqrt(np.square(iterates - point).mean(axis=0))
+    return np.asarray(moved + np.abs(kkt.split.direction) * moved.sum())

@@ -25,24 +25,21 @@ _SAME_MARGINAL = 1e-9
 def tie_errors(
     posed: SampleProblem, moments: SampleMoments, kkt: LinearisedKkt, residuals: ResidualSample, errors: Floats
 ) -> Floats:
-    """Half-widths laid out as an outcome, which are 0 on smooth data. `errors` are those of the sandwich formula.
-
-    A member's stands beside its sandwich half-width, and the marginal loss's comes on top of its own.
-    """
+    """Half-widths laid out as an outcome, which are 0 on smooth data. `errors` are those of the sandwich formula."""
     found, loss, bandwidths = np.zeros(len(errors)), posed.problem.loss, moments.bandwidths
     if moments.optimum.excess or not np.isfinite(errors).all():
         return found
-    slack = 0.0 if posed.problem.total is not None else float(errors[TOTAL])
+    slack, risky = 0.0 if posed.problem.total is not None else float(errors[TOTAL]), posed.sample.sd > 0
     if loss.oblique_hinges:
         found[MEMBERS] = _to_the_next_value(posed, moments)
-    elif bandwidths.members and (bandwidths.members.uneven & (posed.sample.sd > 0)).any():
+    elif bandwidths.members and (bandwidths.members.uneven & risky).any():
         doubt = _marginal_errors(posed, moments, kkt, residuals, errors[MEMBERS])
-        sides = [_Staircases(posed, moments, kkt, side) for side in (-1, 1)]
-        shifts = [side.shift(slack) for side in sides]
-        down, up = (side.reach(doubt + shift) for side, shift in zip(sides, shifts, strict=True))
-        found[MEMBERS], found[MARGINAL] = optimal_set_width(down, up, slack), max(shifts)
-    # At a tied kink of several members together, the marginal loss may be on either side of a jump of any size.
-    if any(_tied(joint, moments).any() for joint in (bandwidths.pooled, bandwidths.oblique) if joint):
+        sides = (_Staircases(posed, moments, kkt, side) for side in (-1, 1))
+        down, up = (side.reach(doubt + side.shift(slack)) for side in sides)
+        found[MEMBERS] = optimal_set_width(down, up, slack)
+    # Under a linear loss the common marginal loss is a staircase too, whose next step may be of any height.
+    kinks = (bandwidths.members, risky), (bandwidths.pooled, True), (bandwidths.oblique, True)
+    if not loss.square and any((_tied(each, moments) & counted).any() for each, counted in kinks if each):
         found[MARGINAL] = np.inf
     return found
 
