@@ -7,6 +7,7 @@ block changes that:
     <!-- not run: REASON -->   for make, docker, serving and fragments
     <!-- refused -->           the block must fail, as a command or as an HTTP request
     <!-- output -->            this block, of any language, is what the one before it printed
+    <!-- output: sampled -->   the same, but a last digit may be off by one, as with other random draws
 
 An output may leave out lines, and words with the numbers that follow them. What a line shows must have been printed in
 that order, each number straight after the word or number before it and right to its last digit. `...` stands for
@@ -21,6 +22,7 @@ import subprocess
 import sys
 from contextlib import chdir, redirect_stdout
 from decimal import Decimal
+from itertools import repeat
 from urllib.parse import urlsplit
 
 import pytest
@@ -72,13 +74,13 @@ def tokens(text):
     return [word or Decimal(number.replace(",", "")) for number, word in TOKEN.findall(text)]
 
 
-def agrees(shown, printed):
+def agrees(shown, printed, slack):
     if isinstance(shown, str) or isinstance(printed, str):
         return shown == printed
-    return abs(shown - printed) <= Decimal(5).scaleb(shown.as_tuple().exponent - 1) + LAST_DIGITS * abs(shown)
+    return abs(shown - printed) <= slack.scaleb(shown.as_tuple().exponent) + LAST_DIGITS * abs(shown)
 
 
-def was_printed(line, printed):
+def was_printed(line, printed, slack):
     runs, start = [[]], 0
     for token in tokens(line):
         if isinstance(token, str):
@@ -86,24 +88,24 @@ def was_printed(line, printed):
         if token not in ("...", "…"):
             runs[-1].append(token)
     for run in runs:
-        while not all(map(agrees, run, printed[start : start + len(run)])):
+        while not all(map(agrees, run, printed[start : start + len(run)], repeat(slack))):
             start += 1
         start += len(run)
     return start <= len(printed)
 
 
-def absent(shown, printed):
+def absent(shown, printed, sampled=False):
     """The lines of a shown output that were not printed."""
-    found = tokens(printed)
+    found, slack = tokens(printed), Decimal("1.5" if sampled else "0.5")
     steady = re.sub(r'"(seconds|kkt_residual)": *[-+.e\d]+', "...", shown)
-    return [line for line in steady.splitlines() if not was_printed(line, found)]
+    return [line for line in steady.splitlines() if not was_printed(line, found, slack)]
 
 
 def run_page(text, folder, server):
     namespace, printed = {}, ""
     for mark, language, code in blocks(re.sub(r"(127\.0\.0\.1|localhost):8000", urlsplit(server).netloc, text)):
-        if mark == "output":
-            wrong = "\n".join(absent(code, printed))
+        if mark in ("output", "output: sampled"):
+            wrong = "\n".join(absent(code, printed, sampled=mark != "output"))
             assert not wrong, f"The page shows:\n{wrong}\nbut this was printed:\n{printed}"
         elif language in ("sh", "bash", "shell", "python") and not mark.startswith("not run: "):
             hosts = set(re.findall(r"https?://([^/\s\"']+)", code))
@@ -171,3 +173,9 @@ def test_a_wrong_page_fails(page, server, tmp_path):
 def test_a_number_must_be_right_in_its_place_and_to_the_digits_shown(shown, right):
     printed = "It was breached on 10 of 750 days.\nAlder 1781002.3 0.108 2.96%\nBirch 11 2.1e-07"
     assert (absent(shown, printed) == []) == right
+
+
+def test_a_sampled_figure_may_be_off_by_one_in_its_last_digit():
+    shown = "gross 4.1%\ngross 4.2%\ngross 4.3%\ngross 4.4%"
+    assert absent(shown, "gross 4.2%", sampled=True) == ["gross 4.4%"]
+    assert len(absent(shown, "gross 4.2%")) == 3

@@ -6,6 +6,7 @@ in process, from the request to the reply: processor time on one core, and the c
 process, and the peak is that whole process's after the Gaussian solve.
 """
 
+import os
 import resource
 import sys
 import time
@@ -41,6 +42,7 @@ def row(members):
 
 if __name__ == "__main__":
     columns = ["members", "Gaussian", "on two cores", "peak memory", "by quadrature", "NIG", "by quadrature"]
+    print(f"The load average was {os.getloadavg()[0]:.1f} beforehand. A second core helps only if it is idle.")
     print(f"\n| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for line in pool.map(row, [10, 30, 100, 300, 500, 1000]):
