@@ -119,6 +119,15 @@ def _odd_series(t: float, sign: float, terms: int) -> float:
 
 
 @elementary
+def log(x: float) -> float:
+    """Of a positive normal double, which is 2^power times a mantissa within sqrt(2) of 1."""
+    power = (_to_bits(x) - _to_bits(math.sqrt(0.5))) >> 52
+    mantissa: float = _from_bits(_to_bits(x) - (power << 52))
+    size: float = 2 * _odd_series((mantissa - 1) / (mantissa + 1), 1.0, 11) + power * math.log(2)
+    return size
+
+
+@elementary
 def log1p_complex(x: float, y: float) -> tuple[float, float]:
     """The real and imaginary parts of `log(1 + x + iy)`, for `x > -1`. They are good to 4 ulp of its modulus."""
     real = 1 + x

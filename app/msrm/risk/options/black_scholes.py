@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from msrm.risk.compiled import compiled
+from msrm.risk.compiled import compiled, elementary
 from msrm.risk.numerics.elementary import mills, normal_density
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import TINY, Floats, Ints
@@ -52,6 +52,20 @@ def value_today(market: Market, contracts: Sequence[Contract]) -> Floats:
     return EuropeanPositions(market, contracts, 0.0).value(np.log(market.spot)[:, None])[0][:, 0]
 
 
+@elementary
+def legs(sign: float, price: float, strike: float, moneyness: float, deviation: float) -> tuple[float, float, float]:
+    """`S N(sign d1)`, `K N(sign d2)` and `S phi(d1)`, where `moneyness` is `log(S / K)` and both are discounted.
+
+    The option is worth `sign` times the first less the second: Black and Scholes (1973), equation 13.
+    """
+    d1 = sign * (moneyness * (1 / deviation) + deviation / 2)
+    d2 = d1 - sign * deviation
+    # The price times the density at d1 is also the strike times that at d2.
+    bell = price * normal_density(d1)
+    held, owed = bell * mills(abs(d1)), bell * mills(abs(d2))
+    return price - held if d1 > 0 else held, strike - owed if d2 > 0 else owed, bell
+
+
 @compiled
 def _value(
     terms: Floats,
@@ -68,13 +82,8 @@ def _value(
         strike, log_strike = terms[j, _STRIKE], terms[j, _LOG_STRIKE]
         asset, deviation, life = assets[j], terms[j, _DEVIATION], terms[j, _LIFE]
         for draw in range(logs.shape[1]):
-            d1 = sign * ((logs[asset, draw] - log_strike) * (1 / deviation) + deviation / 2)
-            d2 = d1 - sign * deviation
-            # The price times the density at d1 is also the strike times that at d2.
-            bell = prices[asset, draw] * normal_density(d1)
-            held, owed = bell * mills(abs(d1)), bell * mills(abs(d2))
-            held = quantity * sign * (prices[asset, draw] - held if d1 > 0 else held)
-            owed = quantity * sign * (strike - owed if d2 > 0 else owed)
+            held, owed, bell = legs(sign, prices[asset, draw], strike, logs[asset, draw] - log_strike, deviation)
+            held, owed = quantity * sign * held, quantity * sign * owed
             values[j, draw] = held - owed
             rho[draw] += life * owed
             cash_delta[asset, draw] += held
