@@ -17,7 +17,8 @@ def allocate(request, **solver):
 def capital_problem(request):
     """The request as the solver is given it."""
     valid = validate(OPERATION.request, request)
-    return build_case(build_members(valid.portfolio, valid.model), valid.loss, valid.measure, valid.solver).capital
+    members = build_members(valid.portfolio, valid.model)
+    return build_case(members.names, members.model, valid.loss, valid.measure, valid.solver).capital
 
 
 def estimates(reply):

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
+
+_MAX_LISTED = 20_000
 
 
 class MsrmError(Exception):
@@ -41,6 +44,14 @@ class ProblemError(MsrmError):
 def refusal(pointer: str, code: str, message: str, status: int = 422) -> ProblemError:
     """A problem with a single fault."""
     return ProblemError([Fault(pointer, code, message)], status)
+
+
+def all_of(faults: Iterable[Fault]) -> ProblemError:
+    """A problem with every one of these faults, since a real book has many. A reply stays within a few megabytes."""
+    listed = list(islice(faults, _MAX_LISTED + 1))
+    if len(listed) > _MAX_LISTED:
+        listed[-1] = Fault("", "more_faults", f"Only the first {_MAX_LISTED:,} faults are listed.")
+    return ProblemError(listed)
 
 
 def below(pointer: str, error: ProblemError) -> ProblemError:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import msrm
-from msrm.client.frames import encoded
+from msrm.client.encoding import encoded
 
 NAMES = ["a", "b", "c"]
 MATRIX = pd.DataFrame([[1, 0.1, 0.2], [0.1, 2, 0.3], [0.2, 0.3, 3]], NAMES, NAMES)

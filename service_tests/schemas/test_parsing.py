@@ -79,7 +79,7 @@ def refused(body):
         (b'{"model": {"parts": [{"a": 1, "\\u0061": 2}]}}', "/model/parts/0/a", "duplicate_field", "twice"),
         (b'{"seed": ' + b"[" * 40 + b"]" * 40 + b"}", "/seed", "too_deep", "32 levels"),
         (b"[" * 100_000, "", "too_deep", "32 levels"),
-        ({f"k{i}": 0 for i in range(1001)}, "", "too_large", "limit is 1000"),
+        ({f"k{i}": 0 for i in range(2001)}, "", "too_large", "limit is 2000"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

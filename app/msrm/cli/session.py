@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import msrm
 from msrm.cli.progress import progress_bar
 from msrm.cli.terminal import complain
-from msrm.client.frames import encoded
+from msrm.client.encoding import encoded
 from msrm.client.local import InProcess
 from msrm.errors import Fault, MsrmError, ProblemError, refusal
 from msrm.schemas.common.base import Caveat
@@ -62,13 +62,12 @@ class Session:
         self.warnings += [Caveat(code=each.code, message=f"{name}: {each.message}") for each in warnings]
 
     def solve(self, kind: str, request: dict[str, Any]) -> Any:
-        body = encoded(kind, request)
         if self._client:
-            reply = _as_job(self._client, kind, body)
+            reply = _as_job(self._client, kind, encoded(kind, request))
         else:
             meter = ProgressMeter()
             with progress_bar("preparing (the first run compiles)") as show:
-                reply = InProcess(lambda progress: show(meter.measure(progress)))._solve(kind, body)
+                reply = InProcess(lambda progress: show(meter.measure(progress)))._solve(kind, request)
         self.warnings += reply.warnings
         return reply
 

@@ -20,12 +20,11 @@ gc.disable()
 
 from msrm.cli.request import build_request, in_users_terms, scale_hint  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
-from msrm.client.frames import encoded  # noqa: E402
+from msrm.client.encoding import encoded, validated  # noqa: E402
 from msrm.report.csv_file import as_csv  # noqa: E402
 from msrm.report.text import as_text  # noqa: E402
 from msrm.schemas.imports.tables import preview  # noqa: E402
 from msrm.schemas.operations import OPERATIONS  # noqa: E402
-from msrm.schemas.wire.parsing import parse  # noqa: E402
 
 gc.freeze()
 gc.enable()
@@ -92,7 +91,7 @@ def _inputs(arguments: argparse.Namespace) -> list[str]:
 
 def _display(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
     operation = OPERATIONS[arguments.kind]
-    asked = parse(operation.request, encoded(arguments.kind, request))
+    asked = validated(arguments.kind, request)
     display = operation.display(asked, reply)
     if arguments.csv == "-":
         sys.stdout.buffer.write(as_csv(display).encode())

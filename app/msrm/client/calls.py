@@ -10,7 +10,6 @@ from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 
-from msrm.client.frames import encoded
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.common.base import Reply
@@ -92,7 +91,7 @@ class Calls(ABC):
         return cast(ScenariosReply, self._import("scenarios", file, options))
 
     def _ask(self, kind: str, request: Request | None, fields: Request) -> Reply:
-        return self._solve(kind, encoded(kind, {**(request or {}), **fields}))
+        return self._solve(kind, {**(request or {}), **fields})
 
     def _import(self, kind: str, file: File, options: Mapping[str, Option]) -> Reply:
         query = [(name, _text(value)) for name, value in options.items() if value is not None]
@@ -104,7 +103,7 @@ class Calls(ABC):
         return self._read(kind, body, query)
 
     @abstractmethod
-    def _solve(self, kind: str, body: bytes) -> Reply: ...
+    def _solve(self, kind: str, request: Request) -> Reply: ...
 
     @abstractmethod
     def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply: ...

@@ -1,15 +1,15 @@
-"""Requests that hold arrays and labelled frames, as JSON. Labels become names, and are matched, never assumed."""
+"""Requests that hold labelled frames. Labels become names, and are matched, never assumed."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel
-from pydantic_core import PydanticSerializationError, to_json
 
 from msrm.errors import refusal
-from msrm.tables.cells.labels import NameIndex
+from msrm.schemas.common.names import paired
 from msrm.tables.formats.grid import listing
 
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
@@ -26,21 +26,18 @@ _PART: Axes = {"loadings": ("names", "part")}
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?([+-]\d\d:\d\d)?$")
 
 
-def encoded(kind: str, request: Any) -> bytes:
-    """NaN is kept, so that the refusal can point at it."""
-    try:
-        return to_json(_request(kind, request), fallback=_plain)
-    except PydanticSerializationError as error:
-        raise refusal("", "invalid_json", f"The request cannot be written as JSON: {error}") from error
-
-
-def _request(kind: str, request: Any, pointer: str = "") -> Any:
+def plain_request(kind: str, request: Any, pointer: str = "") -> Any:
+    """A copy in which frames have become arrays or records, and their labels names."""
     if (fields := _fields(request)) is None:
         return request
     if kind == "batch" and isinstance(fields.get("items"), list | tuple):
         fields["items"] = [_item(item, f"/items/{index}/request") for index, item in enumerate(fields["items"])]
+    for side in fields.keys() & {"before", "after"}:
+        fields[side] = plain_request("", fields[side], f"{pointer}/{side}")
     if "book" in fields:
         fields["book"] = _book(fields["book"], f"{pointer}/book")
+    if isinstance(fields.get("what_if"), list | tuple):
+        fields["what_if"] = [_with_records(each, "trades") for each in fields["what_if"]]
     members = _members(fields, pointer)
     if (allocation := _fields(fields.get("allocation"))) is not None:
         fields["allocation"] = _by_member(allocation, members, f"{pointer}/allocation")
@@ -60,7 +57,9 @@ def _by_member(fields: dict[str, Any], members: Any, pointer: str) -> dict[str, 
 
 def _item(item: Any, pointer: str) -> Any:
     fields = _fields(item)
-    return fields | {"request": _request("", fields["request"], pointer)} if fields and "request" in fields else item
+    return (
+        fields | {"request": plain_request("", fields["request"], pointer)} if fields and "request" in fields else item
+    )
 
 
 def _book(book: Any, pointer: str) -> Any:
@@ -87,8 +86,39 @@ def _members(holder: dict[str, Any], pointer: str) -> Any:
         return names
     lists = {axis: portfolio.get(axis) for axis in ("names", "factors")}
     _align(portfolio, _PORTFOLIO, lists, f"{pointer}/portfolio")
+    portfolio = _with_records(portfolio, "holdings", "instruments")
+    if (market := _fields(portfolio.get("market"))) and hasattr(market.get("levels"), "to_dict"):
+        portfolio["market"] = market | {"levels": {str(name): level for name, level in market["levels"].items()}}
     holder["portfolio"] = portfolio | {axis: found for axis, found in lists.items() if found is not None}
+    if lists["names"] is None and isinstance(holdings := portfolio.get("holdings"), list | tuple):
+        return _Holders(holdings)
     return names if lists["names"] is None and portfolio.get("positions") is None else lists["names"]
+
+
+class _Holders:
+    """The members of holdings, in order of first appearance. They are looked for only if labels need them."""
+
+    def __init__(self, holdings: Sequence[Any]) -> None:
+        self._holdings = holdings
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys(str((_fields(holding) or {}).get("member")) for holding in self._holdings))
+
+
+def _with_records(node: Any, *names: str) -> Any:
+    """Each of these fields that is a frame becomes one object a row, without its empty cells.
+
+    An index that has a name counts as a column.
+    """
+    if (fields := _fields(node)) is None:
+        return node
+    for name in names:
+        frame: Any = fields.get(name)
+        if hasattr(frame, "columns") and hasattr(frame, "reset_index"):
+            frame = frame.reset_index() if any(frame.index.names) else frame
+            rows = zip(frame.to_dict("records"), frame.notna().to_numpy(), strict=True)
+            fields[name] = [dict(compress(row.items(), given)) for row, given in rows]
+    return fields
 
 
 def _model(model: dict[str, Any], pointer: str) -> dict[str, Any]:
@@ -151,9 +181,8 @@ def _align(fields: dict[str, Any], axes: Axes, lists: dict[str, Any], pointer: s
 
 
 def _places(labels: list[str], wanted: list[str], pointer: str) -> list[int]:
-    known = NameIndex(labels)
-    places = [place for name in wanted if (place := known.find(name)) is not None]
-    if len(places) < len(wanted) or sorted(places) != list(range(len(labels))):
+    places: list[int] = paired(wanted, labels).tolist()
+    if sorted(places) != list(range(len(labels))):
         message = (
             f"The labels here are {listing(labels, 6)}, and must be {listing(wanted, 6)}, once each and in any order. "
             "Correct them, or pass a plain array to match by position."
@@ -165,12 +194,3 @@ def _places(labels: list[str], wanted: list[str], pointer: str) -> list[int]:
 def _fields(node: Any) -> dict[str, Any] | None:
     """A copy of an object's fields, or None for anything else, which is left for validation to refuse."""
     return dict(node) if isinstance(node, Mapping | BaseModel) else None
-
-
-def _plain(node: Any) -> Any:
-    if isinstance(node, Mapping):
-        return dict(node)
-    if hasattr(node, "__array__"):
-        return (node if isinstance(node, np.ma.MaskedArray) else np.asarray(node)).tolist()
-    # A frame's NA or timestamp goes as text, and is then refused at its own pointer.
-    return str(node)

@@ -1,11 +1,14 @@
 """The calls of a client, answered in this process by the service's own checks and solvers."""
 
 from collections.abc import Callable
+from typing import cast
 
-from msrm.client.calls import Calls
+from msrm.client.calls import Calls, Request
+from msrm.client.encoding import validated
 from msrm.resources import usable_cores
 from msrm.risk.runtime import Host, Progress, hosted_by
 from msrm.schemas.common.base import Reply
+from msrm.schemas.operations import OPERATIONS
 from msrm.workers import tasks
 
 
@@ -13,9 +16,9 @@ class InProcess(Calls):
     def __init__(self, listen: Callable[[Progress], None] = lambda _: None) -> None:
         self._host = Host(listen, usable_cores)
 
-    def _solve(self, kind: str, body: bytes) -> Reply:
+    def _solve(self, kind: str, request: Request) -> Reply:
         with hosted_by(self._host):
-            return tasks.solved(body, kind)
+            return cast(Reply, OPERATIONS[kind].prepare(validated(kind, request))())
 
     def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply:
         return tasks.imported(body, kind, query)

@@ -17,8 +17,8 @@ from pydantic import ValidationError
 
 from msrm import __version__
 from msrm.client.calls import Calls, Request
+from msrm.client.encoding import encoded
 from msrm.client.errors import JobCancelledError, JobTimeoutError, UnreachableError
-from msrm.client.frames import encoded
 from msrm.errors import Fault, ProblemError, refusal
 from msrm.schemas.common.base import Reply
 from msrm.schemas.imports import IMPORTS
@@ -144,8 +144,9 @@ class Client(Calls):
         """Have the service forget the job, its request and its result."""
         self._send("DELETE", _path(job))
 
-    def _solve(self, kind: str, body: bytes) -> Reply:
+    def _solve(self, kind: str, request: Request) -> Reply:
         reply: type[Reply] = OPERATIONS[kind].reply
+        body = encoded(kind, request)
         return self._reply(reply, self._send("POST", OPERATIONS[kind].path, content=body, headers=_JSON))
 
     def _read(self, kind: str, body: bytes, query: list[tuple[str, str]]) -> Reply:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from msrm.report.sheets import Cell, Sheet, SheetTable
@@ -31,8 +32,8 @@ def _fields(node: Any, path: str, meaning: str) -> Iterator[list[Cell]]:
 
 
 def _written(value: Any) -> str:
-    if isinstance(value, list):
-        if value and isinstance(value[0], list):
+    if isinstance(value, list | np.ndarray):
+        if len(value) and isinstance(value[0], list | np.ndarray):
             if len(value) * len(value[0]) > _LISTED:
                 return f"{len(value):,} rows of {len(value[0]):,}"
             return "; ".join(map(_written, value))

@@ -24,7 +24,7 @@ from msrm.schemas.loss_probability.request import LossProbabilityRequest
 from msrm.schemas.models.distributions import ModelSpec
 from msrm.schemas.models.history import HistoryModel
 from msrm.schemas.models.history_report import HistoryReport
-from msrm.schemas.portfolio.members import build_members, build_positions
+from msrm.schemas.portfolio.members import ledger_and_source
 from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.tail_risk.books import DeltaGammaBook
 from msrm.schemas.tail_risk.reply import TailRiskReply
@@ -165,9 +165,7 @@ _ECHOES: dict[str, Callable[[Any, Any], Iterator[_Echo]]] = {
 
 
 def _members(portfolio: Portfolio | None, model: ModelSpec, pointer: str = "/request") -> list[str]:
-    if isinstance(model, HistoryModel):  # Its names need no fit.
-        return build_positions(portfolio, model, len(model.data[0]), pointer)[0]
-    return build_members(portfolio, model, pointer).names
+    return ledger_and_source(portfolio, model, pointer)[0].members
 
 
 def _length(pointer: str, entries: Sequence[object], expected: int) -> _Echo:

@@ -119,7 +119,7 @@ def test_pro_rata_with_no_weights_has_no_answer():
         ({"groups": {"1": ["E"]}}, "/groups/1/0", "not a member"),
         ({"groups": {"A": ["B"]}}, "/groups/A", "rename"),
         ({"size": stressed(names=["x", "z"])}, "/size/stress/names", "'y' has no entry of its own in the stress"),
-        ({"size": stressed([[1]])}, "/size/stress/data/0", "each of its factors"),
+        ({"size": stressed([[1]])}, "/size/stress/data/0", "each factor one"),
         ({"size": stressed(values=None)}, "/size/stress/values", "gains"),
         ({"size": stressed() | {"level": 0.99}}, "/size", "one of"),
         ({"size": {"cover": 2}}, "/size", "one of"),
@@ -144,4 +144,4 @@ def test_a_warning_that_only_later_members_earn_is_given_once_and_names_the_firs
         model={"type": "scenarios", "data": rows}, margin={"statistic": "cvar", "level": 0.99}, size=1
     )
     (warning,) = (each for each in reply.warnings if "Pareto" in each.message)
-    assert warning.message.startswith("For member 1, and likewise for 1 more")
+    assert warning.message.startswith("For 'member_2', and likewise for 1 more")

@@ -1,4 +1,4 @@
-"""The quick solves of resamples and backtests give what the full solvers give."""
+"""A loose solve from a near answer gives what a fresh one gives."""
 
 from dataclasses import replace
 
@@ -7,7 +7,6 @@ import pytest
 
 from msrm.risk.allocation import capital, methods
 from msrm.risk.allocation.capital import CapitalProblem
-from msrm.risk.history.entry_tails import EntryTails
 from msrm.risk.history.resolving import Resolver
 from msrm.risk.losses.exponential import exponential
 from msrm.risk.losses.pairwise_linear import pairwise_linear
@@ -20,7 +19,6 @@ from msrm.risk.models.mixing.inverse_gamma import InverseGamma
 from msrm.risk.models.mixing.inverse_gaussian import InverseGaussian
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.rules import TotalRule
-from msrm.risk.var_cvar.marginals import marginal_quantiles, marginal_tails
 
 SIZE, FREE = 4, np.full(4, np.inf)
 LAWS = {"gaussian": Constant(), "nig": InverseGaussian(0.5), "vg": Gamma(0.7), "t": InverseGamma(5.0)}
@@ -57,14 +55,13 @@ def in_full(posed):
 @pytest.mark.parametrize(
     ("law", "loss"), [*(("gaussian", loss) for loss in LOSSES), *((law, "qpc") for law in list(LAWS)[1:])]
 )
-def test_a_warm_solve_is_the_full_one_without_its_help(law, loss, measure, monkeypatch):
-    resolver, today = Resolver(problem(model(law, 0), loss, measure), 1e-3, {}), model(law, 0, 0.05)
-    yesterday, expected = resolver.solve(model(law, 0), None), in_full(problem(today, loss, measure))
-    monkeypatch.delattr(capital, "solve")
-    found = resolver.solve(today, yesterday)
-    assert (np.abs(found.allocation - expected.allocation.value) <= 1e-3 * today.sd).all()
-    assert found.multiplier == pytest.approx(expected.solution.multiplier, rel=3e-3)
-    assert found.expected_loss == pytest.approx(expected.solution.expected_loss, rel=1e-3, nan_ok=True)
+def test_a_warm_solve_is_the_fresh_one(law, loss, measure):
+    posed, resolver = problem(model(law, 0, 0.05), loss, measure), Resolver(1e-3, {})
+    found, expected = resolver.solve(posed, posed.model, resolver.solve(posed, model(law, 0), None)), in_full(posed)
+    assert (np.abs(found.allocation.value - expected.allocation.value) <= 1e-3 * posed.model.sd).all()
+    assert found.outcome == "converged"
+    assert found.solution.multiplier == pytest.approx(expected.solution.multiplier, rel=3e-3)
+    assert found.solution.expected_loss == pytest.approx(expected.solution.expected_loss, rel=1e-3, nan_ok=True)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -72,29 +69,46 @@ def test_a_poor_start_or_other_bounds_change_no_answer(seed):
     rng = np.random.default_rng(seed)
     loss, measure = rng.choice(list(LOSSES)), rng.choice(list(MEASURES))
     posed = problem(model("gaussian", seed), loss, measure)
-    posed = replace(posed, lower=np.minimum(rng.choice([-np.inf, 0, 8], SIZE), posed.upper))
-    resolver = Resolver(replace(posed, model=model("gaussian", seed, rng.choice([0.2, 2]))), 1e-3, {})
-    found = resolver.solve(posed.model, resolver.solve(resolver.problem.model, None))
-    assert (np.abs(found.allocation - in_full(posed).allocation.value) <= 1e-3 * posed.model.sd).all()
+    posed, resolver = (
+        replace(posed, lower=np.minimum(rng.choice([-np.inf, 0, 8], SIZE), posed.upper)),
+        Resolver(1e-3, {}),
+    )
+    far = resolver.solve(posed, model("gaussian", seed, rng.choice([0.2, 2])), None)
+    found = resolver.solve(posed, posed.model, far).allocation.value
+    assert (np.abs(found - in_full(posed).allocation.value) <= 1e-3 * posed.model.sd).all()
+
+
+def scenarios(data):
+    return Scenarios(data, np.full(len(data), 1 / len(data)))
 
 
 @pytest.mark.parametrize("measure", ["threshold", "rule"])
 @pytest.mark.parametrize("loss", ["qpc", "exponential"])
-def test_on_scenarios_the_multiplier_is_the_exact_solvers(loss, measure):
+def test_on_scenarios_the_values_are_the_same_without_intervals(loss, measure):
     data = model("nig", 0).sample(np.random.default_rng(0).standard_normal((2000, SIZE + 1)))
-    posed = problem(Scenarios(data, np.full(2000, 1 / 2000)), loss, measure)
-    found, expected = Resolver(posed, 1e-3, {}).solve(posed.model, None, with_multiplier=True), in_full(posed)
-    np.testing.assert_allclose(found.allocation, expected.allocation.value, rtol=1e-8)
-    assert found.multiplier == pytest.approx(expected.solution.multiplier, rel=3e-3)
+    posed = problem(scenarios(data), loss, measure)
+    found, expected = Resolver(1e-3, {}).solve(posed, posed.model, None), in_full(posed)
+    np.testing.assert_allclose(found.allocation.value, expected.allocation.value, rtol=1e-8)
+    assert found.solution.multiplier == pytest.approx(expected.solution.multiplier, rel=3e-3)
+    assert not found.allocation.half_width.any()
 
 
-@pytest.mark.parametrize("level", [0.5, 0.99, 1 - 1e-6])
-@pytest.mark.parametrize("law", [*LAWS.values(), InverseGaussian(300.0), Gamma(10.0), InverseGamma(1.05)], ids=str)
-def test_the_quick_tails_are_the_full_ones(law, level):
-    """The entries are plain, all but pure drift, and riskless."""
-    drift = np.array([0.2, 1, 0]) * (0 < law.q_limit < np.inf)
-    book = mixture(np.array([0.1, -1, 3]), drift, np.array([[1.0], [0.01], [0]]), law)
-    (var, _, excess, _), tails = marginal_quantiles(book, 1 - level), EntryTails(book)
-    found = [tails.var_cvar(entry, level) for entry in range(3)]
-    np.testing.assert_allclose(found, np.c_[var, var + excess / (1 - level)], rtol=1e-4, atol=1e-6)
-    np.testing.assert_allclose(tails.above(var - 1e-3), marginal_tails(book, var - 1e-3).probability, rtol=1e-4)
+@pytest.mark.parametrize("seed", range(6))
+def test_where_several_splits_are_optimal_the_start_does_not_choose(seed):
+    """The first two members fall short in the same rows, so capital can pass between them."""
+    rng = np.random.default_rng(seed)
+    data = rng.standard_normal((300, SIZE))
+    data[:8, :2] += 12 + 3 * rng.random((8, 2))
+    posed = replace(problem(scenarios(data), "qpc", "threshold"), loss=qpc(SIZE, 1), risk_tolerance=0.0, total=16.0)
+    resolver = Resolver(1e-3, {})
+    cold = resolver.solve(posed, posed.model, None)
+    warm = resolver.solve(posed, posed.model, resolver.solve(posed, scenarios(data * [1.5, 0.6, 1, 1]), None))
+    assert cold.allocation.half_width[:2].min() > 0.1
+    np.testing.assert_allclose(warm.allocation.value, cold.allocation.value, rtol=1e-9)
+
+
+def test_an_open_split_is_named_and_carries_its_warning():
+    posed = replace(problem(scenarios(np.random.default_rng(0).standard_normal((200, SIZE))), "qpc", "bounds"))
+    found = Resolver(1e-3, {}).solve(posed, posed.model, None)
+    assert found.outcome == "not_unique"
+    assert "allocation_not_unique" in [note.code for note in found.notes]

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
+from msrm.risk.fields import member
 from msrm.risk.types import Note
+
+# Of the members' summed capital. Less is not worth a word.
+_SLIGHT = 1e-6
 
 
 def advice(
@@ -35,4 +39,20 @@ def advice(
         extent = f"the widest is {reached:.1e}" if math.isfinite(reached) else "some have no bound"
         message = f"The intervals are wider than rtol = {options.rtol:g} asks: {extent}. {rescale or remedy}"
         notes.append(Note("not_converged", message))
-    return notes
+    return notes + _riskless_payers(problem, solution)
+
+
+def _riskless_payers(problem: AllocationProblem, solution: Solution) -> list[Note]:
+    """A loss that nets pairs of members is lowered by capital with either of a pair, though one has no risk."""
+    if problem.model.sd.all() or not problem.model.sd.any():
+        return []
+    surplus = solution.allocation - np.maximum(problem.model.mean, problem.lower)
+    paying = (problem.model.sd == 0) & ~solution.undetermined & (surplus > _SLIGHT * np.abs(solution.allocation).sum())
+    if not paying.any():
+        return []
+    others = f", as are {paying.sum() - 1} more" if paying.sum() > 1 else ""
+    message = (
+        f"The loss of {member(int(paying.argmax()))} is certain, and yet it is asked for capital{others}. Under this "
+        "<<loss>>, that lowers the system's expected loss. Leave such members out, or use the qpc loss."
+    )
+    return [Note("riskless_member_pays", message)]

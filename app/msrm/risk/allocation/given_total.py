@@ -7,12 +7,10 @@ import numpy as np
 from msrm.risk.allocation.problem import AllocationProblem, Solution
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
 from msrm.risk.losses.base import Loss
-from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.numerics.points import student_quantile
 from msrm.risk.types import EPSILON, LEAST, TINY
 
 # Stands in for the multiplier where no more capital would save anything. Its interval is then null.
-_ENDLESS_MULTIPLIER = 1e30
+ENDLESS_MULTIPLIER = 1e30
 
 
 def with_total_error(problem: AllocationProblem, solution: Solution, error: float) -> Solution:
@@ -53,6 +51,19 @@ def with_total_error(problem: AllocationProblem, solution: Solution, error: floa
     )
 
 
+def with_size_error(problem: AllocationProblem, solution: Solution, share: float) -> Solution:
+    """Each member's interval, widened by what it would do to the split if all the losses were off by this share.
+
+    To first order that is as if the capital were off by the same share the other way, which changes the gradient by
+    `share H m`. The free members then level that at a constant total.
+    """
+    allocation, expansion = solution.allocation, solution.expansion
+    if not share or not (free := (allocation > problem.lower) & (allocation < problem.upper)).any():
+        return solution
+    moves = ReducedKkt(expansion, free, problem.sizes(allocation) + EPSILON).rebalance(expansion.hessian @ allocation)
+    return replace(solution, allocation_error=solution.allocation_error + np.where(moves, share * np.abs(moves), 0))
+
+
 def in_another_unit(
     problem: AllocationProblem, solution: Solution, loss: Loss, ratio: float, confidence: float
 ) -> Solution:
@@ -66,16 +77,13 @@ def in_another_unit(
         factor / solution.multiplier,
         solution.multiplier_error / solution.multiplier if np.isfinite(solution.multiplier) else np.inf,
     )
-    multiplier = 1 / max(marginal + loss.pooled_slope, 1 / _ENDLESS_MULTIPLIER)
+    multiplier = 1 / max(marginal + loss.pooled_slope, 1 / ENDLESS_MULTIPLIER)
     # The ends of the multiplier's interval, each carried through. The marginal loss is never below 0.
     ends = [marginal / (1 + relative), marginal / (1 - relative) if relative < 1 else np.inf]
     widths = [abs(1 / (end + loss.pooled_slope) - multiplier) if end + loss.pooled_slope else np.inf for end in ends]
     surplus = solution.total - float(model.mean.sum())
     surplus_error = solution.total_error + 8 * EPSILON * (abs(solution.total) + float(np.abs(model.mean).sum()))
-    if isinstance(model, Scenarios) and loss.pooled_slope:
-        count = model.effective_count
-        sd = float(model.project(np.ones((1, model.size))).sd[0])
-        surplus_error += student_quantile(confidence, count - 1) * sd / np.sqrt(count - 1) if count >= 2 else np.inf
+    surplus_error += model.total_mean_error(confidence) if loss.pooled_slope else 0
     return replace(
         solution,
         multiplier=multiplier,

@@ -20,6 +20,8 @@ SAMPLING: tuple[Method, ...] = ("saa", "stochastic_approximation")
 # `auto` is the first of these that takes the model.
 _PREFERRED: tuple[Method, ...] = ("fourier_rqmc", "quadrature", "saa")
 
+# Up to so many members, a Gaussian's closed forms are quicker than the Fourier method's series.
+_FEW_MEMBERS = 30
 # More capital than this, in units of the scale, means that an exponential was cut off on its way to overflow.
 _MAX_CAPITAL = 1e60
 
@@ -27,6 +29,12 @@ _MAX_CAPITAL = 1e60
 def default_method(model: Model) -> Method:
     """What `auto` means for this model."""
     return next(method for method in _PREFERRED if takes_model(method, model))
+
+
+def quickest_method(model: Model) -> Method:
+    """For a solve to a loose tolerance, whose method nobody is told."""
+    plain = isinstance(model, Mixture) and not model.mixed_parts and model.size <= _FEW_MEMBERS
+    return "quadrature" if plain else default_method(model)
 
 
 def default_options(method: Method) -> AllocationOptions:
@@ -44,7 +52,10 @@ def _objection(method: Method, model: Model) -> str | None:
     if method in SAMPLING:
         return None
     if not isinstance(model, Mixture):
-        return "needs a model that is normal given its mixing variables, which scenarios and copulas are not"
+        return (
+            "needs losses that are normal given their mixing variables, which those of scenarios, of copulas and of "
+            "books that must be revalued, such as options, are not"
+        )
     if method == "quadrature":
         return None if len(model.mixed_parts) <= 1 else "integrates over one mixing variable, and this sum has several"
     if not model.has_transform:

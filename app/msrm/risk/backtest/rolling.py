@@ -6,11 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from msrm.risk.allocation.capital import Capital, CapitalProblem
+from msrm.risk.backtest.tails import exceedance, var_and_cvar
+from msrm.risk.books.base import Book
 from msrm.risk.fitting.diagnostics import ColumnNames
-from msrm.risk.history.entry_tails import EntryTails
 from msrm.risk.history.forecast import Forecast, Forecaster
-from msrm.risk.history.resolving import PointAllocation, Resolver
-from msrm.risk.models.base import combine
+from msrm.risk.history.resolving import Resolver
+from msrm.risk.models.base import Model
 from msrm.risk.runtime import counted
 from msrm.risk.types import EPSILON, Floats, IllPosedError, Ints, Mask, Note
 
@@ -26,19 +28,19 @@ _LEAST_LOSS = 1e-120
 
 @dataclass(frozen=True)
 class Backtest:
-    """`rows` is (periods, factors). `positions`, members by factors, turns a row into the members' losses."""
+    """`rows` is (periods, factors). `book` turns a row into the losses of so many `members`."""
 
     rows: Floats
-    positions: Floats
+    book: Book
+    members: int
     forecaster: Forecaster
-    window: int
     level: float
     refit_every: int
 
     @property
     def starts(self) -> Ints:
         """The first row of each day. Days do not overlap, and rows too few for a last one are left over."""
-        return np.arange(self.window, len(self.rows) - self.forecaster.horizon + 1, self.forecaster.horizon)
+        return np.arange(self.forecaster.window, len(self.rows) - self.forecaster.horizon + 1, self.forecaster.horizon)
 
 
 @dataclass
@@ -77,33 +79,35 @@ class _Standing:
     """What one fit gave, which stands until the next. `tails` and `capital` are of the members and then their sum."""
 
     forecast: Forecast | None = None
-    tails: EntryTails | None = None
+    tails: Model | None = None
     var_cvar: tuple[float, float] = (np.nan, np.nan)
-    allocated: PointAllocation | None = None
+    allocated: Capital | None = None
     capital: Floats | None = None
     probabilities: Floats | None = None
     failure: tuple[Stage, Note] | None = None
     notes: tuple[tuple[Stage, Note], ...] = ()
 
 
-def run_backtest(backtest: Backtest, names: ColumnNames, resolver: Resolver | None = None) -> Series:
+def run_backtest(
+    backtest: Backtest, names: ColumnNames, asked: tuple[CapitalProblem, Resolver] | None = None
+) -> Series:
     """A breach is a loss strictly above the forecast.
 
     A member's loss `x` is above its VaR exactly if `P(X >= x) <= 1 - level`, so no member's quantile is searched for.
     """
-    starts, members = backtest.starts, len(backtest.positions)
-    book = np.vstack([backtest.positions, combine(np.ones((1, members)), backtest.positions)])
-    series, standing = _empty_series(len(starts), members, resolver is not None), _Standing()
+    starts, members = backtest.starts, backtest.members
+    book = backtest.book.project(np.vstack([np.eye(members), np.ones(members)]))
+    series, standing = _empty_series(len(starts), members, asked is not None), _Standing()
     with counted("backtesting", len(starts)) as days, np.errstate(all="ignore"):
         for day, start in zip(days, starts.tolist(), strict=True):
             if day % backtest.refit_every == 0 or standing.failure:
-                window, before = backtest.rows[start - backtest.window : start], standing
-                standing = _forecast(backtest, book, window, before, names)
-                standing = _allocated(standing, backtest.positions, resolver, before) if resolver else standing
+                past, before = backtest.rows[:start], standing
+                standing = _forecast(backtest, book, past, before, names)
+                standing = _allocated(standing, *asked, before) if asked else standing
             period = backtest.rows[start : start + backtest.forecaster.horizon]
-            losses = book @ period.sum(axis=0)
+            losses = book.losses(period.sum(axis=0, keepdims=True))[0]
             series.loss[day] = losses[-1]
-            surely = losses - _ROUNDING * (np.abs(book) @ np.abs(period).sum(axis=0)) - _LEAST_LOSS
+            surely = losses - _ROUNDING * book.gross(np.abs(period).sum(axis=0, keepdims=True))[0] - _LEAST_LOSS
             _record(series, day, standing, surely, backtest.level)
     return series
 
@@ -116,24 +120,29 @@ def _empty_series(days: int, members: int, allocated: bool) -> Series:
     return Series(loss, var, cvar, np.zeros(shape, bool), capital, {}, {})
 
 
-def _forecast(backtest: Backtest, book: Floats, window: Floats, before: _Standing, names: ColumnNames) -> _Standing:
+def _forecast(backtest: Backtest, book: Book, past: Floats, before: _Standing, names: ColumnNames) -> _Standing:
     try:
-        forecast = backtest.forecaster.forecast(window, before.forecast)
+        forecast = backtest.forecaster.forecast(past, book.held, before.forecast)
     except IllPosedError as error:
         return _Standing(failure=("forecast", Note(error.code, str(error))))
-    tails, notes = EntryTails(forecast.model.project(book)), forecast.notes(names, np.asarray(book.any(axis=0)))
-    return _Standing(forecast, tails, tails.var_cvar(-1, backtest.level), notes=_at("forecast", notes))
+    tails, notes = book.model(forecast.model), forecast.notes(names)
+    return _Standing(
+        forecast,
+        tails,
+        var_and_cvar(tails.project(np.eye(tails.size)[-1:]), backtest.level),
+        notes=_at("forecast", notes),
+    )
 
 
-def _allocated(standing: _Standing, positions: Floats, resolver: Resolver, before: _Standing) -> _Standing:
+def _allocated(standing: _Standing, problem: CapitalProblem, resolver: Resolver, before: _Standing) -> _Standing:
     if not (standing.forecast and standing.tails):
         return standing
     try:
-        found = resolver.solve(standing.forecast.model.project(positions), before.allocated)
+        found = resolver.solve(problem, standing.tails.project(np.eye(standing.tails.size)[:-1]), before.allocated)
     except IllPosedError as error:
         return replace(standing, failure=("allocation", Note(error.code, str(error))))
-    capital, notes = np.append(found.allocation, found.allocation.sum()), _at("allocation", found.notes)
-    chances = standing.tails.above(capital + _ROUNDING * np.abs(capital))
+    capital, notes = np.append(found.allocation.value, found.total.value), _at("allocation", found.notes)
+    chances = exceedance(standing.tails, capital + _ROUNDING * np.abs(capital))
     return replace(standing, allocated=found, capital=capital, probabilities=chances, notes=standing.notes + notes)
 
 
@@ -151,7 +160,7 @@ def _record(series: Series, day: int, standing: _Standing, losses: Floats, level
             log.setdefault((stage, note.code), Recurring(note.message)).days.append(day)
     if standing.tails:
         series.var[day], series.cvar[day] = standing.var_cvar
-        series.breached[day] = standing.tails.above(losses) <= 1 - level + _LEVEL_SLACK
+        series.breached[day] = exceedance(standing.tails, losses) <= 1 - level + _LEVEL_SLACK
         series.breached[day, -1] = losses[-1] > series.var[day]
     if (held := series.allocation) and standing.capital is not None and standing.probabilities is not None:
         held.capital[day], held.breached[day] = standing.capital, losses > standing.capital

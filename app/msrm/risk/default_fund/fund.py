@@ -8,22 +8,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msrm.risk.allocation import capital
-from msrm.risk.allocation.capital import MARGINS, SIZING, Capital, CapitalProblem, sampling_options
+from msrm.risk.allocation import capital, methods
+from msrm.risk.allocation.capital import MARGINS, SIZING, STRETCH, Capital, CapitalProblem, sampling_options
 from msrm.risk.allocation.problem import AllocationOptions, Method
 from msrm.risk.default_fund.cover import CoverRule, FundSize, fund_size
+from msrm.risk.default_fund.stretch import stretch_factor
 from msrm.risk.losses.base import Loss
-from msrm.risk.models.base import Model
+from msrm.risk.models.base import CANCELLATION, Model
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.sizing.statistics import check_level, of_each_member
-from msrm.risk.types import Floats, Mask, Note
+from msrm.risk.types import Floats, IllPosedError, Mask, Note
+
+# Where none is given, and the split would be open.
+DEFAULT_SPLIT_LEVEL = 0.99
 
 
 @dataclass(frozen=True)
 class FundProblem:
-    """All in money. `margin`, if given as amounts, and `floor` have one entry a member."""
+    """All in money. `margin`, if given as amounts, and `floor` have one entry a member.
+
+    With a `split_level`, the losses are stretched for the split until the fund just covers them at that level.
+    """
 
     model: Model
     loss: Loss
@@ -31,6 +38,7 @@ class FundProblem:
     margin: Floats | TailRule
     size: float | CoverRule
     floor: Floats
+    split_level: float | None = None
 
     def split(self, margin: Floats, size: float) -> CapitalProblem:
         lower = margin + self.floor
@@ -40,17 +48,17 @@ class FundProblem:
 
 @dataclass(frozen=True)
 class Fund:
-    """`size` is at least the floors' sum, and `sized` is what the rule alone gave. `split` and `capital` are those of
-    the members' margins and contributions together."""
+    """`size` is at least the floors' sum, and `sized` is what the rule alone gave. `capital` is that of the members'
+    margins and contributions together, with the outcome and the notes of the whole."""
 
     margin: Intervals
     sized: FundSize
     size: Interval
     contribution: Intervals
     at_floor: Mask
-    split: CapitalProblem
     capital: Capital
-    notes: tuple[Note, ...]
+    split_level: float | None
+    stretch: float | None
 
 
 def check(problem: FundProblem, method: Method, options: AllocationOptions) -> None:
@@ -59,14 +67,20 @@ def check(problem: FundProblem, method: Method, options: AllocationOptions) -> N
         check_level(problem.model, problem.margin, "margin/level")
     if isinstance(problem.size, CoverRule) and isinstance(problem.size.basis, TailRule):
         check_level(problem.model, problem.size.basis, "size/level")
+    if problem.split_level is not None:
+        check_level(problem.model, TailRule("var", problem.split_level), "split_level")
     margin = np.zeros(problem.model.size) if isinstance(problem.margin, TailRule) else problem.margin
     size = max(0.0 if isinstance(problem.size, CoverRule) else problem.size, float(problem.floor.sum()))
     capital.check(problem.split(margin, size), method, options)
 
 
-def solve(problem: FundProblem, method: Method, options: AllocationOptions) -> Fund:
-    """The contributions minimise `E loss(X - margin - c)` subject to `sum(c) = size` and `c >= floor`."""
-    model, floor, least = problem.model, problem.floor, float(problem.floor.sum())
+def solve(problem: FundProblem, method: Method, options: AllocationOptions, near: Fund | None = None) -> Fund:
+    """The contributions minimise `E loss(stretch X - margin - c)` subject to `sum(c) = size` and `c >= floor`.
+
+    `near` is the answer to a similar problem, as for an allocation.
+    """
+    check(problem, method, options)
+    model, least = problem.model, float(problem.floor.sum())
     if isinstance(problem.margin, TailRule):
         margin = of_each_member(model, problem.margin, sampling_options(options, MARGINS))
     else:
@@ -77,31 +91,58 @@ def solve(problem: FundProblem, method: Method, options: AllocationOptions) -> F
         sized = FundSize(Intervals.around(np.array([problem.size], dtype=float), 0.0))
     asked = sized.size[0]
     size = Interval(max(asked.value, least), max(asked.low, least), max(asked.high, least))
-    split = problem.split(margin.value, size.value)
-    only_floors = size.value == least
-    if only_floors:
-        split = replace(split, upper=split.lower)
-    found = capital.solve(
-        split, method, options, 0.0 if only_floors else size.half_width + float(margin.half_width.sum())
+    split = replace(problem.split(margin.value, size.value), total_error=size.half_width + margin.half_width.sum())
+
+    def stretched(level: float) -> Intervals:
+        rule = problem.size if isinstance(problem.size, CoverRule) else None
+        return stretch_factor(model, margin.value, size.value, rule, level, sampling_options(options, STRETCH))
+
+    def solved(stretch: Intervals | None, level: float | None) -> Capital:
+        start = near.capital if near and near.split_level == level else None
+        if stretch is None:
+            return capital.solve(split, method, options, start)
+        factor, error = float(stretch.value[0]), float(stretch.half_width[0])
+        return capital.solve(
+            replace(split, model=model.scaled(factor), size_error=error / factor), method, options, start
+        )
+
+    level, notes = problem.split_level, [*margin.notes, *sized.size.notes, *_doubts(asked.value, least, sized)]
+    stretch = None if level is None else stretched(level)
+    if stretch and np.isinf(stretch.value[0]):
+        message = f"No member loses anything at a level of {level:g}, however far its losses are stretched. Raise it."
+        raise IllPosedError("split_level", "nothing_to_stretch", message)
+    found = solved(stretch, level)
+    # Draws that do not reach the fund leave it unknown whether the split is open.
+    is_open = found.outcome == "not_unique" and (
+        method not in methods.SAMPLING or found.solution.interval == "sampling"
     )
-    at_floor = found.allocation.value <= split.lower
+    if level is None and is_open and 1 < (tried := stretched(DEFAULT_SPLIT_LEVEL)).value[0] < np.inf:
+        stretch, level, found = tried, DEFAULT_SPLIT_LEVEL, solved(tried, DEFAULT_SPLIT_LEVEL)
+        notes.append(_stretched_note(float(tried.value[0])))
+    converged = found.solution.converged and all(each.converged for each in (margin, sized.size, stretch) if each)
+    notes += [*(stretch.notes if stretch else ()), *found.notes]
+    found = replace(found, solution=replace(found.solution, converged=converged), notes=tuple(notes))
+    paid, at_floor = _contributions(found, margin, size, problem.floor)
+    return Fund(margin, sized, size, paid, at_floor, found, level, float(stretch.value[0]) if stretch else None)
+
+
+def _contributions(found: Capital, margin: Intervals, size: Interval, floor: Floats) -> tuple[Intervals, Mask]:
+    at_floor = found.allocation.value <= found.posed.lower
     value = np.where(at_floor, floor, np.maximum(found.allocation.value - margin.value, floor))
     error = found.allocation.half_width + np.where(found.allocation.half_width > 0, margin.half_width, 0)
     # No contribution is below its floor, nor above what the other floors leave.
-    room = size.high - least
-    low, high = (
-        np.maximum(value - error, floor),
-        floor + room if only_floors else np.minimum(value + error, np.maximum(floor + room, value)),
+    most = np.maximum(floor + size.high - floor.sum(), value)
+    high = np.where(np.isfinite(error) | at_floor.all(), np.minimum(value + error, most), np.inf)
+    return Intervals(value, np.maximum(value - error, floor), high), at_floor
+
+
+def _stretched_note(factor: float) -> Note:
+    message = (
+        "The fund covers every loss that the model shows, so any split of it would do as well as another. It is split "
+        f"on losses {factor:.3g} times as large, which it just covers at {100 * DEFAULT_SPLIT_LEVEL:g} %. Give "
+        "`split_level` to choose that level."
     )
-    unknown = np.where(np.isfinite(error) | only_floors, 0, np.inf)
-    # Where the floors are the fund there was nothing to solve, and the solver's doubts concern no figure of the result.
-    solved = (
-        replace(found.solved, converged=True, notes=(), undetermined=at_floor & False) if only_floors else found.solved
-    )
-    converged = solved.converged and margin.converged and sized.size.converged
-    found = replace(found, solved=solved, solution=replace(found.solution, converged=converged, notes=solved.notes))
-    notes = (*margin.notes, *sized.size.notes, *_doubts(asked.value, least, sized))
-    return Fund(margin, sized, size, Intervals(value, low, high + unknown), at_floor, split, found, notes)
+    return Note("model_stretched", message)
 
 
 def _doubts(asked: float, floors: float, sized: FundSize) -> tuple[Note, ...]:
@@ -112,7 +153,7 @@ def _doubts(asked: float, floors: float, sized: FundSize) -> tuple[Note, ...]:
             "scenarios, or a level above that of the margins."
         )
         notes.append(Note("nothing_uncovered", message))
-    if asked < floors:
+    if asked < floors * (1 - CANCELLATION):
         message = (
             f"The floors add up to {floors:,.10g}, which is above the size of {asked:,.10g}. The fund is raised to "
             "that, and every member pays its floor. Lower <<lower>> to have it split by risk."

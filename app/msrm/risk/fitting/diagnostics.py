@@ -8,6 +8,7 @@ from msrm.risk.fitting.em import MixtureFit
 from msrm.risk.fitting.fit import Fit, collapse
 from msrm.risk.fitting.gaussian import fit_gaussian
 from msrm.risk.fitting.whitening import Sample
+from msrm.risk.numerics.sample_statistics import tail_quantile
 from msrm.risk.types import Mask, Note
 
 # The marked columns, as their names in a sentence.
@@ -17,6 +18,9 @@ ColumnNames = Callable[[Mask], str]
 _AMPLE = 10
 # A fitted standard deviation off by this factor is beyond what heavy tails explain.
 _MISFIT = 1.5
+# A column whose median distance from its median is below this share of its deviation is mostly stale, or has a wild
+# outlier. A normal one has 0.67, and a Student with 3 degrees of freedom 0.44.
+_PEAKED = 0.2
 
 
 def fit_notes(fit: Fit, names: ColumnNames) -> Iterator[Note]:
@@ -32,7 +36,7 @@ def fit_notes(fit: Fit, names: ColumnNames) -> Iterator[Note]:
                 f"{collapse(found.family, fit.repeats)}. The model and its diagnostics are those of the other rows."
             )
             yield Note("repeated_scenarios", message)
-        yield from _about_tails(found, sample)
+        yield from _about_tails(found, sample, names)
 
 
 def _about_rank(sample: Sample, names: ColumnNames) -> Iterator[Note]:
@@ -54,7 +58,7 @@ def _about_rank(sample: Sample, names: ColumnNames) -> Iterator[Note]:
         yield Note("few_scenarios", message)
 
 
-def _about_tails(found: MixtureFit, sample: Sample) -> Iterator[Note]:
+def _about_tails(found: MixtureFit, sample: Sample, names: ColumnNames) -> Iterator[Note]:
     title, quality, normal = found.family.title, found.quality, fit_gaussian(sample).quality
     if normal.aic <= quality.aic:
         message = (
@@ -84,6 +88,15 @@ def _about_tails(found: MixtureFit, sample: Sample) -> Iterator[Note]:
         deviations = f"{stretch.min():.2f} to {stretch.max():.2f} times theirs" if has_variance else "infinite"
         message = (
             f"The {title} suits these data badly: its shape is {found.shape:.2g}, and its standard deviations are "
-            f"{deviations}. Look for outliers and stale prices, or use the scenarios themselves as the model."
+            f"{deviations}. Look for outliers and stale prices in {names(_most_peaked(sample))}, or use the scenarios "
+            "themselves as the model."
         )
         yield Note("poor_fit", message)
+
+
+def _most_peaked(sample: Sample) -> Mask:
+    """One tail serves all the columns, so those that spoil a fit need not be those whose deviations it misses."""
+    data = sample.scores @ sample.basis.T
+    spread = tail_quantile(np.abs(data - tail_quantile(data, sample.weights, 0.5)), sample.weights, 0.5)
+    share = np.divide(spread, sample.sd, out=np.full_like(spread, np.inf), where=sample.varies)
+    return np.asarray(share <= max(_PEAKED, share.min()))

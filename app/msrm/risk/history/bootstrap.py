@@ -12,8 +12,7 @@ import numpy as np
 from scipy import special
 
 from msrm.risk.history.forecast import Forecast
-from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.models.base import Model
 from msrm.risk.numerics.sample_statistics import skew_shift
 from msrm.risk.runtime import counted
 from msrm.risk.types import Floats, IllPosedError, Ints, Note
@@ -37,15 +36,15 @@ class DataIntervals:
 
 def block_length(forecast: Forecast) -> int:
     """The square root of the rows, a month in two years: long enough to keep a cluster of volatility together."""
-    overlap = len(forecast.window) - len(forecast.rows) + 1
-    return max(math.isqrt(len(forecast.rows)), _HORIZONS_IN_A_BLOCK * overlap if overlap > 1 else 1)
+    overlap = forecast.forecaster.overlap
+    return max(math.isqrt(len(forecast.periods[0])), _HORIZONS_IN_A_BLOCK * overlap if overlap > 1 else 1)
 
 
 def check_resampling(forecast: Forecast) -> None:
     """Refuse a history that holds too few blocks for its resamples to differ."""
-    if len(forecast.rows) < (needed := _FEWEST_BLOCKS * block_length(forecast)):
+    if (rows := len(forecast.periods[0])) < (needed := _FEWEST_BLOCKS * block_length(forecast)):
         message = (
-            f"{len(forecast.rows)} rows are too few to resample in blocks of {block_length(forecast)}: that takes "
+            f"{rows} rows are too few to resample in blocks of {block_length(forecast)}: that takes "
             f"{needed}. Lengthen the window, shorten the horizon, or leave <<resamples>> out."
         )
         raise IllPosedError("<<resamples>>", "too_few_scenarios", message)
@@ -59,7 +58,7 @@ def block_indices(count: int, length: int, random: np.random.Generator) -> Ints:
 
 def data_intervals(
     forecast: Forecast,
-    solve: Callable[[Scenarios | Mixture], Floats],
+    solve: Callable[[Model], Floats],
     values: Floats,
     resamples: int,
     confidence: float,
@@ -70,15 +69,17 @@ def data_intervals(
     A resample that fails may be one whose answer is infinite. So where more fail than one side of the interval may
     miss, nothing bounds the estimates. Only sums of powers are kept, so memory does not grow with `resamples`.
     """
-    count, length = len(forecast.rows), block_length(forecast)
+    count, length = len(forecast.periods[0]), block_length(forecast)
     random = np.random.default_rng(seed)
     sums, failed = np.zeros((3, len(values))), 0
     first_failure, unit = "", np.where(np.isfinite(values) & (values != 0), np.abs(values), 1)
     with counted("resampling", resamples) as steps, np.errstate(all="ignore"):
         for _ in steps:
-            rows = forecast.rows[block_indices(count, length, random)]
+            # Each period is drawn from itself, in blocks that leave even a short one a few of them.
+            periods = [rows[block_indices(len(rows), _within(rows, length), random)] for rows in forecast.periods]
             try:
-                deviation = (solve(forecast.forecaster.model_of(rows, forecast.fit)[0]) - values) / unit
+                model, _ = forecast.forecaster.model_of(periods, forecast.fitted, forecast.fit)
+                deviation = (solve(model) - values) / unit
             except IllPosedError as error:
                 failed += 1
                 first_failure = first_failure or str(error)
@@ -95,6 +96,10 @@ def data_intervals(
     return DataIntervals(
         np.where(low <= values, low, -np.inf), np.where(high >= values, high, np.inf), length, failed, notes
     )
+
+
+def _within(rows: Floats, length: int) -> int:
+    return max(min(length, len(rows) // _FEWEST_BLOCKS), 1)
 
 
 def _reach(sums: Floats, solved: int, blocks: float, confidence: float) -> tuple[Floats, Floats]:

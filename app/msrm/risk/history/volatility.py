@@ -23,23 +23,29 @@ class Filtered:
 
 @dataclass(frozen=True)
 class VolatilityFilter:
-    """An exponentially weighted variance. `floor` is the least volatility today, as a share of the window's."""
+    """An exponentially weighted variance. `floor` is the least volatility today, as a share of that of the last
+    `floor_window` rows, which are the window's unless it is given."""
 
     decay: float
     floor: float
+    floor_window: int | None = None
 
-    def apply(self, rows: Floats) -> Filtered:
-        """For each column `r_1 .. r_T`: `v_1 = mean(r^2)` and `v_(t+1) = decay v_t + (1 - decay) r_t^2`.
+    def apply(self, past: Floats, window: int, volatility: Floats | None = None) -> Filtered:
+        """For each column's last `window` rows `r_1 .. r_T`: `v_1 = mean(r^2)` and
+        `v_(t+1) = decay v_t + (1 - decay) r_t^2`.
 
         Row `t` is multiplied by `sqrt(max(v_(T+1), floor^2 v_1) / max(v_t, 0.01 v_1))`. A column of zeros stays one.
+        A (factors,) `volatility` replaces the root of the numerator. Hull and White (1998).
         """
         # Importing it takes a sixth of the command's start, and most commands filter nothing.
         from scipy import signal
 
+        rows = past[-window:]
         squares = np.square(rows)
         first = squares.mean(axis=0, keepdims=True)
         later, _ = signal.lfilter([1 - self.decay], [1, -self.decay], squares, axis=0, zi=self.decay * first)
-        today = np.maximum(later[-1], self.floor**2 * first[0])
+        usual = _mean_square(past[-self.floor_window :]) if self.floor_window else first[0]
+        today = np.maximum(later[-1], self.floor**2 * usual) if volatility is None else np.square(volatility)
         then = np.maximum(np.vstack([first, later[:-1]]), _STALE_VARIANCE * first)
         ratio = np.divide(today, then, out=np.ones_like(then), where=then > 0)
         # The recursion's rounding must not give a fixed rate a variance.
@@ -50,5 +56,9 @@ class VolatilityFilter:
 
 def unfiltered(rows: Floats) -> Filtered:
     """Without a filter every day is alike, so today's volatility is the window's."""
-    volatility = np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))
+    volatility = np.sqrt(_mean_square(rows))
     return Filtered(rows, volatility, volatility)
+
+
+def _mean_square(rows: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", rows, rows) / len(rows))

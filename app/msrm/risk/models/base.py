@@ -32,6 +32,10 @@ class Model(ABC):
     def project(self, matrix: Floats) -> Self:
         """The model of `matrix @ X`, where `matrix` is new entries by old ones."""
 
+    def total_mean_error(self, confidence: float) -> float:
+        """The half-width of `sum(mean)`, for a model that only estimates it."""
+        return 0.0
+
     def scaled(self, factor: float) -> Self:
         """The model of `factor * X`."""
         return self.project(factor * np.eye(self.size))

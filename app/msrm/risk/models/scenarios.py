@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from msrm.risk.models.base import Model, combine
+from msrm.risk.numerics.points import student_quantile
 from msrm.risk.numerics.sample_statistics import effective_count
 from msrm.risk.types import Floats
 
@@ -36,6 +37,10 @@ class Scenarios(Model):
     def effective_count(self) -> float:
         """How many independent, equally likely scenarios would tell as much."""
         return effective_count(self.weights, self.overlap)
+
+    def total_mean_error(self, confidence: float) -> float:
+        count, sd = self.effective_count, self.project(np.ones((1, self.size))).sd[0]
+        return float(student_quantile(confidence, count - 1) * sd / np.sqrt(count - 1)) if count >= 2 else np.inf
 
     def scaled(self, factor: float) -> Self:
         return type(self)(factor * self.data, self.weights, self.overlap)

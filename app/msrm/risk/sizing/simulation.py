@@ -23,12 +23,16 @@ ENOUGH_HITS = 200
 
 @dataclass(frozen=True)
 class SamplingOptions:
-    """`key` keeps the draws of one purpose independent of those of every other with the same seed."""
+    """`key` keeps the draws of one purpose independent of those of every other with the same seed.
+
+    Without `intervals`, a statistic of scenarios is taken to be exact.
+    """
 
     rtol: float
     confidence: float
     seed: int
     key: int
+    intervals: bool = True
 
 
 @dataclass(frozen=True)

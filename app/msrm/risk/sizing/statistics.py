@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from msrm.risk import runtime
+from msrm.risk.fields import member
 from msrm.risk.importance.pilots import Figures
 from msrm.risk.models.base import CANCELLATION, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.numerics.sample_statistics import tail_quantile
+from msrm.risk.numerics.sample_statistics import tail_quantile, var_cvar
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.sizing.simulation import ENOUGH_HITS, SamplingOptions, TailCurves, TailSimulation
@@ -62,6 +63,8 @@ def of_each_member(model: Model, rule: TailRule, options: SamplingOptions) -> In
 
 def of_figures(model: Model, figures: Figures, rule: TailRule, options: SamplingOptions) -> Intervals:
     """The statistic of each figure, (figures,): with the data's sampling error on scenarios, and otherwise by RQMC."""
+    if isinstance(model, Scenarios) and not options.intervals:
+        return Intervals.around(var_cvar(figures(model.data), model.weights, rule.level)[rule.statistic == "cvar"], 0.0)
     if isinstance(model, Scenarios):
         asked = TailOptions(rule.level, confidence=options.confidence, seed=options.seed)
         tails = SampleTails.of(figures(model.data), model.weights, model.overlap, asked)
@@ -82,7 +85,7 @@ def _one_of_each(by_figure: list[tuple[Note, ...]], name_members: bool) -> tuple
     merged = []
     for (first, note), *others in earned.values():
         if name_members and 1 + len(others) < len(by_figure):
-            whose = f"For member {first}" + (f", and likewise for {len(others)} more" if others else "")
+            whose = f"For {member(first)}" + (f", and likewise for {len(others)} more" if others else "")
             note = replace(note, message=f"{whose}: {note.message[0].lower()}{note.message[1:]}")
         merged.append(note)
     return tuple(merged)

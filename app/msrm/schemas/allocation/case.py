@@ -14,28 +14,27 @@ from msrm.schemas.allocation.request import AllocationSolver, Measure
 from msrm.schemas.common.base import broadcast
 from msrm.schemas.common.losses import LossSpec
 from msrm.schemas.common.rules import SizingRule
-from msrm.schemas.portfolio.members import Members
 
 
 @dataclass(frozen=True)
 class Case:
-    members: Members
+    names: list[str]
     capital: CapitalProblem
     method: Method
     options: AllocationOptions
 
 
-def build_case(members: Members, loss: LossSpec, measure: Measure, solver: AllocationSolver) -> Case:
+def build_case(names: list[str], model: Model, loss: LossSpec, measure: Measure, solver: AllocationSolver) -> Case:
     """Refusals point at `/loss`, `/measure` and `/solver`."""
-    lower, upper = _bounds(measure, members.names)
+    lower, upper = _bounds(measure, names)
     total = measure.total.build() if isinstance(measure.total, SizingRule) else measure.total
     for name in ("threshold", "risk_tolerance"):
         if total is not None and getattr(measure, name):
             message = f"`total` and `{name}` are two ways to set how much capital there is. Leave one of them out."
             raise refusal(f"/measure/{name}", "conflicting_fields", message)
-    model, limit = members.model, (measure.threshold, measure.risk_tolerance)
+    limit = measure.threshold, measure.risk_tolerance
     capital = CapitalProblem(model, loss.build(model.size), loss.scale, *limit, lower, upper, total)
-    return Case(members, capital, *method_and_options(solver, model))
+    return Case(names, capital, *method_and_options(solver, model))
 
 
 def method_and_options(solver: AllocationSolver, model: Model) -> tuple[Method, AllocationOptions]:

@@ -8,17 +8,23 @@ import numpy as np
 
 from msrm.errors import refusal
 from msrm.risk.allocation import capital
-from msrm.schemas.allocation.case import build_case
+from msrm.risk.allocation.capital import Capital
+from msrm.risk.fields import with_members
+from msrm.schemas.allocation.case import Case, build_case
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest
 from msrm.schemas.allocation.resampled import with_allocation_history
 from msrm.schemas.allocation.tables import display
 from msrm.schemas.allocation.translate import report
-from msrm.schemas.common.base import pointing_at
+from msrm.schemas.common.base import caveats, pointing_at
 from msrm.schemas.common.examples import packaged_examples
+from msrm.schemas.common.fields import FIELDS
 from msrm.schemas.operation import Operation
-from msrm.schemas.portfolio.members import build_members
+from msrm.schemas.portfolio.figures import Figures
+from msrm.schemas.portfolio.members import Members, build_members
 from msrm.schemas.portfolio.resampling import check_resamples
+from msrm.schemas.what_if.answer import what_ifs
+from msrm.schemas.what_if.request import traded
 
 EXAMPLES = packaged_examples(
     {
@@ -41,26 +47,49 @@ EXAMPLES["Pairs of members (scenarios)"] = EXAMPLES["Stress scenarios"] | {
 
 def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     began = time.perf_counter()
-    case = build_case(build_members(request.portfolio, request.model), request.loss, request.measure, request.solver)
+    members = build_members(request.portfolio, request.model, also=traded(request.what_if))
     if request.sensitivities and request.measure.total is not None:
         message = (
             "Sensitivities are those of the least acceptable total, and `measure.total` fixes the total. Leave them "
             "out, or ask again with this request's `implied_threshold` as `measure.threshold`."
         )
         raise refusal("/sensitivities", "conflicting_fields", message)
-    check_resamples(case.members, request.solver)
-    case = replace(case, options=replace(case.options, sensitivities=request.sensitivities))
-    with pointing_at(""):
-        doubts = capital.check(case.capital, case.method, case.options)
+    check_resamples(members, request.solver)
+    if not members.is_slow_to_revalue:
+        case = _case(request, members)
+        with pointing_at(""):
+            capital.check(case.capital, case.method, case.options)
 
     def run() -> AllocationReply:
+        case = _case(request, members)
+        case = replace(case, options=replace(case.options, sensitivities=request.sensitivities))
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
         with pointing_at(""), np.errstate(all="ignore"):
             found = capital.solve(case.capital, case.method, case.options)
-            reply = report(request, case, found, [*case.members.notes, *doubts], began)
-        return with_allocation_history(reply, case, found, request.solver)
+            base, exact = _figures(members, found), found.solution.interval == "sampling"
+            tried = what_ifs(
+                request.what_if, members.ledger, base, exact, lambda x: figures(request, members.with_trades(x), found)
+            )
+            reply = report(request, case, found, [*members.notes, *found.notes], tried, began)
+        return with_allocation_history(reply, members, case, found, request.solver)
 
     return run
+
+
+def figures(request: AllocationRequest, members: Members, near: Capital | None = None) -> Figures:
+    """Under this request's rules, whatever its own portfolio and model."""
+    case = _case(request, members)
+    with pointing_at(""), np.errstate(all="ignore"):
+        return _figures(members, capital.solve(case.capital, case.method, replace(case.options, intervals=False), near))
+
+
+def _case(request: AllocationRequest, members: Members) -> Case:
+    return build_case(members.names, members.model, request.loss, request.measure, request.solver)
+
+
+def _figures(members: Members, found: Capital) -> Figures:
+    warnings = caveats([*members.notes, *found.notes], with_members(FIELDS, members.names))
+    return Figures(members.names, found.total, found.allocation, None, found.outcome, warnings)
 
 
 OPERATION: Operation[AllocationRequest, AllocationReply] = Operation(

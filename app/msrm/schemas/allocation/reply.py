@@ -7,6 +7,7 @@ from pydantic import Field
 from msrm.risk.allocation.problem import Method
 from msrm.schemas.common.base import Caveat, Estimate, NamedEstimate, Reply
 from msrm.schemas.models.history_report import HistoryReport
+from msrm.schemas.what_if.reply import WhatIf
 
 
 class MemberAllocation(NamedEstimate):
@@ -120,6 +121,7 @@ class AllocationReply(Reply):
     """With `measure.total`: the `threshold` that gives the same allocation without it."""
     adequacy: Adequacy | None = None
     sensitivities: AllocationSensitivities | None = None
+    what_if: list[WhatIf] | None = None
     diagnostics: AllocationDiagnostics
     history: HistoryReport | None = None
     """Given a `history` model: what was fitted, and each factor's volatility today."""

@@ -12,6 +12,7 @@ from msrm.schemas.common.rules import SizingRule
 from msrm.schemas.models.distributions import ModelSpec
 from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.portfolio.resampling import Resamples
+from msrm.schemas.what_if.request import WhatIfs
 
 Bound = Number | Annotated[list[Number | None], Field(max_length=MAX_MEMBERS, fail_fast=True)] | None
 
@@ -61,3 +62,4 @@ class AllocationRequest(Schema):
     """Add the derivatives of the total and of each allocation."""
     adequacy: Annotated[bool, Field(strict=True)] = False
     """Add how often each member, and the system, would lose more than its capital, and by how much."""
+    what_if: WhatIfs | None = None

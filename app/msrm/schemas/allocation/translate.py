@@ -5,12 +5,11 @@ import time
 import numpy as np
 
 from msrm import __version__
-from msrm.risk.allocation.advice import advice
 from msrm.risk.allocation.capital import ADEQUACY, Capital, sampling_options
 from msrm.risk.allocation.conditioning import condition_numbers, kkt_residual
 from msrm.risk.allocation.cross_check import cross_check
-from msrm.risk.allocation.scale import scale_to_try
 from msrm.risk.allocation.sensitivities import sensitivities
+from msrm.risk.fields import with_members
 from msrm.risk.sizing.adequacy import adequacy
 from msrm.risk.types import Floats, IllPosedError, Note
 from msrm.schemas.allocation.case import Case
@@ -28,12 +27,16 @@ from msrm.schemas.allocation.reply import (
 )
 from msrm.schemas.allocation.request import AllocationRequest
 from msrm.schemas.common.base import Estimate, caveats, finite
+from msrm.schemas.common.fields import FIELDS
+from msrm.schemas.what_if.reply import WhatIf
 
 # A total that is below this share of the members' absolute capital is their rounding, and has no shares.
 _CANCELLED = 1e-12
 
 
-def report(request: AllocationRequest, case: Case, found: Capital, notes: list[Note], began: float) -> AllocationReply:
+def report(
+    request: AllocationRequest, case: Case, found: Capital, notes: list[Note], tried: list[WhatIf] | None, began: float
+) -> AllocationReply:
     """`began` is when the request was taken up, by `time.perf_counter`."""
     solution = found.solution
     cover = _adequacy(case, found, notes) if request.adequacy else None
@@ -48,16 +51,15 @@ def report(request: AllocationRequest, case: Case, found: Capital, notes: list[N
         sensitivities=None
         if solution.scale_derivative is None
         else _sensitivities(case, found, solution.scale_derivative),
+        what_if=tried,
         diagnostics=about,
-        warnings=caveats(notes),
+        warnings=caveats(notes, with_members(FIELDS, case.names)),
     )
 
 
 def diagnostics(case: Case, found: Capital, checking: bool, notes: list[Note], began: float) -> AllocationDiagnostics:
-    """Adds to `notes` what the reader of the solution should be told."""
+    """Adds to `notes` what a cross-check finds."""
     problem, solution, work = found.problem, found.solution, found.solution.work
-    better_scale = None if case.capital.is_scale_free else scale_to_try(problem, solution, case.capital.scale)
-    notes += [*solution.notes, *advice(problem, case.options, found.solved, better_scale)]
     checked = _cross_check(case, found, notes) if checking else None
     free = (solution.allocation > problem.lower) & (solution.allocation < problem.upper)
     size = float(problem.sizes(solution.allocation).sum())
@@ -87,7 +89,7 @@ def diagnostics(case: Case, found: Capital, checking: bool, notes: list[Note], b
         seed=case.options.seed,
         seconds=round(time.perf_counter() - began, 6),
         version=__version__,
-        suggested_scale=better_scale,
+        suggested_scale=found.suggested_scale,
         suited_scale=case.capital.suited_scale,
         pairs=PairRoutes(series=work.pairs[0], rqmc=work.pairs[1]) if any(work.pairs) else None,
         levels=levels or None,
@@ -108,7 +110,7 @@ def _members(case: Case, found: Capital) -> list[MemberAllocation]:
             share=capital.value[i] / total.value if has_shares else None,
             at_bound="lower" if at_lower[i] else "upper" if at_upper[i] else None,
         )
-        for i, name in enumerate(case.members.names)
+        for i, name in enumerate(case.names)
     ]
 
 
@@ -120,7 +122,7 @@ def _adequacy(case: Case, found: Capital, notes: list[Note]) -> Adequacy:
             MemberAdequacy(
                 name=name, breach_probability=Estimate.of(cover.breach[i]), expected_excess=Estimate.of(cover.excess[i])
             )
-            for i, name in enumerate(case.members.names)
+            for i, name in enumerate(case.names)
         ],
         net=Estimate.of(cover.net),
         gross=Estimate.of(cover.gross),
@@ -150,7 +152,7 @@ def _sensitivities(case: Case, found: Capital, scale_derivative: Floats) -> Allo
     slopes, scale, names = (
         sensitivities(found.problem, found.solution, scale_derivative),
         case.capital.scale,
-        case.members.names,
+        case.names,
     )
     return AllocationSensitivities(
         risk_tolerance=derivatives(slopes.risk_tolerance * scale),

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import replace
 
 from msrm.errors import ProblemError, below, refusal
 from msrm.risk.allocation import capital
+from msrm.risk.allocation.capital import CapitalProblem
 from msrm.risk.allocation.problem import AllocationOptions
 from msrm.risk.backtest.rolling import Backtest, run_backtest
 from msrm.risk.history.forecast import Forecaster
@@ -22,7 +22,7 @@ from msrm.schemas.common.examples import packaged_examples
 from msrm.schemas.common.limits import MAX_BACKTEST_CELLS, MAX_BACKTEST_DAYS
 from msrm.schemas.models.history import column_names
 from msrm.schemas.operation import Operation
-from msrm.schemas.portfolio.members import Members, build_positions
+from msrm.schemas.portfolio.members import ledger_and_source
 
 # A day's capital is uncertain by several per cent, and Newton's last step leaves far less error than it may.
 _RTOL = 1e-3
@@ -38,10 +38,10 @@ def _prepare(request: BacktestRequest) -> Callable[[], BacktestReply]:
             f"A backtest forecasts the rows after a first window. Of these {len(rows)} rows, with a horizon of "
             f"{spec.horizon}, that may be at most {len(rows) - spec.horizon}. Give such a `window`, often 250 or 500."
         )
-        raise refusal("/model/window", "window_too_long" if spec.window else "missing", message)
-    names, positions = build_positions(request.portfolio, spec, rows.shape[1])
-    positions = np.eye(len(names)) if positions is None else positions
-    backtest = Backtest(rows, positions, spec.forecaster("/model"), spec.window, request.level, request.refit_every)
+        raise refusal("/model/window", "window_too_long" if spec.window else "missing_field", message)
+    ledger, source = ledger_and_source(request.portfolio, spec)
+    names, book = ledger.members, ledger.book(source)
+    backtest = Backtest(rows, book, len(names), spec.forecaster("/model"), request.level, request.refit_every)
     _check_size(len(backtest.starts), len(names) if request.allocation else 0)
     resolver = _resolver(request.allocation, backtest, names) if request.allocation else None
 
@@ -61,30 +61,31 @@ def _check_size(days: int, allocated: int) -> None:
         )
 
 
-def _resolver(asked: BacktestAllocation, backtest: Backtest, names: list[str]) -> Resolver:
-    solver, window = asked.solver, backtest.rows[: backtest.window]
+def _resolver(asked: BacktestAllocation, backtest: Backtest, names: list[str]) -> tuple[CapitalProblem, Resolver]:
+    solver, window = asked.solver, backtest.rows[: backtest.forecaster.window]
     for name in ("resamples", "cross_check"):
         if getattr(solver, name):
             message = f"A backtest keeps only each day's capital. Leave `{name}` out, or ask for it in an allocation."
             raise refusal(f"/allocation/solver/{name}", "unsupported_option", message)
     # The rows as they are stand in for each day's model, which replaces them.
-    stand_in = Forecaster(None, "empirical", 1).forecast(window).model.project(backtest.positions)
+    stand_in = backtest.book.model(Forecaster(len(window)).forecast(window).model)
     try:
-        case = build_case(Members(names, stand_in, []), asked.loss, asked.measure, solver)
+        case = build_case(names, stand_in, asked.loss, asked.measure, solver)
     except ProblemError as problem:
         raise below("/allocation", problem) from None
     given = solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
-    resolver = Resolver(case.capital, _RTOL, given, None if solver.method == "auto" else solver.method)
+    resolver = Resolver(_RTOL, given, None if solver.method == "auto" else solver.method)
     with pointing_at("", BACKTEST_FIELDS):
-        _check_first_day(resolver, backtest)
-    return resolver
+        _check_first_day(case.capital, resolver, backtest)
+    return case.capital, resolver
 
 
-def _check_first_day(resolver: Resolver, backtest: Backtest) -> None:
+def _check_first_day(problem: CapitalProblem, resolver: Resolver, backtest: Backtest) -> None:
     """Refuse what no day could solve. Anything else that fails is that day's own."""
     try:
-        forecast = backtest.forecaster.forecast(backtest.rows[: backtest.window])
-        capital.check(*resolver.posed(forecast.model.project(backtest.positions)))
+        forecast = backtest.forecaster.forecast(backtest.rows[: backtest.forecaster.window], backtest.book.held)
+        model = backtest.book.model(forecast.model)
+        capital.check(replace(problem, model=model), *resolver.settings(model))
     except IllPosedError as error:
         if error.code in _EVERY_DAY:
             raise

@@ -68,7 +68,7 @@ def answer(
             level=backtest.level,
             family=backtest.forecaster.family,
             filtered=backtest.forecaster.volatility is not None,
-            window=backtest.window,
+            window=backtest.forecaster.window,
             horizon=backtest.forecaster.horizon,
             refit_every=backtest.refit_every,
             failed_days=failed,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from msrm.errors import refusal
 from msrm.risk.fields import spelled
@@ -14,7 +14,7 @@ from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import Floats, IllPosedError, Note
 from msrm.schemas.common.described import Described
 from msrm.schemas.common.fields import FIELDS
-from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
+from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SCENARIOS, MIN_POSITIVE
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=MIN_POSITIVE, le=MAX_MAGNITUDE)]
@@ -25,6 +25,24 @@ Vector = Annotated[list[Number], Field(min_length=1, max_length=MAX_FACTORS, fai
 Matrix = Annotated[list[Vector], Field(min_length=1, max_length=MAX_FACTORS, fail_fast=True)]
 Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999, description="The level of every interval.")]
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1, description="The same seed gives the same numbers.")]
+
+
+def or_an_array(fewest: int) -> WrapValidator:
+    """For a matrix of scenarios. In process, a NumPy array that meets the field's rules is kept, with no list made."""
+
+    def validated(given: object, as_lists: ValidatorFunctionWrapHandler) -> object:
+        if not isinstance(given, np.ndarray):
+            return as_lists(given)
+        shaped = given.ndim == 2 and fewest <= len(given) <= MAX_SCENARIOS and 1 <= given.shape[1] <= MAX_FACTORS
+        if (
+            shaped
+            and given.dtype.kind in "fiu"
+            and -MAX_MAGNITUDE <= float(given.min()) <= float(given.max()) <= MAX_MAGNITUDE
+        ):
+            return given
+        return as_lists(given.tolist())
+
+    return WrapValidator(validated)
 
 
 class Schema(Described):
@@ -83,8 +101,12 @@ class Caveat(Reply):
     message: str
 
 
-def caveats(notes: Iterable[Note], fields: Mapping[str, str] = FIELDS) -> list[Caveat]:
-    return [Caveat(code=note.code, message=spelled(note.message, fields)) for note in dict.fromkeys(notes)]
+def caveats(notes: Iterable[Note | Caveat], fields: Mapping[str, str] = FIELDS) -> list[Caveat]:
+    """One for each code, which holds each of that code's messages once."""
+    messages: dict[str, dict[str, None]] = {}
+    for note in notes:
+        messages.setdefault(note.code, {})[spelled(note.message, fields)] = None
+    return [Caveat(code=code, message=" ".join(each)) for code, each in messages.items()]
 
 
 def finite(number: float) -> float | None:
@@ -117,6 +139,8 @@ def require_distinct(names: Sequence[str], pointer: str) -> None:
 
 
 def rectangle(rows: Sequence[Sequence[float]], pointer: str) -> Floats:
+    if isinstance(rows, np.ndarray):
+        return np.array(rows, dtype=np.float64, order="C")
     for index, row in enumerate(rows):
         if len(row) != len(rows[0]):
             message = (

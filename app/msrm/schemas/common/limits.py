@@ -13,6 +13,14 @@ MIN_RESAMPLES, MAX_RESAMPLES = 10, 10_000
 # Two centuries of days. With an allocation, days times members is at most a reply of about 50 MB.
 MAX_BACKTEST_DAYS = 50_000
 MAX_BACKTEST_CELLS = 2_500_000
+MAX_INSTRUMENTS = 200_000
+MAX_HOLDINGS = 1_000_000
+# Rows times instruments, with an American option as a hundred: under an hour of one core.
+MAX_VALUATIONS = 2e11
+# The losses in a valuation's reply: about 100 MB.
+MAX_VALUATION_CELLS = 5_000_000
+MAX_DAYS = 3_660
+MAX_WHAT_IFS = 1_000
 MAX_PARTS = 200
 MAX_NAME_LENGTH = 200
 MAX_NESTING = 32
@@ -25,9 +33,10 @@ MAX_SHIFTS = 256
 
 
 def check_scenario_cells(scenarios: int, members: int, pointer: str) -> None:
+    """`pointer` is that of the model."""
     if scenarios * members > MAX_SCENARIO_CELLS:
         message = (
             f"{scenarios} scenarios times {members} members is above the limit of {MAX_SCENARIO_CELLS}. "
             "Send fewer scenarios, or group members."
         )
-        raise refusal(f"{pointer}/model/data", "too_large", message)
+        raise refusal(f"{pointer}/data", "too_large", message)

@@ -1,5 +1,10 @@
 """From a default fund's request to its problem."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from msrm.errors import Fault, ProblemError, refusal
@@ -8,43 +13,62 @@ from msrm.risk.default_fund.fund import FundProblem
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.rules import TailRule
 from msrm.risk.types import Floats, Ints
-from msrm.schemas.common.base import broadcast
+from msrm.schemas.common.base import broadcast, require_distinct, require_length
+from msrm.schemas.common.names import ABSENT, places
 from msrm.schemas.common.rules import MarginRule
 from msrm.schemas.default_fund.request import CoverSize, DefaultFundRequest
-from msrm.schemas.models.distributions import ScenariosModel
-from msrm.schemas.portfolio.members import Members, build_members
+from msrm.schemas.models.source import ModelSource
+from msrm.schemas.portfolio.ledger import Ledger
+from msrm.schemas.portfolio.members import Members, under
 from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.wire.faults import pointer_to
 from msrm.tables.cells.labels import NameIndex
 
-_STRESS = "/size/stress"
+_STRESS, _STRESS_NAMES = "/size/stress", "the stress scenarios"
 
 
-def build_problem(request: DefaultFundRequest, members: Members) -> tuple[FundProblem, list[str]]:
+@dataclass(frozen=True)
+class FundBook:
+    """The members under the model, and under any stress scenarios."""
+
+    members: Members
+    stressed: Members | None
+
+    @classmethod
+    def of(cls, request: DefaultFundRequest, members: Members) -> Self:
+        if (source := stress_source(request, members)) is None:
+            return cls(members, None)
+        with _about_stress():
+            return cls(members, under(members.ledger, source, _STRESS_NAMES))
+
+    def with_trades(self, trades: Ledger) -> Self:
+        members = self.members.with_trades(trades)
+        with _about_stress():
+            return type(self)(members, self.stressed and self.stressed.with_trades(trades, _STRESS_NAMES))
+
+
+def build_problem(request: DefaultFundRequest, book: FundBook) -> tuple[FundProblem, list[str]]:
     """The problem, and the names of its groups."""
-    count, size, given = len(members.names), request.size, request.margin
+    members, size, given, count = book.members, request.size, request.margin, len(book.members.names)
     margin = (
         given.build() if isinstance(given, MarginRule) else broadcast(given, count, "/margin", "one for each member")
     )
     floor = broadcast(request.floor, count, "/floor", "one for each member")
     group_of, names = _groups(request.groups or {}, members.names)
-    rule = (
-        CoverRule(group_of, size.cover, size.buffer, _basis(request, size, members))
-        if isinstance(size, CoverSize)
-        else size
-    )
-    return FundProblem(members.model, request.loss.build(count), request.loss.scale, margin, rule, floor), names
+    rule = CoverRule(group_of, size.cover, size.buffer, _basis(size, book)) if isinstance(size, CoverSize) else size
+    loss = request.loss.build(count)
+    return FundProblem(members.model, loss, request.loss.scale, margin, rule, floor, request.split_level), names
 
 
 def _groups(groups: dict[str, list[str]], members: list[str]) -> tuple[Ints, list[str]]:
     """Each member's group, and the groups' names. Members with no affiliates follow, by their own names."""
-    known, names, group_of = NameIndex(members), list(groups), np.full(len(members), -1)
+    names, group_of = list(groups), np.full(len(members), -1)
     for number, (group, affiliates) in enumerate(groups.items()):
-        for index, name in enumerate(affiliates):
-            pointer, member = pointer_to(["groups", group, index]), known.find(name)
-            if member is None:
+        for index, (name, member) in enumerate(zip(affiliates, places(affiliates, members), strict=True)):
+            pointer = pointer_to(["groups", group, index])
+            if member == ABSENT:
                 message = f"{name!r} is not a member. Correct it, or remove it."
-                raise refusal(pointer, "unknown_name", message + known.suggestion(name))
+                raise refusal(pointer, "unknown_name", message + NameIndex(members).suggestion(name))
             if group_of[member] not in (-1, number):
                 message = (
                     f"{name!r} is in both {names[group_of[member]]!r} and {group!r}. A member defaults with one group: "
@@ -63,53 +87,55 @@ def _groups(groups: dict[str, list[str]], members: list[str]) -> tuple[Ints, lis
     return group_of, names
 
 
-def _basis(request: DefaultFundRequest, size: CoverSize, members: Members) -> Floats | TailRule:
-    if size.stress is not None and size.level is None:
-        return _stress_losses(request, size.stress, members)
-    if size.level is not None and size.stress is None:
+def _basis(size: CoverSize, book: FundBook) -> Floats | TailRule:
+    if book.stressed is None:
+        assert size.level is not None
         return TailRule("var", size.level)
-    message = "Give one of `stress`, to cover the worst of some scenarios, and `level`, to cover a VaR under the model."
-    raise refusal("/size", "missing" if size.level is None else "conflicting_fields", message)
+    assert isinstance(book.stressed.model, Scenarios)
+    return book.stressed.model.data
 
 
-def _stress_losses(request: DefaultFundRequest, stress: ScenariosModel, members: Members) -> Floats:
-    """(scenarios, members), with every row in its place."""
-    portfolio, model = request.portfolio or Portfolio(), request.model
-    if stress.values is None and model.values == "gains":
-        message = 'The model describes gains. Say what these do: "values": "gains" (returns, P&L) or "losses".'
+def stress_source(request: DefaultFundRequest, members: Members) -> ModelSource | None:
+    """The stress scenarios, with every row in its place and with names for their columns, if the portfolio has any."""
+    if not isinstance(size := request.size, CoverSize):
+        return None
+    if (size.stress is None) == (size.level is None):
+        message = (
+            "Give one of `stress`, to cover the worst of some scenarios, and `level`, to cover a VaR under the model."
+        )
+        raise refusal("/size", "missing" if size.level is None else "conflicting_fields", message)
+    if (stress := size.stress) is None:
+        return None
+    portfolio, model, ledger = request.portfolio or Portfolio(), members.source, members.ledger
+    if stress.values is None and (model.spec.values == "gains" or portfolio.positions or portfolio.holdings):
+        message = 'Say what these describe, as the model does: "values": "gains" (returns, P&L) or "losses".'
         raise refusal(f"{_STRESS}/values", "sign_not_stated", message)
-    # The columns of the positions, or the members, have these names whichever side of the request gave them.
-    axis, ours = ("factors", portfolio.factors or model.names) if portfolio.positions else ("names", members.names)
-    if (
-        stress.names is None
-        and ours
-        and model.names
-        and model.names != ours
-        and len(model.names) == len(stress.data[0])
-    ):
+    ours = ledger.factors if portfolio.holdings is None else model.names
+    if stress.names is not None:
+        require_distinct(stress.names, f"{_STRESS}/names")
+        require_length(len(stress.names), stress.size, f"{_STRESS}/names", "one for each column of the scenarios")
+    elif model.spec.names not in (None, ours) and model.size == stress.size:
         message = "The model and the portfolio list their names differently, so name the columns of the scenarios too."
         raise refusal(f"{_STRESS}/names", "missing", message)
-    if not portfolio.positions and stress.names and (portfolio.names or model.names):
-        portfolio = portfolio.model_copy(update={"positions": np.eye(len(members.names)).tolist(), "factors": ours})
-        stress = stress.model_copy(update={"values": stress.values or "losses"})
+    by_name = stress.names is not None and ours is not None
+    if not by_name and stress.size != (len(ours) if ours else model.size):
+        message = "These do not have the portfolio's columns. Give each factor one, or name both sides."
+        raise refusal(f"{_STRESS}/data/0", "size_mismatch", message)
+    return ModelSource(stress.model_copy(update={"weights": None}), stress.names if by_name else ours, _STRESS)
+
+
+@contextmanager
+def _about_stress() -> Iterator[None]:
+    """The portfolio has been checked against the model, so a name that it misses here is the scenarios' fault."""
     try:
-        found = build_members(portfolio.model_copy(update={axis: ours}), stress.model_copy(update={"weights": None}))
+        yield
     except ProblemError as problem:
-        raise ProblemError(map(_about_stress, problem.faults)) from None
-    assert isinstance(found.model, Scenarios)
-    return found.model.data
-
-
-def _about_stress(fault: Fault) -> Fault:
-    """The portfolio has been checked against the model, so whatever it does not fit here is the scenarios' fault."""
-    if fault.pointer.startswith("/model"):
-        return Fault(_STRESS + fault.pointer.removeprefix("/model"), fault.code, fault.message)
-    if fault.code == "unknown_name":
-        message = fault.message.replace("`model.names`", "the stress scenarios")
-        return Fault(
-            f"{_STRESS}/names", fault.code, message.replace("the model or remove it", "them, with 0 for no move")
+        faults = (
+            Fault(
+                f"{_STRESS}/names", fault.code, fault.message.split(" Add it")[0] + " Add it there, with 0 for no move."
+            )
+            if fault.code == "unknown_name"
+            else fault
+            for fault in problem.faults
         )
-    message = (
-        "The stress scenarios do not have the portfolio's columns. Give each of its factors one, or name both sides."
-    )
-    return Fault(f"{_STRESS}/data/0", fault.code, message)
+        raise ProblemError(faults) from None

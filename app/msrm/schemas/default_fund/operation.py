@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from msrm.risk.default_fund import fund
 from msrm.risk.default_fund.pro_rata import pro_rata, rounded_up
+from msrm.risk.fields import with_members
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.types import Floats
 from msrm.schemas.allocation.case import Case, method_and_options
@@ -14,14 +16,17 @@ from msrm.schemas.allocation.translate import diagnostics
 from msrm.schemas.common.base import Estimate, caveats, pointing_at
 from msrm.schemas.common.examples import packaged_examples
 from msrm.schemas.common.fields import FIELDS
-from msrm.schemas.default_fund.case import build_problem
+from msrm.schemas.default_fund.case import FundBook, build_problem
 from msrm.schemas.default_fund.reply import DefaultFundReply, FundDriver, FundMember
 from msrm.schemas.default_fund.request import DefaultFundRequest
 from msrm.schemas.default_fund.resampled import with_fund_history
 from msrm.schemas.default_fund.tables import display
 from msrm.schemas.operation import Operation
-from msrm.schemas.portfolio.members import build_members
+from msrm.schemas.portfolio.figures import Figures
+from msrm.schemas.portfolio.members import Members, build_members
 from msrm.schemas.portfolio.resampling import check_resamples
+from msrm.schemas.what_if.answer import what_ifs
+from msrm.schemas.what_if.request import traded
 
 _FIELDS = FIELDS | {
     "total": "size",
@@ -33,30 +38,61 @@ _FIELDS = FIELDS | {
 
 
 def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
-    began, members = time.perf_counter(), build_members(request.portfolio, request.model)
-    problem, groups = build_problem(request, members)
+    began = time.perf_counter()
+    members = build_members(request.portfolio, request.model, also=traded(request.what_if))
+    book = FundBook.of(request, members)
     check_resamples(members, request.solver)
-    method, options = method_and_options(request.solver, members.model)
-    with pointing_at("", _FIELDS):
-        fund.check(problem, method, options)
+    if not members.is_slow_to_revalue:
+        problem, _ = build_problem(request, book)
+        with pointing_at("", _FIELDS):
+            fund.check(problem, *method_and_options(request.solver, members.model))
 
     def run() -> DefaultFundReply:
+        problem, groups = build_problem(request, book)
+        method, options = method_and_options(request.solver, members.model)
         with pointing_at("", _FIELDS), np.errstate(all="ignore"):
             found = fund.solve(problem, method, options)
-            notes, case = [*members.notes, *found.notes], Case(members, found.split, method, options)
+            base, exact = _figures(request, members, found), found.capital.solution.interval == "sampling"
+            tried = what_ifs(
+                request.what_if, members.ledger, base, exact, lambda x: _solved(request, book.with_trades(x), found)
+            )
+            notes, case = (
+                [*members.notes, *found.capital.notes],
+                Case(members.names, found.capital.posed, method, options),
+            )
             about = diagnostics(case, found.capital, request.solver.cross_check, notes, began)
-        paid = _rounded(found.contribution, request.round_to)
         reply = DefaultFundReply(
             size=Estimate.of(found.size),
-            collected=float(paid.value.sum()),
+            collected=float(base.values.value.sum()),
             driver=_driver(found, groups),
-            members=_members(found, paid, problem.floor, members.names),
+            members=_members(found, base.values, problem.floor, members.names),
+            split_level=found.split_level,
+            stretch=found.stretch,
+            what_if=tried,
             diagnostics=about,
-            warnings=caveats(notes, _FIELDS),
+            warnings=caveats(notes, with_members(_FIELDS, members.names)),
         )
         return with_fund_history(reply, request, members, problem, found)
 
     return run
+
+
+def figures(request: DefaultFundRequest, members: Members) -> Figures:
+    """Under this request's rules, whatever its own portfolio and model."""
+    return _solved(request, FundBook.of(request, members), None)
+
+
+def _solved(request: DefaultFundRequest, book: FundBook, near: fund.Fund | None) -> Figures:
+    problem, _ = build_problem(request, book)
+    method, options = method_and_options(request.solver, problem.model)
+    with pointing_at("", _FIELDS), np.errstate(all="ignore"):
+        return _figures(request, book.members, fund.solve(problem, method, replace(options, intervals=False), near))
+
+
+def _figures(request: DefaultFundRequest, members: Members, found: fund.Fund) -> Figures:
+    warnings = caveats([*members.notes, *found.capital.notes], with_members(_FIELDS, members.names))
+    paid = _rounded(found.contribution, request.round_to)
+    return Figures(members.names, found.size, paid, found.margin, found.capital.outcome, warnings)
 
 
 def _rounded(amounts: Intervals, step: float | None) -> Intervals:

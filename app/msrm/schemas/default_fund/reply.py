@@ -3,6 +3,7 @@
 from msrm.schemas.allocation.reply import AllocationDiagnostics
 from msrm.schemas.common.base import Caveat, Estimate, Reply
 from msrm.schemas.models.history_report import HistoryReport
+from msrm.schemas.what_if.reply import WhatIf
 
 
 class FundDriver(Reply):
@@ -38,6 +39,11 @@ class DefaultFundReply(Reply):
     driver: FundDriver | None
     """Null unless stress scenarios leave something uncovered."""
     members: list[FundMember]
+    split_level: float | None = None
+    """The level at which the losses were stretched for the split. Null if they were not."""
+    stretch: float | None = None
+    """The fund withstands so many times the model's losses at `split_level`. It is at least 1."""
+    what_if: list[WhatIf] | None = None
     diagnostics: AllocationDiagnostics
     """Of the split. `converged` also covers the margins and the size."""
     history: HistoryReport | None = None

@@ -11,6 +11,7 @@ from msrm.schemas.common.losses import LossSpec, QpcLoss
 from msrm.schemas.common.rules import Count, CoverLevel, MarginRule
 from msrm.schemas.models.distributions import ModelSpec, ScenariosModel
 from msrm.schemas.portfolio.request import Portfolio
+from msrm.schemas.what_if.request import WhatIfs
 
 Amounts = Annotated[list[NonNegative], Field(max_length=MAX_MEMBERS, fail_fast=True)]
 Affiliates = Annotated[list[Name], Field(min_length=1, max_length=MAX_MEMBERS, fail_fast=True)]
@@ -44,4 +45,8 @@ class DefaultFundRequest(Schema):
     """The least contribution: one amount for all, or one a member."""
     round_to: Positive | None = None
     """Each contribution is rounded up to a multiple of this."""
+    split_level: CoverLevel | None = None
+    """For the split alone, the losses are stretched until the fund just covers them at this level. If it is left out
+    and the fund covers every loss that the model shows, it is 0.99."""
     solver: AllocationSolver = AllocationSolver()
+    what_if: WhatIfs | None = None

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from msrm.risk.allocation import methods
 from msrm.risk.default_fund import fund
 from msrm.risk.default_fund.pro_rata import rounded_up
+from msrm.risk.history.resolving import Resolver
 from msrm.risk.models.base import Model
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.default_fund.request import DefaultFundRequest
@@ -17,13 +17,12 @@ def with_fund_history(
     reply: DefaultFundReply, request: DefaultFundRequest, members: Members, problem: fund.FundProblem, found: fund.Fund
 ) -> DefaultFundReply:
     """Stress scenarios are no part of the history, and stay as they are."""
-    rtol, start = resample_rtol(members), found.capital.allocation.value
+    resolver = Resolver(resample_rtol(members), {"seed": request.solver.seed})
 
     def solve(model: Model) -> ByPath:
-        again, method = replace(problem, model=model), methods.default_method(model)
-        options = replace(methods.default_options(method), rtol=rtol, seed=request.solver.seed, start=start)
-        fund.check(again, method, options)
-        other = fund.solve(again, method, options)
+        other = fund.solve(
+            replace(problem, model=model, split_level=found.split_level), *resolver.settings(model), found
+        )
         paid = rounded_up(other.contribution.value, request.round_to)
         return {"size": other.size.value, "members.margin": other.margin.value, "members.contribution": paid}
 

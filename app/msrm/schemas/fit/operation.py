@@ -47,12 +47,12 @@ def _of_history(request: FitRequest, spec: HistoryModel) -> Callable[[], FitRepl
         raise refusal("/model/family", "conflicting_family", message)
     covariance = "shrunk" if "shrunk" in (spec.covariance, request.covariance) else "sample"
     spec = spec.model_copy(update={"family": request.family, "covariance": covariance})
-    forecaster, window = spec.forecaster("/model"), spec.last_window("/model")
+    rows, forecaster = spec.rows("/model"), spec.forecaster("/model")
 
     def run() -> FitReply:
         began = time.perf_counter()
         with pointing_at("/model", FIT_FIELDS):
-            forecast = forecaster.forecast(window)
+            forecast = forecaster.forecast(rows)
         assert forecast.fit
         notes = forecast.notes(column_names(spec.names))
         return answer(forecast.fit, spec.horizon, spec, notes, history_report(spec, forecast), began)

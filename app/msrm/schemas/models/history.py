@@ -1,8 +1,10 @@
 """The `history` model of a request: the next period, as judged from these past ones."""
 
+import datetime
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,13 +13,19 @@ from pydantic.json_schema import SkipJsonSchema
 
 from msrm.errors import refusal
 from msrm.risk.fitting.diagnostics import ColumnNames
-from msrm.risk.history.forecast import Forecast, Forecaster, HistoryFamily
+from msrm.risk.history.forecast import Forecast, Forecaster, HistoryFamily, StressedPeriod
 from msrm.risk.history.volatility import VolatilityFilter
-from msrm.risk.models.base import Model
-from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.types import Floats, Note
-from msrm.schemas.common.base import Name, NamedModel, Schema, Vector, pointing_at, rectangle, require_length
+from msrm.risk.types import Floats, Mask
+from msrm.schemas.common.base import (
+    Name,
+    NamedModel,
+    Schema,
+    Vector,
+    or_an_array,
+    pointing_at,
+    rectangle,
+    require_length,
+)
 from msrm.schemas.common.limits import MAX_HORIZON, MAX_SCENARIOS
 from msrm.tables.formats.grid import listing
 
@@ -47,19 +55,46 @@ class Volatility(Schema):
     """The weight that yesterday's variance keeps in today's."""
     floor: Annotated[float, Field(strict=True, ge=0, le=10)] = 0.1
     """The least volatility today, as a share of the window's. 1 stops capital from falling in calm times."""
+    floor_window: Annotated[int, Field(strict=True, ge=2, le=MAX_SCENARIOS)] | None = None
+    """The floor is a share of the volatility of the last so many rows of `data`, which may be more than the window."""
+
+
+class Stressed(Schema):
+    """The rows between these dates, inclusive and not rescaled, join the window's."""
+
+    start: datetime.date
+    end: datetime.date
+    weight: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.25
+    """The probability that they have together."""
+
+    def build(self, dates: list[str] | None, fewest: int, pointer: str) -> StressedPeriod:
+        if not dates or not all(map(_ISO_DATE.match, dates)):
+            message = 'A stressed period is found by date. Give the history `dates`, in the form "2024-01-31".'
+            raise refusal(f"{pointer}/dates", "missing_field", message)
+        # A month stands for its first day.
+        days = [f"{date[:10]}-01"[:10] for date in dates]
+        first, last = bisect_left(days, str(self.start)), bisect_right(days, str(self.end))
+        if last - first < fewest:
+            message = (
+                f"There are {max(last - first, 0)} rows from {self.start} to {self.end}, and this needs {fewest}. The "
+                f"history runs from {dates[0]} to {dates[-1]}: choose a period within it, or bring a longer one."
+            )
+            raise refusal(f"{pointer}/stressed", "empty_period", message)
+        return StressedPeriod(slice(first, last), self.weight)
 
 
 class HistoryModel(NamedModel):
     """The next period, as judged from these past ones."""
 
     type: Literal["history"]
-    data: Annotated[list[Vector], Field(min_length=2, max_length=MAX_SCENARIOS, fail_fast=True)]
+    data: Annotated[list[Vector], Field(min_length=2, max_length=MAX_SCENARIOS, fail_fast=True), or_an_array(2)]
     """Periods by factors, oldest first: returns or changes, not prices."""
     dates: Annotated[list[Name], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None = None
     """One a row, such as 2024-01-31."""
     window: Annotated[int, Field(strict=True, ge=2, le=MAX_SCENARIOS)] | None = None
     """Use the last so many rows. All, if left out."""
     volatility: Volatility | None = None
+    stressed: Stressed | None = None
     family: HistoryFamily = "empirical"
     """`empirical` takes the rows as scenarios. The others are fitted to them."""
     covariance: Covariance = "sample"
@@ -71,6 +106,10 @@ class HistoryModel(NamedModel):
     labels: SkipJsonSchema[Annotated[list[Name], Field(max_length=MAX_SCENARIOS, fail_fast=True)] | None] = None
     """Taken for the same reason, and not used."""
 
+    @property
+    def size(self) -> int:
+        return len(self.data[0])
+
     def rows(self, pointer: str) -> Floats:
         rows = rectangle(self.data, f"{pointer}/data")
         if self.names is not None:
@@ -80,49 +119,27 @@ class HistoryModel(NamedModel):
             _require_oldest_first(self.dates, f"{pointer}/dates")
         return rows
 
-    def last_window(self, pointer: str) -> Floats:
-        rows = self.rows(pointer)
-        if self.window and self.window > len(rows):
-            message = f"The window is {self.window} rows, and the data have {len(rows)}. Shorten it, or leave it out."
-            raise refusal(f"{pointer}/window", "window_too_long", message)
-        return rows[-(self.window or len(rows)) :]
-
     def forecaster(self, pointer: str) -> Forecaster:
         require_gaussian_if_shrunk(self.family, self.covariance, pointer)
-        if self.family == "empirical" and self.horizon >= (rows := self.window or len(self.data)):
+        if (window := self.window or len(self.data)) > len(self.data):
+            message = f"The window is {window} rows, and the data have {len(self.data)}. Shorten it, or leave it out."
+            raise refusal(f"{pointer}/window", "window_too_long", message)
+        if self.family == "empirical" and self.horizon >= window:
             message = (
-                f"{rows} rows hold fewer than two sums of {self.horizon}. Shorten the horizon, bring a longer window, "
-                "or fit a family."
+                f"{window} rows hold fewer than two sums of {self.horizon}. Shorten the horizon, bring a longer "
+                "window, or fit a family."
             )
             raise refusal(f"{pointer}/horizon", "horizon_too_long", message)
-        volatility = VolatilityFilter(self.volatility.decay, self.volatility.floor) if self.volatility else None
-        return Forecaster(volatility, self.family, self.horizon, self.covariance == "shrunk")
+        volatility = VolatilityFilter(**dict(self.volatility)) if self.volatility else None
+        plain = Forecaster(window, volatility, self.family, self.horizon, self.covariance == "shrunk")
+        return replace(
+            plain, stressed=self.stressed.build(self.dates, plain.overlap, pointer) if self.stressed else None
+        )
 
-    def forecast(self, window: Floats, pointer: str) -> Forecast:
-        forecaster = self.forecaster(pointer)
+    def forecast(self, pointer: str, held: Mask | None = None, today: Floats | None = None) -> Forecast:
+        rows, forecaster = self.rows(pointer), self.forecaster(pointer)
         with pointing_at(pointer):
-            return forecaster.forecast(window)
-
-    def build(self, pointer: str) -> tuple[Model, list[Note]]:
-        forecast = self.forecast(self.last_window(pointer), pointer)
-        return forecast.model, list(forecast.notes(column_names(self.names)))
-
-
-@dataclass(frozen=True)
-class MemberHistory:
-    """The history behind the members' model. `positions` is members by factors, and None for the identity."""
-
-    spec: HistoryModel
-    forecast: Forecast
-    positions: Floats | None
-
-    def of_members(self, model: Scenarios | Mixture) -> Scenarios | Mixture:
-        """The members' losses under a model of the factors."""
-        return model if self.positions is None else model.project(self.positions)
-
-    def notes(self) -> list[Note]:
-        held = True if self.positions is None else np.asarray(self.positions.any(axis=0))
-        return list(self.forecast.notes(column_names(self.spec.names), held))
+            return forecaster.forecast(rows, held, today=today)
 
 
 def require_gaussian_if_shrunk(family: str, covariance: str, pointer: str) -> None:

@@ -1,111 +1,127 @@
 """From a portfolio and a model of its factors to the members' losses."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from msrm.errors import refusal
-from msrm.risk.models.base import Model
-from msrm.risk.types import Floats, Note
-from msrm.schemas.common.base import rectangle, require_distinct, require_length
-from msrm.schemas.common.limits import MAX_MEMBERS, check_scenario_cells
-from msrm.schemas.models.distributions import ModelSpec, ScenariosModel
-from msrm.schemas.models.history import HistoryModel, MemberHistory
+from msrm.risk.books.base import Book
+from msrm.risk.models.base import CANCELLATION, Model
+from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.types import Note
+from msrm.schemas.common.base import require_distinct, require_length
+from msrm.schemas.common.limits import MAX_VALUATIONS, check_scenario_cells
+from msrm.schemas.common.names import share_a_name
+from msrm.schemas.models.distributions import ModelSpec, ScenariosModel, SumModel
+from msrm.schemas.models.history import HistoryModel
+from msrm.schemas.models.source import FactorModel, ModelSource
+from msrm.schemas.portfolio.ledger import Ledger, build_ledger
 from msrm.schemas.portfolio.request import Portfolio
-from msrm.tables.cells.labels import NameIndex
+
+# Revaluing beyond this takes seconds, in valuations of a European option. The submission of a job does not wait for it.
+_SLOW = 1e8
+# About the rows that a book is revalued on before any solve, under a model that has none of its own.
+_PILOT_ROWS = 4096
 
 
 @dataclass(frozen=True)
 class Members:
-    """The members' names, and the model of their losses."""
+    """A ledger under a model. `before` holds the members without some trades, and the book of those trades."""
 
-    names: list[str]
-    model: Model
-    notes: list[Note]
-    history: MemberHistory | None = None
+    ledger: Ledger
+    source: ModelSource
+    book: Book
+    factors: FactorModel
+    before: "tuple[Members, Book] | None" = None
+
+    @property
+    def names(self) -> list[str]:
+        return self.ledger.members
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.factors.notes
+
+    @property
+    def is_slow_to_revalue(self) -> bool:
+        return self.book.work * (_rows(self.source.spec) or _PILOT_ROWS) > _SLOW
+
+    @cached_property
+    def model(self) -> Model:
+        """Of the members' losses. On scenarios, only trades are revalued."""
+        if not (self.before and self.book.work and isinstance(rows := self.factors.model, Scenarios)):
+            return self.book.model(self.factors.model)
+        members, trades = self.before
+        assert isinstance(members.model, Scenarios)
+        losses = trades.losses(rows.data)
+        # A member that closes all that it holds is left with nothing, and not with rounding.
+        noise = CANCELLATION * len(trades.held) * np.abs(losses).max(axis=0)
+        losses[:, : len(members.names)] += members.model.data
+        return replace(rows, data=losses * (np.abs(losses).max(axis=0) > noise))
+
+    def with_trades(self, trades: Ledger, where: str = "`model.names`") -> "Members":
+        """`trades` is from this ledger's `of_trades`."""
+        own_book = trades.book(self.source, where)
+        return replace(under(self.ledger.plus(trades), self.source, where), before=(self, own_book))
 
 
-def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", unit: float = 1) -> Members:
-    """`pointer` is that of the object which holds `portfolio` and `model`. Losses are counted in `unit`s of money."""
-    if isinstance(spec, HistoryModel):
-        window = spec.last_window(f"{pointer}/model")
-        names, positions = build_positions(portfolio, spec, window.shape[1], pointer, unit)
-        history = MemberHistory(spec, spec.forecast(window, f"{pointer}/model"), positions)
-        return Members(names, history.of_members(history.forecast.model), history.notes(), history)
-    model: Model
-    model, notes = spec.build(f"{pointer}/model")
-    names, positions = build_positions(portfolio, spec, model.size, pointer, unit)
-    return Members(names, model if positions is None else model.project(positions), notes)
+def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", also: Sequence[str] = ()) -> Members:
+    """`pointer` is that of the object which holds `portfolio` and `model`. `also` names instruments to be traded."""
+    return under(*ledger_and_source(portfolio, spec, pointer, also))
 
 
-def build_positions(
-    portfolio: Portfolio | None, spec: ModelSpec, size: int, pointer: str = "", unit: float = 1
-) -> tuple[list[str], Floats | None]:
-    """The members' names, and the matrix from the model's `size` entries to their losses; None for the identity."""
-    portfolio = portfolio or Portfolio()
-    for names, at in ((portfolio.names, "portfolio/names"), (portfolio.factors, "portfolio/factors")):
-        require_distinct(names or [], f"{pointer}/{at}")
-    require_distinct(spec.names or [], f"{pointer}/model/names")
-    if portfolio.positions is not None and spec.values is None:
-        message = 'With positions, say what the model describes: "values": "gains" (prices, returns, P&L) or "losses".'
-        raise refusal(f"{pointer}/model/values", "sign_not_stated", message)
+def ledger_and_source(
+    portfolio: Portfolio | None,
+    spec: ModelSpec,
+    pointer: str = "",
+    also: Sequence[str] = (),
+    of_another_day: bool = False,
+) -> tuple[Ledger, ModelSource]:
+    """The two with their names paired, and nothing yet fitted or revalued."""
+    portfolio, at = portfolio or Portfolio(), f"{pointer}/model"
+    require_distinct(spec.names or [], f"{at}/names")
+    if spec.values is None and (portfolio.positions is not None or portfolio.holdings is not None):
+        message = (
+            'With positions or holdings, say what the model describes: "values": "gains" (prices, returns, P&L) or '
+            '"losses".'
+        )
+        raise refusal(f"{at}/values", "sign_not_stated", message)
     if spec.names is not None:
-        require_length(len(spec.names), size, f"{pointer}/model/names", "one for each entry of the model")
-    positions = _positions(portfolio, spec.names, size, pointer)
-    count = size if positions is None else len(positions)
-    _check_size(count, spec, pointer)
-    if portfolio.names is not None:
-        require_length(len(portfolio.names), count, f"{pointer}/portfolio/names", "one for each member")
-    if (divisor := -unit if spec.values == "gains" else unit) != 1:
-        positions = (np.eye(count) if positions is None else positions) / divisor
-    own_names = spec.names if portfolio.positions is None else None
-    return list(portfolio.names or own_names or [f"member_{i + 1}" for i in range(count)]), positions
+        require_length(len(spec.names), spec.size, f"{at}/names", "one for each entry of the model")
+    entries, horizon = _entry_names(portfolio, spec), spec.horizon if isinstance(spec, HistoryModel) else 1
+    if portfolio.holdings and entries is None:
+        message = "Instruments find their factors by name. Give the model `names`, one for each of its entries."
+        raise refusal(f"{at}/names", "missing_field", message)
+    ledger = build_ledger(portfolio, entries, spec.size, horizon, f"{pointer}/portfolio", also, of_another_day)
+    return ledger, ModelSource(spec, entries, at)
 
 
-def _positions(portfolio: Portfolio, model_names: list[str] | None, size: int, pointer: str) -> Floats | None:
-    """Members by the model's entries, in the model's order; None for the identity."""
-    if portfolio.positions is None:
-        if portfolio.factors is not None:
-            message = "`factors` names the columns of `positions`, which is missing. Add positions, or drop factors."
-            raise refusal(f"{pointer}/portfolio/factors", "factors_without_positions", message)
-        if not (portfolio.names and model_names and set(portfolio.names) & set(model_names)):
-            return None
-        # Both name the members: taking them by position would give one member another's risk.
-        return np.eye(size)[
-            _match(portfolio.names, range(len(portfolio.names)), model_names, f"{pointer}/portfolio/names")
-        ]
-    at = f"{pointer}/portfolio/positions"
-    positions = rectangle(portfolio.positions, at)
-    if portfolio.factors is not None:
-        require_length(positions.shape[1], len(portfolio.factors), f"{at}/0", "one for each name in `factors`")
-    if portfolio.factors is None or model_names is None:
-        reason = "one for each factor of the model, or name both sides with `portfolio.factors` and `model.names`"
-        require_length(positions.shape[1], size, f"{at}/0", reason)
-        return positions
-    matched = np.zeros((len(positions), size))
-    held = np.flatnonzero(positions.any(axis=0)).tolist()  # A factor that nobody holds needs no model.
-    matched[:, _match(portfolio.factors, held, model_names, f"{pointer}/portfolio/factors")] = positions[:, held]
-    return matched
+def under(ledger: Ledger, source: ModelSource, where: str = "`model.names`") -> Members:
+    """Checks the two against each other, and fits the model. The book is revalued when its losses are asked for."""
+    book, rows = ledger.book(source, where), _rows(source.spec)
+    check_scenario_cells(rows, len(ledger.members), source.pointer)
+    if book.work * rows > MAX_VALUATIONS:
+        message = (
+            f"{rows:,} scenarios of this book are worth {book.work * rows:.2g} valuations of a European option, and "
+            f"the limit is {MAX_VALUATIONS:g}. An American one counts as 100. Send fewer scenarios, or split the book."
+        )
+        raise refusal(f"{source.pointer}/data", "too_large", message)
+    return Members(ledger, source, book, source.for_factors(book.held))
 
 
-def _match(wanted: list[str], places: Iterable[int], known: list[str], pointer: str) -> list[int]:
-    """The model's column for each name at `places`."""
-    names, columns = NameIndex(known), dict[int, str]()
-    for index in places:
-        name = wanted[index]
-        if (column := names.find(name)) is None or column in columns:
-            message = f"{name!r} has no entry of its own in `model.names`. Add it to the model or remove it."
-            raise refusal(f"{pointer}/{index}", "unknown_name", message + names.suggestion(name))
-        columns[column] = name
-    return list(columns)
+def _entry_names(portfolio: Portfolio, spec: ModelSpec) -> list[str] | None:
+    """A model's own names, or else the portfolio's, which then go by position."""
+    of_members = portfolio.positions is None and portfolio.holdings is None
+    ours = portfolio.names if of_members else portfolio.factors
+    parts = spec.names_of_parts if isinstance(spec, SumModel) else None
+    names = spec.names or (parts if portfolio.holdings or share_a_name(ours, parts) else None)
+    # Members may be given other names than the model's, but then no name of its.
+    return ours if ours and (names is None or (of_members and not share_a_name(ours, names))) else names
 
 
-def _check_size(members: int, spec: ModelSpec, pointer: str) -> None:
-    if members > MAX_MEMBERS:
-        message = f"The model has {members} members, and the limit is {MAX_MEMBERS}. Group them with positions."
-        raise refusal(f"{pointer}/model", "too_large", message)
-    if isinstance(spec, ScenariosModel):
-        check_scenario_cells(len(spec.data), members, pointer)
+def _rows(spec: ModelSpec) -> int:
     if isinstance(spec, HistoryModel):
-        check_scenario_cells(spec.window or len(spec.data), members, pointer)
+        return min(spec.window or len(spec.data), len(spec.data))
+    return len(spec.data) if isinstance(spec, ScenariosModel) else 0

@@ -10,11 +10,11 @@ from pydantic import Field
 
 from msrm.errors import refusal
 from msrm.risk.history.bootstrap import check_resampling, data_intervals
-from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.models.base import Model
 from msrm.risk.types import Floats
 from msrm.schemas.common.base import Estimate, Reply, caveats, pointing_at
 from msrm.schemas.common.limits import MAX_RESAMPLES, MIN_RESAMPLES
+from msrm.schemas.models.history import HistoryModel
 from msrm.schemas.models.history_report import Resampling, history_report
 from msrm.schemas.portfolio.members import Members
 
@@ -51,26 +51,27 @@ def check_resamples(members: Members | None, solver: ResamplingSolver) -> None:
     """Refuse, without solving, resamples that cannot be drawn."""
     if not solver.resamples:
         return
-    if members is None or members.history is None:
+    if members is None or members.factors.forecast is None:
         message = 'Only a `history` model can be resampled. Send the rows with "type": "history", or leave this out.'
         raise refusal("/solver/resamples", "needs_history", message)
     if solver.resamples < MIN_RESAMPLES:
         message = f"{solver.resamples} resamples show no spread. Ask for at least {MIN_RESAMPLES}, or for 0."
         raise refusal("/solver/resamples", "too_few_resamples", message)
     with pointing_at(""):
-        check_resampling(members.history.forecast)
+        check_resampling(members.factors.forecast)
 
 
 def resample_rtol(members: Members) -> float:
     """The tolerance for a resample's solve: a fifth of `1 / sqrt(rows)`, about the least error that the data leave."""
-    return min(0.2 / math.sqrt(len(members.history.forecast.rows)), _LOOSEST) if members.history else _LOOSEST
+    forecast = members.factors.forecast
+    return min(0.2 / math.sqrt(forecast.count), _LOOSEST) if forecast else _LOOSEST
 
 
 def with_history(
     reply: ReplyT,
     members: Members | None,
     solver: ResamplingSolver,
-    solve: Callable[[Scenarios | Mixture], ByPath],
+    solve: Callable[[Model], ByPath],
     ranges: Ranges | None = None,
 ) -> ReplyT:
     """The reply with its `history`, and given resamples with `data_ci`. One of another model is left as it is.
@@ -78,20 +79,22 @@ def with_history(
     `solve` takes a model such as `members.model`, and gives the estimates' values, in the reply's units and to a loose
     tolerance. It may raise IllPosedError. `ranges` holds the least and the most that an estimate can be.
     """
-    if members is None or (history := members.history) is None:
+    if members is None or (forecast := members.factors.forecast) is None:
         return reply
+    spec = members.source.spec
+    assert isinstance(spec, HistoryModel)
     if not solver.resamples:
-        return reply.model_copy(update={"history": history_report(history.spec, history.forecast)})
+        return reply.model_copy(update={"history": history_report(spec, forecast)})
     began = time.perf_counter()
     with pointing_at(""), np.errstate(all="ignore"):
-        centre = solve(history.of_members(history.forecast.model))
+        centre = solve(members.model)
 
     def flat(values: ByPath) -> Floats:
         return np.hstack([values[path] for path in centre]).astype(float)
 
     found = data_intervals(
-        history.forecast,
-        lambda model: flat(solve(history.of_members(model))),
+        forecast,
+        lambda model: flat(solve(members.book.model(model))),
         flat(centre),
         solver.resamples,
         solver.confidence,
@@ -114,9 +117,9 @@ def with_history(
     seconds = round(done.diagnostics.seconds + time.perf_counter() - began, 6)
     reply = done.model_copy(
         update={
-            "history": history_report(history.spec, history.forecast, resampling),
+            "history": history_report(spec, forecast, resampling),
             "diagnostics": done.diagnostics.model_copy(update={"seconds": seconds}),
-            "warnings": [*done.warnings, *caveats(found.notes)],
+            "warnings": caveats([*done.warnings, *found.notes]),
         }
     )
     return reply

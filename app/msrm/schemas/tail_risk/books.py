@@ -52,7 +52,7 @@ class DeltaGammaBook(Schema):
 
 
 class LinearBook(Schema):
-    """The members of an allocation request. The loss is the sum of theirs."""
+    """The members of an allocation request, with positions or with holdings. The loss is the sum of theirs."""
 
     type: Literal["linear"]
     portfolio: Portfolio | None = None

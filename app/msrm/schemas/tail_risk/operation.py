@@ -80,8 +80,12 @@ def _delta_gamma(book: DeltaGammaBook, options: TailOptions) -> Plan:
 
 
 def _linear(members: Members, options: TailOptions) -> Plan:
-    with pointing_at("/book/model"):
-        return Plan(linear_tail(members.model, options), members.names, [], members.notes)
+    def checked() -> Callable[[], TailRisk]:
+        with pointing_at("/book/model"):
+            return linear_tail(members.model, options)
+
+    solve = (lambda: checked()()) if members.is_slow_to_revalue else checked()
+    return Plan(solve, members.names, [], list(members.notes))
 
 
 def _values(model: Model, options: TailOptions) -> ByPath:

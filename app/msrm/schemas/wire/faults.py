@@ -28,6 +28,7 @@ _NOUNS = {
     "int": "a whole number",
     "bool": "true or false",
     "str": "a string",
+    "date": 'a date, such as "2026-01-30"',
     "list": "a list",
     "tuple": "a list",
     "dict": "an object",
@@ -199,7 +200,7 @@ def _describe(error: ErrorDetails, rule: Rule, path: Path) -> Fault:
         if "max_length" in context:
             return Fault(pointer, "too_large", f"{has}, and the limit is {context['max_length']}. Give fewer.")
         return Fault(pointer, "too_small", f"{has}. Give at least {context['min_length']}.")
-    if kind.endswith(("_type", "_parsing", "_from_float")):
+    if kind.endswith(("_type", "_parsing", "_from_float", "_inexact")):
         return _wrong_type(path, value, _noun(rule))
     reason = str(context["error"]) if "error" in context else f"This is {shown(value)}. {error['msg']}"
     return Fault(pointer, "invalid_value", reason.rstrip(".") + ".")

@@ -10,15 +10,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json
 
 from msrm.errors import ProblemError, refusal
-from msrm.schemas.common.limits import MAX_NESTING, MAX_SCENARIOS
+from msrm.schemas.common.limits import MAX_FACTORS, MAX_NESTING, MAX_SCENARIOS
 from msrm.schemas.wire.faults import faults_of, pointer_to, shown
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 # Three bytes of JSON make a list of sixty in memory. The largest request has one list a scenario.
 MAX_CONTAINERS = 2 * MAX_SCENARIOS
-# No object of a request has twenty fields, and each unknown one costs a fault.
-MAX_FIELDS = 1_000
+# The largest object of a request has one field a factor, and each unknown one costs a fault.
+MAX_FIELDS = MAX_FACTORS
 _END_OF_KEY = re.compile(rb'"\s*:')
 _TOO_DEEP = f"The body is nested more than {MAX_NESTING} levels deep, which is the limit. Check its brackets."
 

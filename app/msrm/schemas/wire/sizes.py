@@ -49,9 +49,10 @@ def refuse_from_sizes(schema: type[BaseModel], outlined: Any, pointer: str = "")
         model = getattr(part, "model", None)
         match getattr(model, "data", None):
             case [[mark], [rows], [columns]] if mark == _MARK and hasattr(part, "portfolio"):
-                listed = part.portfolio and (part.portfolio.positions or part.portfolio.names)
+                given = part.portfolio
+                listed = given and (given.positions or given.names or {each.member for each in given.holdings or ()})
                 scenarios = getattr(model, "window", None) or int(rows)
-                check_scenario_cells(scenarios, len(listed) if listed else int(columns), at)
+                check_scenario_cells(scenarios, len(listed) if listed else int(columns), f"{at}/model")
 
 
 def _parts(node: Any, pointer: str) -> Iterator[tuple[str, Any]]:

@@ -5,30 +5,19 @@ from dataclasses import replace
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
 from msrm.risk.allocation.sampling.draws import check_draws, check_hinges, most_steps
 from msrm.risk.allocation.sampling.exact.dispatch import solver_for
-from msrm.risk.allocation.sampling.exact.optimum import SampleProblem
-from msrm.risk.allocation.sampling.saa_scenarios import feasible_optimum, solve_scenarios
+from msrm.risk.allocation.sampling.saa_scenarios import solve_scenarios
 from msrm.risk.allocation.sampling.sample_size import SampleSizeControl
 from msrm.risk.allocation.sampling.scenario_draws import ResampledScenarios, iterate_on_scenarios
 from msrm.risk.losses.base import Loss
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.types import Floats
 
-__all__ = ["accepts", "check_budget", "optimal_allocation", "solve_saa", "solve_stochastic_approximation"]
+__all__ = ["accepts", "check_budget", "solve_saa", "solve_stochastic_approximation"]
 
 
 def accepts(loss: Loss) -> bool:
     """Whether the sampling methods solve this loss. Both begin with an exact solve, so the exact solvers decide."""
     return solver_for(loss) is not None
-
-
-def optimal_allocation(problem: AllocationProblem, start: Floats | None = None) -> Floats:
-    """The exact optimum (members,) of a problem on scenarios, with no intervals. `start` is a guess at it.
-
-    Raises IllPosedError where the problem is infeasible.
-    """
-    assert isinstance(problem.model, Scenarios)
-    return feasible_optimum(SampleProblem(problem, problem.model, start)).allocation
 
 
 def solve_saa(problem: AllocationProblem, options: AllocationOptions) -> Solution:

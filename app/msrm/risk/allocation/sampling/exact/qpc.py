@@ -7,6 +7,7 @@ Each grid starts within a few cells of its answer, because the coarser one has b
 
 import math
 import statistics
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,11 @@ _FLAT = 1e-12
 
 
 def solve_qpc(posed: SampleProblem) -> SampleOptimum:
-    """The grids that are coarser than the start's likely error are left out, unless a walk turns out long."""
+    """The grids that are coarser than the start's likely error are left out, unless a walk turns out long.
+
+    Where several splits are optimal, the path decides among them. So the walk is then made again from the mean, over
+    every grid in full, and the answer owes nothing to the start.
+    """
     if covering := _covering_every_scenario(posed):
         return covering
     sample, walk = posed.sample, _Walk(posed)
@@ -54,6 +59,11 @@ def solve_qpc(posed: SampleProblem) -> SampleOptimum:
     if not all(walk.approach(stride) for stride in near):
         for stride in _coarse_strides(len(sample.data) // 2):
             walk.approach(stride)
+    if not (found := walk.finish()).optimal_set_width.any():
+        return found
+    walk = _Walk(replace(posed, start=None))
+    for stride in _coarse_strides(len(sample.data) // 2):
+        walk.settle(stride, _COARSE_STEPS)
     return walk.finish()
 
 
@@ -84,14 +94,19 @@ class _Walk:
                 return True
         return False
 
-    def finish(self) -> SampleOptimum:
-        """On the grid of every scenario, until the one-sided gradients prove the optimum."""
+    def settle(self, stride: int, steps: int) -> tuple["_OptimalityConditions", bool]:
+        """Walk on this grid until its one-sided gradients prove its optimum. Returns them, and whether they do."""
         self.run[:] = 0
-        for left in range(_FINE_STEPS, -1, -1):
-            conditions = self._conditions(1)
+        for left in range(steps, -1, -1):
+            conditions = self._conditions(stride)
             if (done := conditions.optimal and bool(self.reach.max() == 1)) or not left:
                 break
             self._step(conditions)
+        return conditions, done
+
+    def finish(self) -> SampleOptimum:
+        """On the grid of every scenario."""
+        conditions, done = self.settle(1, _FINE_STEPS)
         width = conditions.optimal_set_width(self.hessians)
         return SampleOptimum(self.allocation, conditions.tie_share(), width, self.steps, done)
 

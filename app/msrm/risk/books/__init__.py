@@ -1,0 +1,1 @@
+"""What the members hold, as the map from the factors' changes to their losses."""
