@@ -75,7 +75,8 @@ def held_out(seeds):
     )
     for name, design in HELD_OUT.items():
         silent, warned, widths = design.study(seeds)
-        print(f"| {name} | {design.rows:,} | {silent:.0%} | {warned:.0%} | {np.median(widths):.1f} |", flush=True)
+        width = np.median(widths[np.isfinite(widths)])
+        print(f"| {name} | {design.rows:,} | {silent:.0%} | {warned:.0%} | {width:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
