@@ -47,6 +47,7 @@ ON_AN_EDGE = {
     ),
     "a riskless member about to fall short": Design(UNIFORMS, qpc(3, 0.8), 300, threshold=0.52),
     "members that move together": Design(margins(stats.gumbel_r(), [0.1, 1, 2], 0.998), qpc(3, 1), 400),
+    "more members than rows": Design(margins(stats.logistic(), np.linspace(1, 2, 120)), linear(120, 0, 0.1), 100),
     "pairs of defaults": Design(defaults([0.2, 0.35, 0.45], [2, 3, 1], 0.2), pairwise_linear(3, 1, 0.5), 300),
     "a tail tied at its worst loss": Design(defaults([0.03, 0.04], [1, 1], 0.2), 0.98, 600),
 }

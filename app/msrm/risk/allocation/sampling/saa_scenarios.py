@@ -35,7 +35,7 @@ from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Note
 
 
-def feasible_optimum(posed: SampleProblem) -> SampleOptimum:
+def _feasible_optimum(posed: SampleProblem) -> SampleOptimum:
     """The exact optimum on the sample. Raises if the bounds allow no acceptable allocation."""
     optimum = solve_sample(posed)
     if optimum.excess > 0:
@@ -49,7 +49,7 @@ def solve_scenarios(problem: AllocationProblem, sample: Scenarios, options: Allo
     `sample.data` is (scenarios, members). The formulas are in docs/sampling.md.
     """
     posed = SampleProblem(problem, sample, options.start)
-    optimum = feasible_optimum(posed)
+    optimum = _feasible_optimum(posed)
     # Whether a split is open depends on its intervals, so in that rare case they are worked out unasked.
     wanted = options.intervals or options.sensitivities or may_be_open(problem, optimum).any()
     solution = _with_intervals(posed, optimum, options.confidence) if wanted else _values(posed, optimum)
