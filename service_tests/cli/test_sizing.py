@@ -57,6 +57,7 @@ def test_a_default_fund_from_files_is_that_of_the_request(fund):
         expected[part] for part in ("size", "driver", "members")
     ]
     assert "Cover 2 at the worst stress scenario, plus 10%" in msrm(*fund).out
+    assert f"stress scenario {('crash', 'rally')[found['driver']['scenario']]!r}" in msrm(*fund).out
     assert """"'=C",""" in msrm(*fund, "--csv", "-").out
 
 

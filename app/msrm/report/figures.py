@@ -14,17 +14,21 @@ _RARE = 1e-6
 _FORMATS = {"magnitude": ".3g", "count": ",.0f", "mean_count": ",.1f", "p_value": ".3f", "share": ".1%"}
 
 
-def written(values: Sequence[Value], style: Style) -> list[str]:
+def written(values: Sequence[Value], style: Style, beside: float = 0) -> list[str]:
     """A column's cells. Its amounts have the same decimals, so that the points line up."""
     numbers = [each.value if isinstance(each, Estimate) else each for each in values]
-    largest = max((abs(each) for each in numbers if each and not isinstance(each, str)), default=1.0)
+    largest = max((abs(each) for each in (*numbers, beside) if each and not isinstance(each, str)), default=1.0)
 
     def cell(value: Value, number: str | float | None) -> str:
         if number is None or isinstance(number, str):
-            return number or ""
+            return "unknown" if number is None and style == "bound" else number or ""
         match style:
             case "amount" | "rough":
                 return _amount(number, largest, _DIGITS if style == "amount" else _ROUGH_DIGITS)
+            case "change":
+                return _change(number, largest)
+            case "bound":
+                return _rounded_up(number)
             case "exact":
                 return f"{number:,.{_ROUGH_DIGITS if abs(number) < 1 else 10}g}"
             case "chance":
@@ -40,7 +44,10 @@ def reach(estimate: Estimate, printed: str) -> str:
     """From the value as printed to the far end of the interval, rounded up, so that what is shown still covers."""
     if estimate.ci is None:
         return "unknown"
-    far = max(abs(end - float(printed.replace(",", ""))) for end in estimate.ci)
+    return _rounded_up(max(abs(end - float(printed.replace(",", ""))) for end in estimate.ci))
+
+
+def _rounded_up(far: float) -> str:
     if far < 1e-300:
         return "0"
     unit = 10.0 ** (math.floor(math.log10(far)) - 1)
@@ -54,6 +61,12 @@ def _amount(value: float, largest: float, digits: int) -> str:
     if 1e-6 < largest < 1e15 and (value == 0 or abs(value) >= 10.0**-decimals):
         return f"{value + 0.0:,.{decimals}f}"
     return f"{value:.{2 if abs(value) < largest / 1e3 else digits - 1}e}"
+
+
+def _change(value: float, largest: float) -> str:
+    """What is too small for the decimals of the largest is no change."""
+    value = round(value, max(_DIGITS - 1 - math.floor(math.log10(largest)), 0))
+    return "+" * (value > 0) + _amount(value, largest, _DIGITS) if value else "0"
 
 
 def _chance(value: float, ci: tuple[float, float] | None) -> str:

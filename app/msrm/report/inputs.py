@@ -53,7 +53,7 @@ def matrices(request: Schema) -> Iterator[Sheet]:
         table = _matrix("member", portfolio.names, portfolio.factors or book.model.names, portfolio.positions)
         yield Sheet("Positions", "Members by factors", [table])
     if stress := getattr(getattr(book, "size", None), "stress", None):
-        table = _matrix("scenario", None, stress.names or book.model.names, stress.data)
+        table = _matrix("scenario", stress.labels, stress.names or book.model.names, stress.data)
         yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
 
 

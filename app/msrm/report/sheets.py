@@ -16,7 +16,7 @@ _PADDING = 3
 _LINE_POINTS = 15
 _HEADING_LINES = 3
 _SHOWN_DIGITS = 4
-_EXPONENT = "0.00E+00"
+EXPONENT = "0.00E+00"
 
 
 class Formatted(NamedTuple):
@@ -53,14 +53,23 @@ class Sheet:
         return median_low(sizes) if sizes else 0
 
 
-def _number_format(value: float, typical: float = 0) -> str:
+def number_format(value: float, typical: float = 0) -> str:
     """The cell holds every digit and shows a few: those of its column's `typical` size, unless that would hide it."""
     size = abs(value)
     if typical and (size == 0 or size >= 10.0 ** -_decimals(typical)) and size < 1e15 and typical > 1e-6:
         size = typical
     elif isinstance(value, int) or size == 0:
         return "#,##0"
-    return f"#,##0.{'0' * _decimals(size)}".rstrip(".") if 1e-6 < size < 1e15 else _EXPONENT
+    return f"#,##0.{'0' * _decimals(size)}".rstrip(".") if 1e-6 < size < 1e15 else EXPONENT
+
+
+def signed(change: float, beside: float) -> Formatted:
+    """With two more decimals than the amounts that it is a change in. What those would hide is shown as 0."""
+    size = max(abs(change), beside) / 100
+    if not 1e-6 < size < 1e13:
+        return Formatted(change, number_format(change))
+    digits = number_format(size)
+    return Formatted(change, f"+{digits};-{digits}" if round(change, _decimals(size)) else "0")
 
 
 def _decimals(size: float) -> int:
@@ -107,14 +116,14 @@ def _lengths(table: SheetTable, column: int, typical: float) -> Iterator[float]:
         elif (found := formatted(cell, typical)) is not None:
             by_format[found[1]] = max(by_format.get(found[1], 0), abs(found[0]))
     for pattern, largest in by_format.items():
-        whole = "0" if pattern == _EXPONENT else f"{largest * (100 if '%' in pattern else 1):,.0f}"
-        yield len(f"-{whole}.{pattern.partition('.')[2]}")
+        whole = "0" if pattern == EXPONENT else f"{largest * (100 if '%' in pattern else 1):,.0f}"
+        yield len(f"-{whole}.{pattern.partition(';')[0].partition('.')[2]}")
 
 
 def formatted(cell: float | Formatted | None, typical: float) -> tuple[float, str] | None:
     """A number with its format, or None for an empty cell."""
     value, pattern = cell if isinstance(cell, Formatted) else (cell, None)
-    return None if value is None or not _is_storable(value) else (value, pattern or _number_format(value, typical))
+    return None if value is None or not _is_storable(value) else (value, pattern or number_format(value, typical))
 
 
 def _length(text: str) -> float:

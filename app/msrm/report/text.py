@@ -47,10 +47,10 @@ def _inline(figure: Figure, intervals: Intervals) -> str:
     return " +/- ".join(cell for (cell,) in _cells([figure.value], figure.style, intervals)) or "none"
 
 
-def _cells(values: Sequence[Value], style: Style, intervals: Intervals) -> Iterator[list[str]]:
+def _cells(values: Sequence[Value], style: Style, intervals: Intervals, beside: float = 0) -> Iterator[list[str]]:
     """The values, and then their errors if they are amounts that have some."""
     values = [intervals.widest(each) if isinstance(each, Estimate) else each for each in values]
-    yield (shown := written(values, style))
+    yield (shown := written(values, style, beside))
     if style == "amount" and any(isinstance(each, Estimate) for each in values):
         yield [
             reach(each, text) if isinstance(each, Estimate) else "" for each, text in zip(values, shown, strict=True)
@@ -58,19 +58,22 @@ def _cells(values: Sequence[Value], style: Style, intervals: Intervals) -> Itera
 
 
 def _table(table: Table, intervals: Intervals) -> list[str]:
-    """The first column is set left and the rest right. An empty column is left out."""
-    totals, columns = len(table.columns[0].totals), []
-    for column in table.columns:
+    """The first column and any other text is set left, and numbers right. An empty column is left out."""
+    totals, first, columns = len(table.columns[0].totals), table.columns[0], []
+    for column in (column for column in table.columns if column.in_terminal):
         heading = column.short or column.heading[:1].lower() + column.heading[1:]
-        values = [*column.values, *(column.totals or [None] * totals)]
-        for title, cells in zip((heading, "+/-"), _cells(values, column.style, intervals), strict=False):
-            if any(cells) or column is table.columns[0]:
-                columns.append([printable(cell) for cell in (title, *cells)])
-    widths = [max(map(cell_len, cells)) for cells in columns]
-    rows = []
-    for row in zip(*columns, strict=True):
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        rows.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip())
-    rule = "-" * (sum(widths) + 2 * (len(widths) - 1))
+        values = [*column.values, *(column.totals or [""] * totals)]
+        left = column is first or all(isinstance(each, str | None) for each in values)
+        for title, cells in zip((heading, "+/-"), _cells(values, column.style, intervals, column.beside), strict=False):
+            if any(cells) or column is first:
+                columns.append(_padded([printable(cell) for cell in (title, *cells)], left))
+    rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    rule = "-" * cell_len("  ".join(cells[0] for cells in columns))
     body = len(rows) - totals
     return [rows[0], rule, *rows[1:body], *([rule, *rows[body:]] if totals else [])]
+
+
+def _padded(cells: list[str], left: bool) -> list[str]:
+    width = max(map(cell_len, cells))
+    gaps = (" " * (width - cell_len(cell)) for cell in cells)
+    return [cell + gap if left else gap + cell for cell, gap in zip(cells, gaps, strict=True)]

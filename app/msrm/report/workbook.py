@@ -56,7 +56,7 @@ def requested_workbook(asked: WorkbookRequest) -> bytes:
 
 
 def workbook(display: Display, request: Schema, reply: Any, source: str | None, notes: Sequence[str]) -> bytes:
-    warnings = [*(each.message for each in reply.warnings), *notes]
+    warnings = [*(each.message for each in reply.warnings), *display.warnings, *notes]
     summary = [*_summary(display, warnings), _lines("Record", [*_sentences(display.method), *_record(reply, source)])]
     sheets = [Sheet("Summary", display.title, [table for table in summary if table.rows])]
     sheets += [Sheet(t.sheet, t.title, [table_cells(t, display.intervals)]) for t in display.tables if t.sheet]

@@ -13,7 +13,7 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.page import PageMargins
 
-from msrm.report.sheets import Cell, Formatted, Sheet, SheetTable, formatted, height, widths
+from msrm.report.sheets import Cell, Sheet, SheetTable, formatted, height, widths
 
 # What XML cannot hold, and the controls that would reorder or hide the text beside them.
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -50,7 +50,8 @@ class _SheetWriter:
         self._page, self._sheet, self._widths = page, sheet, widths(sheet)
         self._last_column = get_column_letter(len(self._widths))
         self._rows = 0
-        self._numbers: dict[tuple[int, str], Any] = {}
+        # Styling a cell costs more than writing it. A row is written at once, so the next can use the same cells.
+        self._styled: dict[tuple[int, str], Any] = {}
 
     def write(self) -> None:
         page, sheet = self._page, self._sheet
@@ -95,10 +96,7 @@ class _SheetWriter:
         self._append(headings, height(list(map(_writable, table.headings)), spans), len(columns) == 1)
         for row in table.rows:
             for line in zip_longest(*map(_pieces, row)):
-                cells = [
-                    self._text(cell, sides[at]) if isinstance(cell, str) else self._number(cell, at, typical[at])
-                    for at, cell in enumerate(line)
-                ]
+                cells = [self._cell(cell, at, sides[at], typical[at]) for at, cell in enumerate(line)]
                 self._append(cells, height(line, spans), len(columns) == 1)
 
     def _append(self, cells: list[Any], points: float | None = None, across: bool = False) -> None:
@@ -109,20 +107,29 @@ class _SheetWriter:
             self._page.merged_cells.add(f"A{self._rows}:{self._last_column}{self._rows}")
         self._page.append(cells)
 
-    def _number(self, content: float | Formatted | None, column: int, typical: float) -> Any:
+    def _cell(self, content: Cell, column: int, side: Alignment, typical: float) -> Any:
+        if isinstance(content, str):
+            if (cell := self._styled.get(key := (column, str(side.horizontal)))) is None:
+                cell = self._styled[key] = self._text("", side)
+            return _as_text(cell, content)
         value, pattern = formatted(content, typical) or (None, "General")
-        # Styling a cell costs more than writing it. A row is written at once, so the next can use the same cells.
-        if (cell := self._numbers.get((column, pattern))) is None:
-            cell = self._numbers[column, pattern] = WriteOnlyCell(self._page)
+        if (cell := self._styled.get((column, pattern))) is None:
+            cell = self._styled[column, pattern] = WriteOnlyCell(self._page)
             cell.number_format, cell.alignment, cell.border = pattern, _NUMBER, _RULE
         cell.value = value
         return cell
 
     def _text(self, content: str, alignment: Alignment) -> Any:
-        cell = WriteOnlyCell(self._page, _ESCAPE.sub("_x005F_", _writable(content)))
-        # openpyxl would take `=A1` for a formula and `#N/A` for an error. The prefix keeps them text when edited.
-        cell.data_type, cell.quotePrefix, cell.alignment, cell.border = "s", True, alignment, _RULE
-        return cell
+        cell = WriteOnlyCell(self._page)
+        # The prefix keeps `=A1` text when it is edited.
+        cell.quotePrefix, cell.alignment, cell.border = True, alignment, _RULE
+        return _as_text(cell, content)
+
+
+def _as_text(cell: Any, content: str) -> Any:
+    cell.value = _ESCAPE.sub("_x005F_", _writable(content))
+    cell.data_type = "s"  # openpyxl has taken `=A1` for a formula, and `#N/A` for an error.
+    return cell
 
 
 def _writable(text: str) -> str:

@@ -20,7 +20,7 @@ _TERMS = [
 
 
 def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
-    body = [_members(request, reply), *_size(request, reply), *_driver(reply)]
+    body = [_members(request, reply), *_size(request, reply), *_driver(request, reply)]
     if isinstance(request.margin, MarginRule):
         body.append(Fact("margin", f"{statistic(request.margin)} of each member's own loss"))
     figures = [
@@ -66,8 +66,11 @@ def _size(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fact
         yield Fact("rule", f"Cover {size.cover} at {basis}, plus {100 * size.buffer:g}%")
 
 
-def _driver(reply: DefaultFundReply) -> Iterator[Fact | Table]:
+def _driver(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fact | Table]:
     if driver := reply.driver:
-        yield Fact("driver", f"stress scenario {driver.scenario + 1}, counting from 1: {listing(driver.groups)}")
+        stress = request.size.stress if isinstance(request.size, CoverSize) else None
+        labels = (stress and stress.labels) or []
+        name = repr(labels[driver.scenario]) if 0 <= driver.scenario < len(labels) else f"number {driver.scenario + 1}"
+        yield Fact("driver", f"stress scenario {name}, with the default of {listing(driver.groups)}")
         columns = [Column("Groups that set the size", driver.groups), Column("Uncovered loss", driver.uncovered)]
         yield Table(None, "What sets the size", columns, in_terminal=False)

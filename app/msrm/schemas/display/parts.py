@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, TypeAlias
 
-from msrm.schemas.common.base import Estimate
+from msrm.schemas.common.base import Estimate, Schema
 
 Value: TypeAlias = str | float | Estimate | None
 Style: TypeAlias = Literal[
     "amount",  # With its interval, if it is an Estimate.
+    "change",  # With its sign.
+    "bound",  # On an error: rounded up, and unknown if it is None.
     "rough",  # Worth four digits.
     "magnitude",  # Three digits of its own, however small beside the others.
     "exact",  # A user's own number.
@@ -40,6 +42,9 @@ class Column:
     _: KW_ONLY
     totals: Sequence[Value] = ()
     """Its cells in the rows of totals, which the first column names. Only a terminal sets them below the others."""
+    beside: float = 0
+    """The size of the amounts that it is read beside, whose decimals it takes."""
+    in_terminal: bool = True
     short: str | None = None
     """Its heading in a terminal, if that is not `heading` with a small first letter."""
     csv: str | None = None
@@ -107,6 +112,10 @@ class Display:
     intervals: Intervals = field(default=Intervals(0.95, "numerical"))
     terms: Sequence[str] = ()
     """Sentences that define the words of the headings, for a workbook."""
+    warnings: Sequence[str] = ()
+    """Those of parts of the reply, beside its own."""
+    inputs: Schema | None = None
+    """What a workbook lists as the inputs, if not the request as it is."""
 
     @property
     def tables(self) -> list[Table]:
