@@ -6,7 +6,7 @@ __version__ = "0.3.0"
 _PUBLIC = {
     "api.asgi": "create_app",
     "client.errors": "JobCancelledError JobTimeoutError UnreachableError",
-    "client.local": "allocate default_fund tail_risk loss_probability fit backtest "
+    "client.local": "allocate default_fund tail_risk loss_probability fit backtest value explain "
     "import_positions import_matrix import_scenarios",
     "client.remote": "Client",
     "errors": "Fault MsrmError ProblemError",
@@ -14,11 +14,13 @@ _PUBLIC = {
     "schemas.backtest.reply": "BacktestReply",
     "schemas.common.base": "Estimate",
     "schemas.default_fund.reply": "DefaultFundReply",
+    "schemas.explanation.reply": "ExplanationReply",
     "schemas.fit.reply": "FitReply",
     "schemas.imports": "MatrixReply PositionsReply ScenariosReply",
     "schemas.jobs.reply": "BatchReply Job JobProgress JobSummary",
     "schemas.loss_probability.reply": "LossProbabilityReply",
     "schemas.tail_risk.reply": "TailRiskReply",
+    "schemas.valuation.reply": "ValuationReply",
 }
 _HOMES = {name: f"msrm.{module}" for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOMES)

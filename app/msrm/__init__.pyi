@@ -5,12 +5,14 @@ from msrm.client.errors import UnreachableError as UnreachableError
 from msrm.client.local import allocate as allocate
 from msrm.client.local import backtest as backtest
 from msrm.client.local import default_fund as default_fund
+from msrm.client.local import explain as explain
 from msrm.client.local import fit as fit
 from msrm.client.local import import_matrix as import_matrix
 from msrm.client.local import import_positions as import_positions
 from msrm.client.local import import_scenarios as import_scenarios
 from msrm.client.local import loss_probability as loss_probability
 from msrm.client.local import tail_risk as tail_risk
+from msrm.client.local import value as value
 from msrm.client.remote import Client as Client
 from msrm.errors import Fault as Fault
 from msrm.errors import MsrmError as MsrmError
@@ -19,6 +21,7 @@ from msrm.schemas.allocation.reply import AllocationReply as AllocationReply
 from msrm.schemas.backtest.reply import BacktestReply as BacktestReply
 from msrm.schemas.common.base import Estimate as Estimate
 from msrm.schemas.default_fund.reply import DefaultFundReply as DefaultFundReply
+from msrm.schemas.explanation.reply import ExplanationReply as ExplanationReply
 from msrm.schemas.fit.reply import FitReply as FitReply
 from msrm.schemas.imports import MatrixReply as MatrixReply
 from msrm.schemas.imports import PositionsReply as PositionsReply
@@ -29,5 +32,6 @@ from msrm.schemas.jobs.reply import JobProgress as JobProgress
 from msrm.schemas.jobs.reply import JobSummary as JobSummary
 from msrm.schemas.loss_probability.reply import LossProbabilityReply as LossProbabilityReply
 from msrm.schemas.tail_risk.reply import TailRiskReply as TailRiskReply
+from msrm.schemas.valuation.reply import ValuationReply as ValuationReply
 
 __version__: str

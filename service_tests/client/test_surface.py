@@ -14,6 +14,7 @@ CALLS = dict.fromkeys(["allocate", "tail_risk", "loss_probability", "fit"], SOLV
 CALLS |= dict.fromkeys(["import_positions", "import_matrix", "import_scenarios"], IMPORT)
 CALLS |= {"default_fund": SOLVE}
 CALLS |= {"backtest": SOLVE}
+CALLS |= {"value": SOLVE, "explain": SOLVE}
 JOBS = {
     "submit": "(kind, request, *, idempotency_key=None)",
     "wait": "(job, *, timeout=None, on_progress=None)",
@@ -28,6 +29,7 @@ ERRORS = ["MsrmError", "ProblemError", "UnreachableError", "JobCancelledError", 
 REPLIES = ["AllocationReply", "TailRiskReply", "LossProbabilityReply", "FitReply", "BatchReply"]
 REPLIES += ["DefaultFundReply"]
 REPLIES += ["BacktestReply"]
+REPLIES += ["ValuationReply", "ExplanationReply"]
 PARTS = ["PositionsReply", "MatrixReply", "ScenariosReply", "Estimate", "Fault", "Job", "JobProgress", "JobSummary"]
 
 

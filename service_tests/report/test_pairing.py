@@ -20,6 +20,8 @@ FUND = {"model": {"type": "gaussian", "mean": [0, 0, 0], "covariance": [[1, 0, 0
 FUND |= {"margin": [1, 0.5, 0], "size": {"stress": STRESS}}
 SPLIT = HISTORY | {"loss": {"type": "qpc", "alpha": 1}, "measure": {"total": 0.3}}
 FIT = {"model": STORM["model"], "family": "gaussian"}
+TRADES = {"what_if": [{"name": "more", "trades": [{"member": "Birch", "instrument": "Rail", "quantity": 1e5}]}]}
+EXPLAINED, VALUED = (next(iter(OPERATIONS[kind].examples.values())) for kind in ("explanation", "valuation"))
 CASES = [
     ("allocation", DESKS | {"sensitivities": True, "adequacy": True}),
     ("allocation", SPLIT),
@@ -27,6 +29,9 @@ CASES = [
     ("backtest", STORM),
     ("tail_risk", HEDGE),
     ("fit", FIT),
+    ("allocation", EXPLAINED["before"] | TRADES),
+    ("explanation", EXPLAINED),
+    ("valuation", VALUED),
 ]
 
 
@@ -93,6 +98,8 @@ def test_no_book_goes_with_the_reply_about_another():
         ("backtest", STORM, "/model/window", 17, "/diagnostics/window"),
         ("tail_risk", HEDGE, "/level", 0.8, "/diagnostics/level"),
         ("fit", FIT, "/family", "nig", "/model/type"),
+        ("allocation", EXPLAINED["before"] | TRADES, "/what_if/0/name", "less", "/what_if/0/name"),
+        ("explanation", EXPLAINED, "/after/portfolio/names/0", "Ash", "/members/0/name"),
     ],
 )
 def test_a_request_that_was_changed_after_its_reply_is_refused(kind, asked, field, value, pointer):

@@ -30,6 +30,9 @@ def add_to(commands: Commands) -> None:
 
     _backtest(_solver(commands, "backtest", "backtest", "test a history model's VaR and capital against the past"))
 
+    _book_files(_solver(commands, "value", "valuation", "value holdings, to reconcile them with your own systems"))
+    _explain(_solver(commands, "explain", "explanation", "say why capital or a default fund changed", file=False))
+
     parser = _solver(commands, "loss-probability", "loss_probability", "the chance that options lose over a threshold")
     _field(parser, "/threshold", "the loss, in money")
     _field(parser, "/solver/method", "fourier_mlqmc, fourier_mlmc or mlmc", str)
@@ -78,6 +81,15 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
     _field(solver, "/solver/seed", "the same seed gives the same numbers (0)", int)
 
 
+def _explain(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s YESTERDAY TODAY [options]"
+    parser.add_argument("file", metavar="YESTERDAY", help="a request, as --save-request wrote it")
+    today = "a later one of the same kind; without it, the first file holds both, as the API takes them"
+    parser.add_argument("today", nargs="?", metavar="TODAY", help=today)
+    parser.add_argument("--member", metavar="NAME", help="tell this member's own trades apart from the others'")
+    _csv(parser)
+
+
 def _total(parser: argparse.ArgumentParser) -> Group:
     total = parser.add_argument_group("total", "With a total, only the exponential losses need a scale.")
     either = total.add_mutually_exclusive_group()
@@ -119,6 +131,7 @@ def _default_fund(parser: argparse.ArgumentParser) -> None:
     size.add_argument("--groups", help="a member and its group of affiliates in each row", **file)
     split = parser.add_argument_group("contributions")
     _field(split, "/floor", "the least: one amount for all, or a list (0)", _numbers)
+    _field(split, "/split_level", "split on losses that are stretched until the fund just covers them at this level")
     _field(split, "/round_to", "round each up to a multiple of this")
     _loss(parser)
     _allocation_solver(parser)
@@ -158,10 +171,11 @@ def _command(commands: Commands, name: str, summary: str, function: str) -> argp
     return parser
 
 
-def _solver(commands: Commands, name: str, kind: str, summary: str) -> argparse.ArgumentParser:
+def _solver(commands: Commands, name: str, kind: str, summary: str, file: bool = True) -> argparse.ArgumentParser:
     parser = _command(commands, name, summary, "run_solve")
-    parser.usage = "%(prog)s [FILE] [options]"
-    parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
+    if file:
+        parser.usage = "%(prog)s [FILE] [options]"
+        parser.add_argument("file", nargs="?", metavar="FILE", help="a JSON request, or - for stdin; flags override it")
     parser.add_argument("--xlsx", metavar="OUT", help="write a workbook too, with the inputs, assumptions and warnings")
     parser.add_argument("--save-request", metavar="OUT", help="write the whole request too, as JSON")
     parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
@@ -176,10 +190,14 @@ def _data_files(group: Group) -> None:
     one.add_argument("--scenarios", nargs="+", metavar=("FILE", "NAME=VALUE"), help=scenarios)
 
 
-def _book_files(parser: argparse.ArgumentParser) -> None:
+def _csv(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--csv", metavar="OUT", help="write the rows for a spreadsheet too, or with - in place of the table"
     )
+
+
+def _book_files(parser: argparse.ArgumentParser) -> None:
+    _csv(parser)
     files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _OPTIONS)
     positions = "members by factors; with --prices, the money in each"
     files.add_argument("--positions", nargs="+", metavar=("FILE", "NAME=VALUE"), help=positions)

@@ -25,7 +25,7 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
         arguments.parser.error(f"give a JSON request as FILE{files}. `msrm examples DIR` has some to start from")
     if arguments.covariance and not (arguments.fit or wants_history(arguments)):
         arguments.parser.error("--covariance goes with --fit gaussian")
-    request = _document(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
+    request = read_request(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
     if arguments.positions or arguments.prices or arguments.scenarios or arguments.fit or wants_history(arguments):
         holder = _object(request, "book") if arguments.kind == "tail_risk" else request
         _add_files(holder, arguments, session)
@@ -141,7 +141,7 @@ def scale_hint(request: dict[str, Any], reply: object, arguments: argparse.Names
     return f"Try --cover 0.99, which sizes the total to that confidence and needs no scale. Without a total, {rescale}"
 
 
-def _document(name: str, session: Session) -> dict[str, Any]:
+def read_request(name: str, session: Session) -> dict[str, Any]:
     if name.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods")):
         message = f"{name} is a table, and FILE is a JSON request. Give it after --positions, --prices or --scenarios."
         raise refusal("", "invalid_json", message, 400)

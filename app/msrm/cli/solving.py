@@ -4,6 +4,7 @@ import argparse
 import gc
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import closing
 from itertools import combinations
 from pathlib import Path
@@ -18,6 +19,7 @@ environment.prepare("warning")
 # The imports make objects that stay, which the collector would otherwise walk again and again.
 gc.disable()
 
+from msrm.cli.explain_request import build_explanation, in_its_files  # noqa: E402
 from msrm.cli.request import build_request, in_users_terms, scale_hint  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
 from msrm.client.encoding import encoded, validated  # noqa: E402
@@ -34,20 +36,23 @@ _FILE_FLAGS = ("positions", "prices", "scenarios", "margins", "groups", "stress"
 
 def run_solve(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
+    explains = arguments.kind == "explanation"
     with closing(Session(arguments.url)) as session:
         try:
-            request = build_request(arguments, session)
+            request = (build_explanation if explains else build_request)(arguments, session)
             reply = session.solve(arguments.kind, request)
         except ProblemError as problem:
             _warn(session)
-            raise in_users_terms(problem, arguments) from None
+            raise in_its_files(problem, arguments) if explains else in_users_terms(problem, arguments) from None
     if arguments.save_request:
         Path(arguments.save_request).write_bytes(encoded(arguments.kind, request) + b"\n")
     if arguments.json:
         _print_json(reply, session)
-    if not arguments.json or arguments.csv or arguments.xlsx:
-        _display(request, reply, session, arguments)
+    shown = not arguments.json or arguments.csv or arguments.xlsx
+    warnings = _display(request, reply, session, arguments) if shown else ()
     _warn(session)
+    for warning in warnings:
+        complain(warning, "warning")
     if hint := scale_hint(request, reply, arguments):
         complain(hint, "hint")
     converged = getattr(getattr(reply, "diagnostics", None), "converged", True)
@@ -86,10 +91,11 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _inputs(arguments: argparse.Namespace) -> list[str]:
     tables = [given[0] for given in map(vars(arguments).get, _FILE_FLAGS) if given]
-    return [arguments.file, *tables] if arguments.file else tables
+    return [*filter(None, (arguments.file, vars(arguments).get("today"))), *tables]
 
 
-def _display(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> None:
+def _display(request: dict[str, Any], reply: Any, session: Session, arguments: argparse.Namespace) -> Sequence[str]:
+    """Gives the warnings of the reply's parts."""
     operation = OPERATIONS[arguments.kind]
     asked = validated(arguments.kind, request)
     display = operation.display(asked, reply)
@@ -107,6 +113,7 @@ def _display(request: dict[str, Any], reply: Any, session: Session, arguments: a
         notes = [each.message for each in session.warnings if each not in reply.warnings]
         source = ", ".join(map(os.path.basename, _inputs(arguments)))
         Path(arguments.xlsx).write_bytes(workbook(display, asked, reply, source, notes))
+    return display.warnings
 
 
 def _print_json(reply: Any, session: Session) -> None:

@@ -14,11 +14,13 @@ from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.common.base import Reply
 from msrm.schemas.default_fund.reply import DefaultFundReply
+from msrm.schemas.explanation.reply import ExplanationReply
 from msrm.schemas.fit.reply import FitReply
 from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
 from msrm.schemas.imports.reply import ImportedPortfolio
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
 from msrm.schemas.tail_risk.reply import TailRiskReply
+from msrm.schemas.valuation.reply import ValuationReply
 from msrm.tables.errors import as_list
 
 Request: TypeAlias = Mapping[str, Any]
@@ -71,6 +73,14 @@ class Calls(ABC):
     def backtest(self, request: Request | None = None, /, **fields: Any) -> BacktestReply:
         """How often a history model's VaR and capital would have been breached: `POST /v1/backtests`."""
         return cast(BacktestReply, self._ask("backtest", request, fields))
+
+    def value(self, request: Request | None = None, /, **fields: Any) -> ValuationReply:
+        """What instruments and holdings are worth, and what they lose in each scenario: `POST /v1/valuations`."""
+        return cast(ValuationReply, self._ask("valuation", request, fields))
+
+    def explain(self, request: Request | None = None, /, **fields: Any) -> ExplanationReply:
+        """Why capital or a default fund changed from `before` to `after`: `POST /v1/explanations`."""
+        return cast(ExplanationReply, self._ask("explanation", request, fields))
 
     def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
         """A portfolio from a CSV file or a workbook, given by its path, as bytes, or open in binary mode."""

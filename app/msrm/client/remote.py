@@ -28,7 +28,17 @@ from msrm.schemas.wire.problem_details import Problem
 
 ReplyT = TypeVar("ReplyT", bound=Reply)
 # A type checker needs these spelled out. A test holds them to OPERATIONS.
-Kind = Literal["allocation", "default_fund", "tail_risk", "loss_probability", "fit", "backtest", "batch"]
+Kind = Literal[
+    "allocation",
+    "default_fund",
+    "tail_risk",
+    "loss_probability",
+    "fit",
+    "backtest",
+    "valuation",
+    "explanation",
+    "batch",
+]
 
 _CONNECT_SECONDS = 10
 # A job is polled at a tenth of its age, within these bounds, so waiting adds about that much to its time.

@@ -1,4 +1,4 @@
-"""What the workbook says of a request: every setting, defaults included, and its matrices."""
+"""What the workbook says of a request: every setting, defaults included."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +12,8 @@ from msrm.schemas.common.described import description
 
 # A longer list is given by its size.
 _LISTED = 100
+# So are these, which have sheets of their own.
+_ON_SHEETS = ("holdings", "instruments", "trades")
 
 
 def settings(request: Schema) -> Sheet:
@@ -24,6 +26,8 @@ def _fields(node: Any, path: str, meaning: str) -> Iterator[list[Cell]]:
         for name, value in node:
             about = description(type(node), name) or (type(node).__doc__ if name == "type" else None)
             yield from _fields(value, f"{path}.{name}".lstrip("."), " ".join((about or "").replace("`", "").split()))
+    elif isinstance(node, list) and (path.endswith(_ON_SHEETS) or (path == "portfolios" and len(node) > _LISTED)):
+        yield [path, f"{len(node):,} {'entry' if len(node) == 1 else 'entries'}", meaning]
     elif isinstance(node, dict) or (isinstance(node, list) and node and isinstance(node[0], BaseModel)):
         for key, value in node.items() if isinstance(node, dict) else enumerate(node):
             yield from _fields(value, f"{path}[{key}]", "")
@@ -44,25 +48,3 @@ def _written(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def matrices(request: Schema) -> Iterator[Sheet]:
-    """The positions and the stress scenarios, of a request that has them."""
-    book: Any = getattr(request, "book", request)
-    if (portfolio := getattr(book, "portfolio", None)) and portfolio.positions:
-        table = _matrix("member", portfolio.names, portfolio.factors or book.model.names, portfolio.positions)
-        yield Sheet("Positions", "Members by factors", [table])
-    if stress := getattr(getattr(book, "size", None), "stress", None):
-        table = _matrix("scenario", stress.labels, stress.names or book.model.names, stress.data)
-        yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
-
-
-def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> SheetTable:
-    named = zip(_named(names or [], noun, len(rows)), rows, strict=True)
-    return SheetTable(
-        [noun.title(), *_named(factors or [], "factor", len(rows[0]))], [[name, *row] for name, row in named]
-    )
-
-
-def _named(names: list[str], noun: str, count: int) -> list[str]:
-    return [names[index] if index < len(names) else f"{noun}_{index + 1}" for index in range(count)]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from msrm.errors import refusal
+from msrm.errors import ProblemError, below, refusal
 from msrm.schemas.allocation.reply import AllocationDiagnostics, AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest, AllocationSolver
 from msrm.schemas.backtest.reply import BacktestReply
@@ -17,6 +17,8 @@ from msrm.schemas.common.base import Reply, Schema
 from msrm.schemas.common.books import OptionsBook
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.default_fund.request import DefaultFundRequest
+from msrm.schemas.explanation.reply import ExplanationReply
+from msrm.schemas.explanation.request import SIDES, ExplanationRequest
 from msrm.schemas.fit.reply import FitReply
 from msrm.schemas.fit.request import FitRequest
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
@@ -29,6 +31,10 @@ from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.tail_risk.books import DeltaGammaBook
 from msrm.schemas.tail_risk.reply import TailRiskReply
 from msrm.schemas.tail_risk.request import TailRiskRequest
+from msrm.schemas.valuation.reply import ValuationReply
+from msrm.schemas.valuation.request import ValuationRequest
+from msrm.schemas.what_if.reply import WhatIf
+from msrm.schemas.what_if.request import TradeSet
 from msrm.schemas.wire.faults import pointer_to, shown
 
 # An amount that is given comes back through a change of units.
@@ -74,6 +80,7 @@ def _allocation(request: AllocationRequest, reply: AllocationReply) -> Iterator[
     names = _members(request.portfolio, request.model)
     yield from _named("/allocations", reply.allocations, names)
     yield from _solver(request.solver, reply.diagnostics)
+    yield from _what_ifs(request.what_if, reply.what_if)
     yield from _history(request.model, reply.history)
     if isinstance(request.measure.total, float) and request.measure.total:
         yield _Echo("/total/value", reply.total.value, request.measure.total)
@@ -90,6 +97,7 @@ def _allocation(request: AllocationRequest, reply: AllocationReply) -> Iterator[
 def _default_fund(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[_Echo]:
     yield from _named("/members", reply.members, _members(request.portfolio, request.model))
     yield from _solver(request.solver, reply.diagnostics)
+    yield from _what_ifs(request.what_if, reply.what_if)
     yield from _history(request.model, reply.history)
     if isinstance(request.margin, float | list):
         given = request.margin if isinstance(request.margin, list) else [request.margin] * len(reply.members)
@@ -154,6 +162,27 @@ def _fit(request: FitRequest, reply: FitReply) -> Iterator[_Echo]:
     yield from _history(request.model, reply.history)
 
 
+def _valuation(request: ValuationRequest, reply: ValuationReply) -> Iterator[_Echo]:
+    yield from _named("/instruments", reply.instruments, [each.name for each in request.portfolio.instruments or ()])
+    rows = max((len(each.losses or ()) for each in reply.members), default=0)
+    for index, member in enumerate(reply.members):
+        yield _length(f"/members/{index}/losses", member.losses or (), rows if request.model else 0)
+
+
+def _explanation(request: ExplanationRequest, reply: ExplanationReply) -> Iterator[_Echo]:
+    try:
+        _, after = map(request.side, SIDES)
+    except ProblemError as problem:
+        raise below("/request", problem) from None
+    names = _members(after.portfolio, after.model, "/request/after")
+    yield _Echo("/kind", reply.kind, request.kind)
+    yield from _named("/members", reply.members[: len(names)], names)
+
+
+def _what_ifs(asked: list[TradeSet] | None, answers: list[WhatIf] | None) -> Iterator[_Echo]:
+    return _named("/what_if", answers or (), [each.name for each in asked or ()])
+
+
 _ECHOES: dict[str, Callable[[Any, Any], Iterator[_Echo]]] = {
     "allocation": _allocation,
     "default_fund": _default_fund,
@@ -161,6 +190,8 @@ _ECHOES: dict[str, Callable[[Any, Any], Iterator[_Echo]]] = {
     "tail_risk": _tail_risk,
     "loss_probability": _loss_probability,
     "fit": _fit,
+    "valuation": _valuation,
+    "explanation": _explanation,
 }
 
 

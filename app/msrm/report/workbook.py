@@ -9,8 +9,9 @@ from pydantic import Field
 
 from msrm import __version__
 from msrm.errors import ProblemError, below
-from msrm.report import inputs
+from msrm.report.books import book_sheets
 from msrm.report.cells import figure_cells, table_cells
+from msrm.report.inputs import settings
 from msrm.report.pairing import require_answer
 from msrm.report.sheets import Sheet, SheetTable
 from msrm.report.xlsx import as_xlsx
@@ -60,12 +61,14 @@ def workbook(display: Display, request: Schema, reply: Any, source: str | None, 
     summary = [*_summary(display, warnings), _lines("Record", [*_sentences(display.method), *_record(reply, source)])]
     sheets = [Sheet("Summary", display.title, [table for table in summary if table.rows])]
     sheets += [Sheet(t.sheet, t.title, [table_cells(t, display.intervals)]) for t in display.tables if t.sheet]
-    return as_xlsx(map(_within_limits, [*sheets, inputs.settings(request), *inputs.matrices(request)]))
+    inputs, taken = display.inputs or request, {sheet.name for sheet in sheets}
+    sheets += [settings(inputs), *(sheet for sheet in book_sheets(inputs) if sheet.name not in taken)]
+    return as_xlsx(map(_within_limits, sheets))
 
 
 def _summary(display: Display, warnings: list[str]) -> Iterator[SheetTable]:
     facts = [part for part in display.body if isinstance(part, Fact)]
-    yield _lines("Verdict", (part for part in display.body if isinstance(part, str)))
+    yield _lines("In short", (part for part in display.body if isinstance(part, str)))
     figures = [*display.figures, *(each for fact in facts for each in fact.figures if each not in display.figures)]
     yield figure_cells("Figure", figures, display.intervals)
     yield from (table_cells(table, display.intervals) for table in display.tables if not table.sheet)

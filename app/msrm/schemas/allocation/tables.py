@@ -9,6 +9,7 @@ from msrm.schemas.common.rules import SizingRule
 from msrm.schemas.display.facts import method_fact, statistic
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals, Table
 from msrm.schemas.models.history_tables import history_parts, resamples
+from msrm.schemas.what_if.tables import what_if_tables, what_if_warnings
 
 _ADEQUACY_TERMS = [
     "In the net loss, one member's gain offsets another's loss. In the gross loss it does not.",
@@ -22,6 +23,7 @@ def display(request: AllocationRequest, reply: AllocationReply) -> Display:
     body = [
         _members(reply),
         *_sensitivities(reply),
+        *what_if_tables(reply.what_if, "Total", "Capital"),
         *_total_rule(request.measure.total),
         *_cover(reply.adequacy),
         loss_fact(request.loss, scaled=request.measure.total is None),
@@ -34,6 +36,7 @@ def display(request: AllocationRequest, reply: AllocationReply) -> Display:
         method=[*split_method(about), *_conditioning(reply)],
         intervals=Intervals(request.solver.confidence, about.interval, resamples(reply.history)),
         terms=[*(_ADEQUACY_TERMS if reply.adequacy else ()), _LAMBDA],
+        warnings=what_if_warnings(reply.what_if),
     )
 
 

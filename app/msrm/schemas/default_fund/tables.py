@@ -10,6 +10,7 @@ from msrm.schemas.default_fund.request import CoverSize, DefaultFundRequest
 from msrm.schemas.display.facts import statistic
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals, Table
 from msrm.schemas.models.history_tables import history_parts, resamples
+from msrm.schemas.what_if.tables import what_if_tables, what_if_warnings
 from msrm.tables.formats.grid import listing
 
 _SIZE = "Size of the fund"
@@ -20,7 +21,8 @@ _TERMS = [
 
 
 def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
-    body = [_members(request, reply), *_size(request, reply), *_driver(request, reply)]
+    tables = [_members(request, reply), *what_if_tables(reply.what_if, "Size", "Contribution")]
+    body = [*tables, *_size(request, reply), *_driver(request, reply), *_stretch(reply)]
     if isinstance(request.margin, MarginRule):
         body.append(Fact("margin", f"{statistic(request.margin)} of each member's own loss"))
     figures = [
@@ -29,6 +31,7 @@ def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
         Figure("Margins", sum(each.margin.value for each in reply.members)),
         Figure("Members at the floor", sum(each.at_floor for each in reply.members), "count"),
     ]
+    figures += [Figure("Stretch", reply.stretch, "rough")] if reply.stretch else []
     return Display(
         "Default fund",
         [*body, loss_fact(request.loss, scaled=False), *history_parts(reply.history)],
@@ -36,6 +39,7 @@ def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
         method=list(split_method(reply.diagnostics)),
         intervals=Intervals(request.solver.confidence, reply.diagnostics.interval, resamples(reply.history)),
         terms=_TERMS,
+        warnings=what_if_warnings(reply.what_if),
     )
 
 
@@ -74,3 +78,13 @@ def _driver(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fa
         yield Fact("driver", f"stress scenario {name}, with the default of {listing(driver.groups)}")
         columns = [Column("Groups that set the size", driver.groups), Column("Uncovered loss", driver.uncovered)]
         yield Table(None, "What sets the size", columns, in_terminal=False)
+
+
+def _stretch(reply: DefaultFundReply) -> Iterator[Fact]:
+    if reply.stretch and reply.split_level:
+        level = f"at the {100 * reply.split_level:g}% level"
+        words = (
+            f"{level} the fund withstands {reply.stretch:,.2f} times today's losses, and is split on losses that large"
+        )
+        unstretched = f"none: {level} today's losses already use the whole fund"
+        yield Fact("stretch", words if reply.stretch > 1 else unstretched)

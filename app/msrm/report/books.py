@@ -1,0 +1,66 @@
+"""The sheets of a request's book: its positions, holdings and instruments, its trades and its stress scenarios."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from msrm.report.sheets import Cell, Sheet, SheetTable
+from msrm.schemas.portfolio.request import Holding, Instrument, MovingQuote
+
+_HOLDING = ["Member", "Instrument", "Quantity"]
+
+
+def book_sheets(request: BaseModel) -> Iterator[Sheet]:
+    """A request that holds two others gives the sheets of each, with its field's name."""
+    yield from _sheets(request, "")
+    for name, part in request:
+        if isinstance(part, BaseModel):
+            yield from _sheets(part, "" if name == "book" else f", {name}")
+
+
+def _sheets(holder: Any, suffix: str) -> Iterator[Sheet]:
+    factors = getattr(getattr(holder, "model", None), "names", None)
+    if portfolio := getattr(holder, "portfolio", None):
+        if portfolio.positions:
+            table = _matrix("member", portfolio.names, portfolio.factors or factors, portfolio.positions)
+            yield Sheet(f"Positions{suffix}", "Members by factors", [table])
+        if portfolio.holdings:
+            table = SheetTable(_HOLDING, list(map(_holding, portfolio.holdings)))
+            yield Sheet(f"Holdings{suffix}", "What each member holds", [table])
+        if portfolio.instruments:
+            yield Sheet(f"Instruments{suffix}", "The terms of each instrument", [_terms(portfolio.instruments)])
+    if rows := [[each.name, *_holding(x)] for each in getattr(holder, "what_if", None) or () for x in each.trades]:
+        yield Sheet(f"Trades{suffix}", "The trades that were tried", [SheetTable(["What if", *_HOLDING], rows)])
+    if stress := getattr(getattr(holder, "size", None), "stress", None):
+        table = _matrix("scenario", stress.labels, stress.names or factors, stress.data)
+        yield Sheet(f"Stress{suffix}", f"Stress scenarios, as {stress.values or 'losses'}", [table])
+
+
+def _holding(holding: Holding) -> list[Cell]:
+    return [holding.member, holding.instrument, holding.quantity]
+
+
+def _terms(instruments: Sequence[Instrument]) -> SheetTable:
+    """A column for each field that some instrument has."""
+    fields = {"name": None, "type": None} | {name: None for each in instruments for name, x in each if x is not None}
+    rows = [[_term(getattr(each, name, None)) for name in fields] for each in instruments]
+    return SheetTable([name.replace("_", " ").capitalize() for name in fields], rows)
+
+
+def _term(value: object) -> Cell:
+    if isinstance(value, MovingQuote):
+        level = "" if value.value is None else f"{value.value:.15g}, with "
+        return level + value.factor + ("" if value.beta == 1 else f" at a beta of {value.beta:.15g}")
+    return value if isinstance(value, int | float | None) else str(value)
+
+
+def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> SheetTable:
+    width = max(map(len, rows))
+    named = zip(_named(names or [], noun, len(rows)), rows, strict=True)
+    cells: list[list[Cell]] = [[name, *map(float, row), *[None] * (width - len(row))] for name, row in named]
+    return SheetTable([noun.title(), *_named(factors or [], "factor", width)], cells)
+
+
+def _named(names: list[str], noun: str, count: int) -> list[str]:
+    return [names[index] if index < len(names) else f"{noun}_{index + 1}" for index in range(count)]
