@@ -11,6 +11,8 @@ import pytest
 from msrm import Client, explain, value
 from msrm.schemas.explanation.reply import Causes, Explained
 from msrm.schemas.explanation.sentence import sentence
+from msrm.schemas.what_if.reply import WhatIf
+from msrm.schemas.what_if.tables import what_if_warnings
 from service_tests.cli.running import msrm
 from service_tests.processes import EXAMPLES
 from service_tests.report.test_workbook import by_label, column, written
@@ -158,3 +160,10 @@ def test_a_stretch_is_said_in_words(tmp_path):
     assert f"at the 99.5% level the fund withstands {stretch:.2f} times today's losses" in msrm(*arguments).out
     assert "already use the whole fund" in msrm(*arguments, "--size", 1).out
     assert "--split-level: " in msrm(*arguments[:-1], 99).err
+
+
+def test_a_warning_that_many_sets_share_is_given_once():
+    caveats = [[{"code": "thin", "message": f"It is {size}."}] for size in range(50)]
+    fields = {"total": None, "members": [], "converged": True, "errors": []}
+    (warning,) = what_if_warnings([WhatIf(name=f"s{n}", warnings=each, **fields) for n, each in enumerate(caveats)])
+    assert re.fullmatch(r"What if 's0' \(and likewise 's1', .* more\): It is 0\.", warning)

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from msrm.report import workbook
-from msrm.report.sheets import Sheet, SheetTable
+from msrm.report.sheets import Sheet, SheetTable, exact
 from msrm.report.xlsx import as_xlsx
 from service_tests.report.test_workbook import sheets
 
@@ -41,6 +41,11 @@ def test_rows_that_wrap_are_taller_and_a_wide_sheet_is_not_shrunk_to_fit():
 def test_a_long_note_goes_on_in_the_rows_below():
     lines = [row[0] for row in sheets(as_xlsx(SHEETS[:1]))["Summary"]]
     assert " ".join(lines).endswith(" ".join(NOTES))
+
+
+def test_a_users_own_numbers_keep_their_digits():
+    formats = [exact(number).number_format for number in (4_700.0, 1.25, 0.1 + 0.2, -0.0425)]
+    assert formats == ["#,##0", "#,##0.00", "#,##0.0", "#,##0.0000"]
 
 
 def test_ten_years_of_200_members_are_not_left_out():

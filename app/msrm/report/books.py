@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from msrm.report.sheets import Cell, Sheet, SheetTable
+from msrm.report.sheets import Cell, Sheet, SheetTable, exact
 from msrm.schemas.portfolio.request import Holding, Instrument, MovingQuote
 
 _HOLDING = ["Member", "Instrument", "Quantity"]
@@ -13,32 +13,33 @@ _HOLDING = ["Member", "Instrument", "Quantity"]
 
 def book_sheets(request: BaseModel) -> Iterator[Sheet]:
     """A request that holds two others gives the sheets of each, with its field's name."""
-    yield from _sheets(request, "")
+    yield from _sheets(request)
     for name, part in request:
         if isinstance(part, BaseModel):
-            yield from _sheets(part, "" if name == "book" else f", {name}")
+            side = "" if name == "book" else f", {name}"
+            yield from (Sheet(each.name + side, each.title + side, each.tables) for each in _sheets(part))
 
 
-def _sheets(holder: Any, suffix: str) -> Iterator[Sheet]:
+def _sheets(holder: Any) -> Iterator[Sheet]:
     factors = getattr(getattr(holder, "model", None), "names", None)
     if portfolio := getattr(holder, "portfolio", None):
         if portfolio.positions:
             table = _matrix("member", portfolio.names, portfolio.factors or factors, portfolio.positions)
-            yield Sheet(f"Positions{suffix}", "Members by factors", [table])
+            yield Sheet("Positions", "Members by factors", [table])
         if portfolio.holdings:
             table = SheetTable(_HOLDING, list(map(_holding, portfolio.holdings)))
-            yield Sheet(f"Holdings{suffix}", "What each member holds", [table])
+            yield Sheet("Holdings", "What each member holds", [table])
         if portfolio.instruments:
-            yield Sheet(f"Instruments{suffix}", "The terms of each instrument", [_terms(portfolio.instruments)])
+            yield Sheet("Instruments", "The terms of each instrument", [_terms(portfolio.instruments)])
     if rows := [[each.name, *_holding(x)] for each in getattr(holder, "what_if", None) or () for x in each.trades]:
-        yield Sheet(f"Trades{suffix}", "The trades that were tried", [SheetTable(["What if", *_HOLDING], rows)])
+        yield Sheet("Trades", "The trades that were tried", [SheetTable(["What if", *_HOLDING], rows)])
     if stress := getattr(getattr(holder, "size", None), "stress", None):
         table = _matrix("scenario", stress.labels, stress.names or factors, stress.data)
-        yield Sheet(f"Stress{suffix}", f"Stress scenarios, as {stress.values or 'losses'}", [table])
+        yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
 
 
 def _holding(holding: Holding) -> list[Cell]:
-    return [holding.member, holding.instrument, holding.quantity]
+    return [holding.member, holding.instrument, exact(holding.quantity)]
 
 
 def _terms(instruments: Sequence[Instrument]) -> SheetTable:
@@ -52,7 +53,7 @@ def _term(value: object) -> Cell:
     if isinstance(value, MovingQuote):
         level = "" if value.value is None else f"{value.value:.15g}, with "
         return level + value.factor + ("" if value.beta == 1 else f" at a beta of {value.beta:.15g}")
-    return value if isinstance(value, int | float | None) else str(value)
+    return exact(value) if isinstance(value, int | float) else None if value is None else str(value)
 
 
 def _matrix(noun: str, names: list[str] | None, factors: list[str] | None, rows: list[list[float]]) -> SheetTable:

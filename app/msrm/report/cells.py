@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from msrm.report.sheets import EXPONENT, Cell, Formatted, SheetTable, number_format, signed
+from msrm.report.sheets import EXPONENT, Cell, Formatted, SheetTable, exact, number_format, signed
 from msrm.schemas.common.base import Estimate
 from msrm.schemas.display.parts import Figure, Intervals, Style, Table, Value
 
@@ -43,6 +43,8 @@ def _cells(value: Value, style: Style, ends: int, beside: float = 0) -> list[Cel
 
 
 def _cell(value: str | float | None, style: Style, beside: float = 0) -> Cell:
+    if style == "exact" and isinstance(value, float):
+        return exact(value)
     if style == "change" and isinstance(value, float):
         return signed(value, beside)
     if style == "bound" and isinstance(value, float):

@@ -63,6 +63,14 @@ def number_format(value: float, typical: float = 0) -> str:
     return f"#,##0.{'0' * _decimals(size)}".rstrip(".") if 1e-6 < size < 1e15 else EXPONENT
 
 
+def exact(value: float) -> Formatted:
+    """With its own digits, up to ten, as for a strike of 1.25 beside one of 4,700."""
+    if not 1e-4 <= abs(value) < 1e10:
+        return Formatted(value, number_format(value))
+    decimals = len(f"{value:.10g}".partition(".")[2])
+    return Formatted(value, f"#,##0.{'0' * decimals}".rstrip("."))
+
+
 def signed(change: float, beside: float) -> Formatted:
     """With two more decimals than the amounts that it is a change in. What those would hide is shown as 0."""
     size = max(abs(change), beside) / 100

@@ -32,7 +32,8 @@ def sentence(subject: str, found: Explained, words: Mapping[str, str]) -> str:
     moved = f"{'rose' if net > 0 else 'fell'} by {written(abs(net))}{' %' * relative}" if net else "hardly changed"
     # A cause counts in the direction of the change, so that the parts add up to the figure before them.
     sign = -1 if net < 0 else 1
-    ordered = sorted(((sign * units, name) for name, units in parts.items() if units), reverse=True)
+    ordered = [(sign * units, name) for name, units in parts.items() if units]
+    ordered.sort(key=lambda part: (part[0] < 0, -abs(part[0])))
     if len(ordered) == 1:
         told = f", {'all' if len(causes) == 1 else 'nearly all'} of it from {ordered[0][1]}"
     else:

@@ -37,11 +37,22 @@ def display(request: ExplanationRequest, reply: ExplanationReply) -> Display:
     return Display(
         f"Why the {'default fund' if fund else 'capital'} changed",
         [*_lead(reply, fund), *tables],
-        figures=[Figure(each.label, each.value) for each in tables[0].total_figures()],
+        figures=_figures(reply),
         method=[Fact("method", f"{about.solves} mixes of the two requests, {outcome}, {about.seconds:.2g} s")],
         terms=_TERMS,
         inputs=request.model_copy(update={name: request.side(name) for name in SIDES}),
     )
+
+
+def _figures(reply: ExplanationReply) -> list[Figure]:
+    total = reply.total
+    figures = [
+        Figure("Before", total.before),
+        Figure("After", total.after),
+        Figure("Change", total.after - total.before),
+    ]
+    figures += [Figure(f"From {_CAUSES[name][1].format(reply.member)}", x) for name, x in total.causes if x is not None]
+    return [*figures, Figure("Error bound", total.error_bound, "bound")]
 
 
 def _lead(reply: ExplanationReply, fund: bool) -> Iterator[str]:

@@ -49,8 +49,8 @@ def _members(reply: ValuationReply, total: float) -> Table:
 
 def _units(instruments: list[InstrumentValue | None]) -> list[Column]:
     return [
-        Column("Unit value", [each.value if each else None for each in instruments], csv="unit_value"),
-        Column("Volatility", [each.volatility if each else None for each in instruments], "rough", csv="volatility"),
+        Column("Unit value", [each.value if each else None for each in instruments], "exact", csv="unit_value"),
+        Column("Volatility", [each.volatility if each else None for each in instruments], "exact", csv="volatility"),
     ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msrm.schemas.display.parts import Column, Table
 from msrm.schemas.what_if.reply import MemberChanged, WhatIf
+from msrm.tables.formats.grid import listing
 
 # A terminal lists the members of one set, or of several that have at most so many in all.
 _TERMINAL_ROWS = 60
@@ -18,10 +19,15 @@ def what_if_tables(sets: list[WhatIf] | None, total: str, amount: str) -> Iterat
 
 
 def what_if_warnings(sets: list[WhatIf] | None) -> list[str]:
-    warnings = []
+    """Why each set that failed did so. A warning that many sets share is given once."""
+    warnings, by_code = [], dict[str, dict[str, str]]()
     for each in sets or ():
         warnings += [f"What if {each.name!r} has no answer: {fault.message}" for fault in each.errors]
-        warnings += [f"What if {each.name!r}: {caveat.message}" for caveat in each.warnings]
+        for caveat in each.warnings:
+            by_code.setdefault(caveat.code, {})[each.name] = caveat.message
+    for (name, message), *others in (messages.items() for messages in by_code.values()):
+        alike = f" (and likewise {listing(other for other, _ in others)})" if others else ""
+        warnings.append(f"What if {name!r}{alike}: {message}")
     return warnings
 
 
