@@ -7,7 +7,7 @@ _PUBLIC = {
     "api.asgi": "create_app",
     "client.errors": "JobCancelledError JobTimeoutError UnreachableError",
     "client.local": "allocate default_fund tail_risk loss_probability fit backtest value explain "
-    "import_positions import_matrix import_scenarios",
+    "import_positions import_holdings import_trades import_matrix import_scenarios join_imports",
     "client.remote": "Client",
     "errors": "Fault MsrmError ProblemError",
     "schemas.allocation.reply": "AllocationReply",
@@ -16,7 +16,7 @@ _PUBLIC = {
     "schemas.default_fund.reply": "DefaultFundReply",
     "schemas.explanation.reply": "ExplanationReply",
     "schemas.fit.reply": "FitReply",
-    "schemas.imports": "MatrixReply PositionsReply ScenariosReply",
+    "schemas.imports": "HoldingsReply JoinReply MatrixReply PositionsReply ScenariosReply TradesReply",
     "schemas.jobs.reply": "BatchReply Job JobProgress JobSummary",
     "schemas.loss_probability.reply": "LossProbabilityReply",
     "schemas.tail_risk.reply": "TailRiskReply",

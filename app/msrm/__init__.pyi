@@ -7,9 +7,12 @@ from msrm.client.local import backtest as backtest
 from msrm.client.local import default_fund as default_fund
 from msrm.client.local import explain as explain
 from msrm.client.local import fit as fit
+from msrm.client.local import import_holdings as import_holdings
 from msrm.client.local import import_matrix as import_matrix
 from msrm.client.local import import_positions as import_positions
 from msrm.client.local import import_scenarios as import_scenarios
+from msrm.client.local import import_trades as import_trades
+from msrm.client.local import join_imports as join_imports
 from msrm.client.local import loss_probability as loss_probability
 from msrm.client.local import tail_risk as tail_risk
 from msrm.client.local import value as value
@@ -23,9 +26,12 @@ from msrm.schemas.common.base import Estimate as Estimate
 from msrm.schemas.default_fund.reply import DefaultFundReply as DefaultFundReply
 from msrm.schemas.explanation.reply import ExplanationReply as ExplanationReply
 from msrm.schemas.fit.reply import FitReply as FitReply
+from msrm.schemas.imports import HoldingsReply as HoldingsReply
+from msrm.schemas.imports import JoinReply as JoinReply
 from msrm.schemas.imports import MatrixReply as MatrixReply
 from msrm.schemas.imports import PositionsReply as PositionsReply
 from msrm.schemas.imports import ScenariosReply as ScenariosReply
+from msrm.schemas.imports import TradesReply as TradesReply
 from msrm.schemas.jobs.reply import BatchReply as BatchReply
 from msrm.schemas.jobs.reply import Job as Job
 from msrm.schemas.jobs.reply import JobProgress as JobProgress

@@ -155,7 +155,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
         (["allocate", *FILES, "sheet"], "NAME=VALUE"),
         (["allocate", *FILES, "ignore=Oil"], f"'Oil' has no entry of its own in {PRICES}"),
         (["allocate", *FILES, "decimal=dot"], "prices.csv: decimal: "),
-        (["allocate", "--positions", "-", "--prices", "-"], "empty"),
+        (["allocate", "--positions", "-", "--prices", "-"], "Only one file"),
         (["tail-risk", DESKS], "/book"),
         (["import", "matrix", POSITIONS], "same names"),
     ],

@@ -15,6 +15,8 @@ CALLS |= dict.fromkeys(["import_positions", "import_matrix", "import_scenarios"]
 CALLS |= {"default_fund": SOLVE}
 CALLS |= {"backtest": SOLVE}
 CALLS |= {"value": SOLVE, "explain": SOLVE}
+CALLS |= dict.fromkeys(["import_holdings", "import_trades"], IMPORT)
+CALLS |= {"join_imports": "(*, positions=(), holdings=(), scenarios=(), stress=(), trades=())"}
 JOBS = {
     "submit": "(kind, request, *, idempotency_key=None)",
     "wait": "(job, *, timeout=None, on_progress=None)",
@@ -31,6 +33,7 @@ REPLIES += ["DefaultFundReply"]
 REPLIES += ["BacktestReply"]
 REPLIES += ["ValuationReply", "ExplanationReply"]
 PARTS = ["PositionsReply", "MatrixReply", "ScenariosReply", "Estimate", "Fault", "Job", "JobProgress", "JobSummary"]
+PARTS += ["HoldingsReply", "TradesReply", "JoinReply"]
 
 
 def signature(function):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from msrm import __version__
 from msrm.cli import commands, serve, worker
+from msrm.cli.parser import Parser
 from msrm.cli.terminal import Exit, complain, explain
 from msrm.errors import MsrmError, ProblemError
 from msrm.workers.environment import ensure_compile_cache
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="msrm",
         description="Multivariate shortfall risk: how much capital each member of a system should hold.",
         epilog="To start: msrm examples demo && msrm allocate demo/allocation-desks.json",

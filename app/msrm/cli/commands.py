@@ -10,9 +10,12 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Group: TypeAlias = "argparse._ActionsContainer"
 
 _OPTIONS = (
-    "A file may be followed by options as NAME=VALUE, such as sheet=Book, decimal=comma, missing=drop, or member=, "
-    "factor= and quantity= for the columns of one position a row. A refusal says which one is needed."
+    "A file may be followed by options as NAME=VALUE, such as sheet=Book, decimal=comma, missing=drop or "
+    "where=Desk:Rates. A refusal says which one is needed."
 )
+_JOINED = f"{_OPTIONS} A flag may be repeated: its files are joined by member, or by date."
+_FILE: dict[str, Any] = {"nargs": "+", "metavar": ("FILE", "NAME=VALUE")}
+_FILES: dict[str, Any] = _FILE | {"action": "append"}
 _EXITS = "Exit status: 0 done, 1 failed, 2 input refused, 3 the tolerance was not met, 130 interrupted."
 
 
@@ -39,13 +42,13 @@ def add_to(commands: Commands) -> None:
     _accuracy(parser, "rmse", "the root mean square error")
 
     parser = _solver(commands, "fit", "fit", "fit a model to prices or scenarios")
-    _data_files(parser.add_argument_group("from a file, in place of FILE", _OPTIONS))
+    _data_files(parser.add_argument_group("from a file, in place of FILE", _JOINED))
     _field(parser, "/family", "gaussian, nig, or another family of the API", str)
     _field(parser, "/covariance", "of a Gaussian (sample)", str, choices=("sample", "shrunk"))
     _history(parser)
 
-    parser = _command(commands, "import", "read a CSV file or a workbook into a part of a request", "run_import")
-    parser.add_argument("kind", choices=("positions", "matrix", "scenarios"))
+    parser = _command(commands, "import", "read a file into a part of a request", "run_import")
+    parser.add_argument("kind", choices=("positions", "holdings", "trades", "matrix", "scenarios"))
     parser.add_argument("file", metavar="FILE", help="the file, or - for standard input")
     parser.add_argument("options", nargs="*", metavar="NAME=VALUE", default=[], help=_OPTIONS)
 
@@ -57,6 +60,7 @@ def add_to(commands: Commands) -> None:
 
 def _allocate(parser: argparse.ArgumentParser) -> None:
     _book_files(parser)
+    _what_if(parser)
     cover = "say how often the capital would be exceeded (in the table, unless turned off)"
     _total(parser).add_argument(
         "--adequacy", dest="/adequacy", action=argparse.BooleanOptionalAction, default=argparse.SUPPRESS, help=cover
@@ -112,23 +116,25 @@ def _measure(parser: argparse.ArgumentParser) -> None:
 
 def _default_fund(parser: argparse.ArgumentParser) -> None:
     _book_files(parser)
-    file: dict[str, Any] = {"nargs": "+", "metavar": ("FILE", "NAME=VALUE")}
+    _what_if(parser)
     margins = parser.add_argument_group("margins", "From files, the default is each member's VaR at 0.99.")
     either = margins.add_mutually_exclusive_group()
     either.add_argument(
-        "--margins", help="a member and its margin in each row; member= and column= name the two", **file
+        "--margins", help="a member and its margin in each row; member= and column= name the two", **_FILE
     )
     _field(either, "/margin", "one amount for all, or a list as 1,2,3", _numbers)
     _field(either, "/margin/level", "the confidence of each member's own loss", flag="--margin-level")
     _field(margins, "/margin/statistic", "var or cvar (var)", str, flag="--margin-statistic")
     size = parser.add_argument_group("size", "Give one of --stress, --level and --size.")
     either = size.add_mutually_exclusive_group()
-    either.add_argument("--stress", help="cover the worst of these, followed by values=gains or values=losses", **file)
+    either.add_argument(
+        "--stress", help="cover the worst of these, followed by values=gains or values=losses", **_FILES
+    )
     _field(either, "/size/level", "cover the VaR at this level, under the model")
     _field(either, "/size", "an amount of money")
     _field(size, "/size/cover", "how many groups default together (2)", int)
     _field(size, "/size/buffer", "the share that is added, such as 0.1 (0)")
-    size.add_argument("--groups", help="a member and its group of affiliates in each row", **file)
+    size.add_argument("--groups", help="a member and its group of affiliates in each row", **_FILE)
     split = parser.add_argument_group("contributions")
     _field(split, "/floor", "the least: one amount for all, or a list (0)", _numbers)
     _field(split, "/split_level", "split on losses that are stretched until the fund just covers them at this level")
@@ -179,15 +185,19 @@ def _solver(commands: Commands, name: str, kind: str, summary: str, file: bool =
     parser.add_argument("--xlsx", metavar="OUT", help="write a workbook too, with the inputs, assumptions and warnings")
     parser.add_argument("--save-request", metavar="OUT", help="write the whole request too, as JSON")
     parser.set_defaults(kind=kind, positions=None, prices=None, scenarios=None, fit=None, covariance=None, csv=None)
-    parser.set_defaults(margins=None, groups=None, stress=None)
+    parser.set_defaults(margins=None, groups=None, stress=None, holdings=None, currency=None, what_if=None)
     return parser
 
 
 def _data_files(group: Group) -> None:
-    one = group.add_mutually_exclusive_group()
-    one.add_argument("--prices", nargs="+", metavar=("FILE", "NAME=VALUE"), help="a history of prices")
+    group.add_argument("--prices", help="a history of prices", **_FILES)
     scenarios = "scenarios, followed by values=gains (P&L, returns) or values=losses"
-    one.add_argument("--scenarios", nargs="+", metavar=("FILE", "NAME=VALUE"), help=scenarios)
+    group.add_argument("--scenarios", help=scenarios, **_FILES)
+
+
+def _what_if(parser: argparse.ArgumentParser) -> None:
+    trades = "trades to try, laid out as holdings or positions; a column headed Set parts them into sets"
+    parser.add_argument("--what-if", help=trades, **_FILES)
 
 
 def _csv(parser: argparse.ArgumentParser) -> None:
@@ -198,9 +208,12 @@ def _csv(parser: argparse.ArgumentParser) -> None:
 
 def _book_files(parser: argparse.ArgumentParser) -> None:
     _csv(parser)
-    files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _OPTIONS)
+    files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _JOINED)
     positions = "members by factors; with --prices, the money in each"
-    files.add_argument("--positions", nargs="+", metavar=("FILE", "NAME=VALUE"), help=positions)
+    files.add_argument("--positions", help=positions, **_FILES)
+    holdings = "shares, futures and options, one holding a row; the last of --prices are today's market"
+    files.add_argument("--holdings", help=holdings, **_FILES)
+    files.add_argument("--currency", metavar="CODE", help="report holdings in this one, at the rates among the prices")
     _data_files(files)
     model = files.add_mutually_exclusive_group()
     model.add_argument(

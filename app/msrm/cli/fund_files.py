@@ -1,17 +1,16 @@
-"""The margins, groups and stress scenarios of a default fund, from their files."""
+"""The margins and groups of a default fund, from their files."""
 
 import argparse
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from msrm.cli.book_files import read_data
 from msrm.cli.session import Session, as_query, from_file
 from msrm.errors import ProblemError, refusal
 from msrm.schemas.common.base import Name, caveats
 from msrm.schemas.imports.options import FileOptions
 from msrm.schemas.imports.translate import file_refusals
 from msrm.schemas.wire.parsing import parse_query
-from msrm.tables.cells.labels import NameIndex
+from msrm.tables.cells.labels import NameIndex, group
 from msrm.tables.formats.grid import listing
 from msrm.tables.members import read_groups, read_margins
 from msrm.tables.reading import ReadOptions
@@ -25,15 +24,11 @@ class _MemberFileOptions(FileOptions):
 
 
 def add_fund_files(request: dict[str, Any], arguments: argparse.Namespace, session: Session) -> None:
-    """With stress scenarios, the request's `size` must already be an object."""
     if arguments.margins:
         margins = _read(read_margins, arguments.margins, session)
         request["margin"] = _in_order(margins, request, arguments.margins[0])
     if arguments.groups:
         request["groups"] = _read(read_groups, arguments.groups, session)
-    if arguments.stress:
-        request["size"].pop("level", None)
-        request["size"]["stress"] = read_data(session, arguments.stress, "--stress", request.get("portfolio")).model
 
 
 def _read(
@@ -53,9 +48,10 @@ def _read(
 
 def _in_order(margins: dict[str, float], request: dict[str, Any], file: str) -> list[float]:
     portfolio = dict(request.get("portfolio") or {})
-    names = portfolio.get("names") or (
-        None if portfolio.get("positions") else dict(request.get("model") or {}).get("names")
-    )
+    holdings = portfolio["holdings"] if isinstance(portfolio.get("holdings"), list) else []
+    holders = group([str(each.get("member")) for each in holdings if isinstance(each, dict)])[0]
+    own = None if portfolio.get("positions") else dict(request.get("model") or {}).get("names")
+    names = portfolio.get("names") or holders or own
     if not names:
         raise refusal(file, "unknown_name", "Margins are matched to members by name, and the members have no names.")
     known, amounts = NameIndex(list(margins)), list(margins.values())

@@ -4,18 +4,18 @@ import argparse
 from functools import reduce
 from typing import Any
 
-from msrm.cli.book_files import read_book
+from msrm.cli.book_files import read_files
 from msrm.cli.fund_files import add_fund_files
-from msrm.cli.history_flags import as_history, history_origins, wants_history
+from msrm.cli.history_flags import as_history, wants_history
+from msrm.cli.origins import ALLOCATION_PARTS, FILE_FLAGS, flag_names
 from msrm.cli.session import Session
 from msrm.errors import Fault, ProblemError, refusal
 from msrm.schemas.allocation.reply import AllocationReply
+from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.wire.parsing import load
 
 _DEFAULT_LEVEL = 0.975
 _DEFAULT_MARGIN_LEVEL = _DEFAULT_BACKTEST_LEVEL = 0.99
-# The parts of an allocation, which a backtest keeps below `allocation`.
-_ALLOCATION_PARTS = ("/loss/", "/measure/", "/solver/")
 _DEFAULT_LOSS = {"type": "qpc", "alpha": 1}
 
 
@@ -26,16 +26,25 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
     if arguments.covariance and not (arguments.fit or wants_history(arguments)):
         arguments.parser.error("--covariance goes with --fit gaussian")
     request = read_request(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
-    if arguments.positions or arguments.prices or arguments.scenarios or arguments.fit or wants_history(arguments):
+    if arguments.currency and not (arguments.holdings or arguments.what_if):
+        arguments.parser.error(
+            "--currency converts --holdings. Positions are money, and must be in one currency already"
+        )
+    stress = None
+    if any(vars(arguments)[flag] for flag in FILE_FLAGS) or arguments.fit or wants_history(arguments):
         holder = _object(request, "book") if arguments.kind == "tail_risk" else request
-        _add_files(holder, arguments, session)
+        stress = _add_files(holder, arguments, session)
     flags = {pointer: value for pointer, value in vars(arguments).items() if pointer.startswith("/")}
     if arguments.kind == "default_fund":
         _add_fund(request, flags, arguments, session)
+        if stress:
+            request["size"] = {name: value for name, value in request["size"].items() if name != "level"} | {
+                "stress": stress
+            }
     if arguments.kind == "allocation":
         _prepare_allocation(request, flags, arguments)
     if arguments.kind == "backtest":
-        own = {pointer: flags.pop(pointer) for pointer in list(flags) if pointer.startswith(_ALLOCATION_PARTS)}
+        own = {pointer: flags.pop(pointer) for pointer in list(flags) if pointer.startswith(ALLOCATION_PARTS)}
         if own or arguments.allocate:
             allocation = _object(request, "allocation")
             allocation.setdefault("loss", dict(_DEFAULT_LOSS))
@@ -90,42 +99,10 @@ def _make_room(
     """For a field that is an amount or a rule. A flag of the rule replaces a file's amount."""
     if of_the_rule := [flag for flag in flags if flag.startswith(f"{pointer}/")]:
         if pointer in flags:
-            names = _flag_names(arguments)
+            names = flag_names(arguments)
             arguments.parser.error(f"{names[of_the_rule[0]]} is part of a rule, and {names[pointer]} gives an amount")
         if not isinstance(holder.get(name), dict):
             holder.pop(name, None)
-
-
-def _flag_names(arguments: argparse.Namespace) -> dict[str, str]:
-    return {action.dest: action.option_strings[0] for action in arguments.parser._actions if action.dest[0] == "/"}
-
-
-def in_users_terms(problem: ProblemError, arguments: argparse.Namespace) -> ProblemError:
-    """Point at the flag or the file that a part of the request came from."""
-    origins = {at: flag for at, flag in _flag_names(arguments).items() if at in arguments or not arguments.file}
-    if "/measure/total/level" in arguments:
-        origins["/measure/total"] = "--cover"
-    for at, given in (
-        ("/margin", arguments.margins),
-        ("/groups", arguments.groups),
-        ("/size/stress", arguments.stress),
-    ):
-        origins |= {at: given[0]} if given else {}
-    book = "/book" if arguments.kind == "tail_risk" else ""
-    for part, given in (("portfolio", arguments.positions), ("model", arguments.prices or arguments.scenarios)):
-        origins |= {f"{book}/{part}": given[0]} if given else {}
-    origins |= history_origins(arguments, f"{book}/model")
-    if arguments.kind == "backtest":
-        origins |= {f"/allocation{at}": flag for at, flag in origins.items() if at.startswith(_ALLOCATION_PARTS)}
-    faults = []
-    for fault in problem.faults:
-        nearest = max((at for at in origins if f"{fault.pointer}/".startswith(f"{at}/")), key=len, default=None)
-        origin = origins[nearest] if nearest else fault.pointer
-        message = fault.message
-        if data := arguments.prices or arguments.scenarios:
-            message = message.replace("`model.names`", data[0])
-        faults.append(Fault(origin, fault.code, message))
-    return ProblemError(faults, problem.status)
 
 
 def scale_hint(request: dict[str, Any], reply: object, arguments: argparse.Namespace) -> str | None:
@@ -142,7 +119,7 @@ def scale_hint(request: dict[str, Any], reply: object, arguments: argparse.Names
 
 
 def read_request(name: str, session: Session) -> dict[str, Any]:
-    if name.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods")):
+    if name.lower().endswith((".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet", ".gz", ".zip")):
         message = f"{name} is a table, and FILE is a JSON request. Give it after --positions, --prices or --scenarios."
         raise refusal("", "invalid_json", message, 400)
     document = load(session.content(name))
@@ -169,20 +146,42 @@ def _object(holder: dict[str, Any], name: str) -> dict[str, Any]:
     return found
 
 
-def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: Session) -> None:
+def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: Session) -> object:
+    """Gives the stress scenarios, if there are any."""
     if arguments.kind == "tail_risk":
         holder.setdefault("type", "linear")
-    data = arguments.prices or arguments.scenarios
-    book, scenarios = read_book(session, arguments.positions, data, bool(arguments.prices), holder.get("portfolio"))
-    if book:
-        holder["portfolio"] = book.portfolio
-    if scenarios:
-        holder["model"] = scenarios.model
+    own = holder.get("portfolio")
+    joined = read_files(arguments, session, own)
+    session.origins = joined.origins
+    if joined.portfolio:
+        # A request's own market serves holdings that come without prices, and says how many days pass.
+        market = own.get("market") if isinstance(own, dict) and arguments.holdings else None
+        holder["portfolio"] = _in_market(joined.portfolio, market)
+        holder.pop("portfolios", None)
+        if joined.portfolios and arguments.kind == "backtest":
+            del holder["portfolio"]
+            holder["portfolios"] = [
+                {"from": e.start, "portfolio": _in_market(e.portfolio, market)} for e in joined.portfolios
+            ]
+    if joined.model:
+        holder["model"] = joined.model
+    if joined.what_if:
+        holder["what_if"] = joined.what_if
     if wants_history(arguments):
-        holder["model"] = as_history(holder.get("model"), scenarios.dates if scenarios else None, arguments)
+        if unread := [each.message for each in session.warnings if each.code == "dates_unread"]:
+            raise refusal("", "not_a_date", f"A history needs its rows in order of time. {unread[0]}")
+        holder["model"] = as_history(holder.get("model"), joined.dates, arguments)
     elif arguments.fit:
         fit = {"model": holder.get("model"), "family": arguments.fit, "covariance": arguments.covariance or "sample"}
         try:
             holder["model"] = session.solve("fit", fit).model
         except ProblemError as problem:
             raise ProblemError((Fault("--fit", f.code, f.message) for f in problem.faults), problem.status) from None
+    return joined.stress
+
+
+def _in_market(portfolio: Portfolio, market: object) -> dict[str, Any]:
+    fields = {name: value for name, value in portfolio if value is not None}
+    if isinstance(market, dict):
+        fields["market"] = market | (portfolio.market.model_dump(exclude={"days"}) if portfolio.market else {})
+    return fields

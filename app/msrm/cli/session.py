@@ -18,6 +18,8 @@ from msrm.schemas.jobs.progress import ProgressMeter
 
 # Proxies commonly refuse a request line of 8 kB. A file whose options are longer is read here, with the same result.
 _LONGEST_QUERY = 7_000
+# Options that may be repeated, since each gives a list.
+_LISTS = ("where", "ignore", "absolute", "rename")
 
 
 class Session:
@@ -28,6 +30,8 @@ class Session:
         self._client = msrm.Client(url) if url else None
         self._stdin_read = False
         self.warnings: list[Caveat] = []
+        # The file and the row that each instrument of the request came from.
+        self.origins: list[str] = []
 
     def close(self) -> None:
         if self._client:
@@ -78,7 +82,9 @@ def as_query(name: str, options: Sequence[str]) -> list[tuple[str, str]]:
         if "=" not in option:
             message = f"{option!r} follows {name}, and is not NAME=VALUE. A JSON request goes before the flags."
             raise refusal("", "invalid_argument", message)
-    return [(option.partition("=")[0], option.partition("=")[2]) for option in options]
+    query = [(option.partition("=")[0], option.partition("=")[2]) for option in options]
+    lists = {key: ",".join(value for each, value in query if each == key) for key, _ in query if key in _LISTS}
+    return [(key, lists.get(key, value)) for key, value in query]
 
 
 def from_file(name: str, problem: ProblemError) -> ProblemError:

@@ -20,7 +20,8 @@ environment.prepare("warning")
 gc.disable()
 
 from msrm.cli.explain_request import build_explanation, in_its_files  # noqa: E402
-from msrm.cli.request import build_request, in_users_terms, scale_hint  # noqa: E402
+from msrm.cli.origins import FILE_FLAGS, file_names, in_users_terms  # noqa: E402
+from msrm.cli.request import build_request, scale_hint  # noqa: E402
 from msrm.cli.session import Session  # noqa: E402
 from msrm.client.encoding import encoded, validated  # noqa: E402
 from msrm.report.csv_file import as_csv  # noqa: E402
@@ -30,8 +31,6 @@ from msrm.schemas.operations import OPERATIONS  # noqa: E402
 
 gc.freeze()
 gc.enable()
-
-_FILE_FLAGS = ("positions", "prices", "scenarios", "margins", "groups", "stress")
 
 
 def run_solve(arguments: argparse.Namespace) -> int:
@@ -43,7 +42,9 @@ def run_solve(arguments: argparse.Namespace) -> int:
             reply = session.solve(arguments.kind, request)
         except ProblemError as problem:
             _warn(session)
-            raise in_its_files(problem, arguments) if explains else in_users_terms(problem, arguments) from None
+            raise (
+                in_its_files(problem, arguments) if explains else in_users_terms(problem, arguments, session)
+            ) from None
     if arguments.save_request:
         Path(arguments.save_request).write_bytes(encoded(arguments.kind, request) + b"\n")
     if arguments.json:
@@ -90,7 +91,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _inputs(arguments: argparse.Namespace) -> list[str]:
-    tables = [given[0] for given in map(vars(arguments).get, _FILE_FLAGS) if given]
+    tables = [name for flag in FILE_FLAGS for name in file_names(arguments, flag)]
     return [*filter(None, (arguments.file, vars(arguments).get("today"))), *tables]
 
 

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias, cast
+from typing import Any, BinaryIO, TypeAlias, TypeVar, cast
 
 import numpy as np
+from pydantic import BaseModel
+from pydantic_core import to_json
 
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.backtest.reply import BacktestReply
@@ -16,20 +18,37 @@ from msrm.schemas.common.base import Reply
 from msrm.schemas.default_fund.reply import DefaultFundReply
 from msrm.schemas.explanation.reply import ExplanationReply
 from msrm.schemas.fit.reply import FitReply
-from msrm.schemas.imports import MatrixReply, PositionsReply, ScenariosReply
-from msrm.schemas.imports.reply import ImportedPortfolio
+from msrm.schemas.imports import HoldingsReply, JoinReply, MatrixReply, PositionsReply, ScenariosReply, TradesReply
+from msrm.schemas.imports.joins.market import factors_of
 from msrm.schemas.loss_probability.reply import LossProbabilityReply
+from msrm.schemas.portfolio.request import Portfolio
 from msrm.schemas.tail_risk.reply import TailRiskReply
 from msrm.schemas.valuation.reply import ValuationReply
 from msrm.tables.errors import as_list
 
+ReplyT = TypeVar("ReplyT", bound=Reply)
 Request: TypeAlias = Mapping[str, Any]
 File: TypeAlias = bytes | BinaryIO | str | os.PathLike[str]
-Option: TypeAlias = str | int | bool | date | Iterable[str] | ImportedPortfolio | None
+Option: TypeAlias = str | int | bool | date | float | Iterable[str] | BaseModel | None
+# One reply, several, or several by the names of their files.
+Replies: TypeAlias = ReplyT | Iterable[ReplyT] | Mapping[str, ReplyT]
 
 
 def held_factors(portfolio: Any) -> list[str]:
-    """The factors in which some member has a position. An invalid portfolio has none, and is refused elsewhere."""
+    """The factors that a portfolio, or an import's reply, needs. An invalid one has none, and is refused elsewhere."""
+    if isinstance(portfolio, HoldingsReply | TradesReply):
+        return portfolio.factors
+    if isinstance(portfolio, PositionsReply):
+        books = [each.portfolio for each in portfolio.portfolios or ()] or [portfolio.portfolio]
+        return list(dict.fromkeys(name for book in books for name in _with_positions(book)))
+    with suppress(TypeError, ValueError, KeyError):
+        if isinstance(portfolio, Mapping | BaseModel) and dict(portfolio)["instruments"]:
+            specs = Portfolio.model_validate({"instruments": dict(portfolio)["instruments"]}).instruments
+            return _with_positions(portfolio) + factors_of(specs or ())
+    return _with_positions(portfolio)
+
+
+def _with_positions(portfolio: Any) -> list[str]:
     with suppress(TypeError, ValueError, KeyError):
         if hasattr(portfolio, "columns"):
             factors, positions = portfolio.columns, portfolio.to_numpy()
@@ -45,6 +64,12 @@ def held_factors(portfolio: Any) -> list[str]:
 
 def _text(value: object) -> str:
     return as_list(value) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)
+
+
+def _parts(replies: Any) -> list[Any]:
+    if isinstance(replies, Mapping):
+        return [{**dict(reply), "source": str(source)} for source, reply in replies.items()]
+    return [replies] if isinstance(replies, Reply) else list(replies)
 
 
 class Calls(ABC):
@@ -83,8 +108,16 @@ class Calls(ABC):
         return cast(ExplanationReply, self._ask("explanation", request, fields))
 
     def import_positions(self, file: File, /, **options: Option) -> PositionsReply:
-        """A portfolio from a CSV file or a workbook, given by its path, as bytes, or open in binary mode."""
+        """A portfolio from a CSV, Parquet or workbook file, given by its path, as bytes, or open in binary mode."""
         return cast(PositionsReply, self._import("positions", file, options))
+
+    def import_holdings(self, file: File, /, **options: Option) -> HoldingsReply:
+        """Shares, futures and options from such a file. `join_imports` gives them their market."""
+        return cast(HoldingsReply, self._import("holdings", file, options))
+
+    def import_trades(self, file: File, /, **options: Option) -> TradesReply:
+        """Sets of trades to try from such a file, which is laid out as holdings or as positions are."""
+        return cast(TradesReply, self._import("trades", file, options))
 
     def import_matrix(self, file: File, /, **options: Option) -> MatrixReply:
         """A correlation or covariance matrix from such a file."""
@@ -93,12 +126,31 @@ class Calls(ABC):
     def import_scenarios(self, file: File, /, **options: Option) -> ScenariosReply:
         """A model from such a file. `values` is required: "losses", "gains" or "prices".
 
-        Give the portfolio, or its factors' names, as `held`, so that gaps in the other columns cost nothing.
+        As `held`, give the portfolio, its import's reply or its factors' names. Gaps elsewhere then cost nothing.
         """
         held = options.get("held")
-        if isinstance(held, ImportedPortfolio | Mapping) or hasattr(held, "columns"):
+        if isinstance(held, BaseModel | Mapping) or hasattr(held, "columns"):
             options["held"] = held_factors(held)
         return cast(ScenariosReply, self._import("scenarios", file, options))
+
+    def join_imports(
+        self,
+        *,
+        positions: Replies[PositionsReply] = (),
+        holdings: Replies[HoldingsReply] = (),
+        scenarios: Replies[ScenariosReply] = (),
+        stress: Replies[ScenariosReply] = (),
+        trades: Replies[TradesReply] = (),
+    ) -> JoinReply:
+        """The parts of one request from several imports, joined by member and by date: `POST /v1/imports/join`."""
+        given = {
+            "positions": positions,
+            "holdings": holdings,
+            "scenarios": scenarios,
+            "stress": stress,
+            "trades": trades,
+        }
+        return cast(JoinReply, self._read("join", to_json({kind: _parts(each) for kind, each in given.items()}), []))
 
     def _ask(self, kind: str, request: Request | None, fields: Request) -> Reply:
         return self._solve(kind, {**(request or {}), **fields})

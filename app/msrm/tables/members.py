@@ -6,6 +6,7 @@ from msrm.tables.cells.labels import MEMBER, Heading, fold, label
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError, each_of
 from msrm.tables.formats.grid import MAX_CELLS, Row, listing, require_at_most
+from msrm.tables.positions.rows import names_in
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import narrowed, read_grid, read_table
 from msrm.tables.structure.table import Column, Table
@@ -40,14 +41,15 @@ def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: 
 
 def read_groups(body: bytes, reading: ReadOptions, member: str | None, column: str | None) -> dict[str, list[str]]:
     """The members of each group. One whose group is left empty, or is a dash or "None", has no affiliates."""
-    names, parents = _columns(_words(body, reading), _GROUP, member, column)
+    table = _words(body, reading)
+    names, parents = _columns(table, _GROUP, member, column)
     if marks := [cell for cell in dict.fromkeys(map(label, parents.cells)) if cell and _is_no_group(cell)]:
         reading.note("no_group", f"{listing(marks)} was taken to mean no group. If it is a group, rename it.")
+    rows = [row for row, cell in enumerate(parents.cells) if label(names.cells[row]) and not _is_no_group(label(cell))]
+    spellings, places = names_in(table, parents, rows)
     groups: dict[str, list[str]] = {}
-    spellings: dict[str, str] = {}
-    for name, parent in zip(map(label, names.cells), map(label, parents.cells), strict=True):
-        if name and not _is_no_group(parent):
-            groups.setdefault(spellings.setdefault(fold(parent), parent), []).append(name)
+    for row, place in zip(rows, places, strict=True):
+        groups.setdefault(spellings[place], []).append(label(names.cells[row]))
     if not groups:
         reading.note("no_group", "The file puts no member in a group, so each defaults alone. Check that it is whole.")
     return groups
@@ -85,9 +87,8 @@ def _columns(table: Table, family: Heading, member: str | None, column: str | No
     names = names or next(iter(others), None)
     rest = [c for c in others if c is not names]
     if (found := found or _only(rest)) is None or names is None or found is names:
-        message = (
-            f"The file needs a column of members and one other. Set column to one of {listing(c.name for c in rest)}."
-        )
+        remedy = f"Set column to one of {listing(c.name for c in rest)}" if rest else "Add the other"
+        message = f"The file needs a column of members and one other. {remedy}."
         raise FileError("column", "unknown_column", message, each_of("column", (c.name for c in rest)))
     return names, found
 

@@ -40,6 +40,8 @@ def solved(body: bytes, kind: str) -> Reply:
 
 
 def imported(body: bytes, kind: str, query: list[tuple[str, str]]) -> Reply:
+    if IMPORTS[kind].request:
+        require_room_to_parse(body)
     return cast(Reply, IMPORTS[kind].read(body, parse_query(IMPORTS[kind].options, query)))
 
 

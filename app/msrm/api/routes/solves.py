@@ -1,5 +1,7 @@
 """The routes that a solver process answers while the client waits: every operation, and every import."""
 
+import json
+
 from fastapi import FastAPI, Request, Response
 
 from msrm.api.intake import Intake
@@ -37,9 +39,10 @@ def _add_import(app: FastAPI, specification: Specification, intake: Intake, lane
         "text/csv": {"schema": {"type": "string"}, "example": file.example},
         "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
     }
+    body = {"description": "The file itself, of any type.", "required": True, "content": content}
     about = described(
         parameters=query_parameters(file.options),
-        requestBody={"description": "The file itself, of any type.", "required": True, "content": content},
+        requestBody=specification.body(file.request, {"Two files": json.loads(file.example)}) if file.request else body,
         responses={
             "200": specification.reply(file.reply, "Ready to paste into a request."),
             **refusals(*WITH_BODY, 503),

@@ -11,7 +11,9 @@ from msrm.schemas.common.base import Name, Schema
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH
 from msrm.tables.errors import from_list
 from msrm.tables.formats.grid import MAX_ROWS
-from msrm.tables.positions.rows import BookOptions
+from msrm.tables.holdings.columns import NAMED, holds_derivatives
+from msrm.tables.holdings.read import Defaults
+from msrm.tables.positions.rows import BookOptions, BookTable
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.selection import Period
@@ -19,6 +21,7 @@ from msrm.tables.structure.selection import Period
 _Headings = Annotated[str, Field(min_length=1, max_length=10_000)]
 _Transpose = Annotated[bool | None, Field(description="Whether the factors run down the side, not across the top.")]
 _Factors = Annotated[str, Field(max_length=MAX_FACTORS * (2 * MAX_NAME_LENGTH + 3))]
+_Rate = Annotated[float, Field(ge=-1, le=1)]
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
 
 
@@ -93,6 +96,57 @@ class PositionsOptions(_BookOptions):
 
     def _positions(self) -> BookOptions:
         return replace(self._book("factor", "quantity", "times"), transpose=self.transpose)
+
+
+class HoldingsOptions(_BookOptions):
+    """`symbol` to `premium` are the headings of those columns, where they are not the usual ones."""
+
+    currency: Annotated[str, Field(pattern="^[A-Za-z]{3}$")] | None = None
+    """That of the report, such as USD. It is needed if the holdings are in several."""
+    volatility_factor: Name | None = None
+    """The factor that moves an option's volatility, where its row names none."""
+    percent: bool | None = None
+    """Whether a bare volatility of 22 means 22%."""
+    rate: _Rate | None = None
+    """For options whose rows give none: 0.04 is 4%."""
+    dividend_yield: _Rate | None = None
+    """Likewise."""
+    exercise: Literal["european", "american"] | None = None
+    """Likewise. European, if left out."""
+    symbol: Name | None = None
+    underlying: Name | None = None
+    type: Name | None = None
+    strike: Name | None = None
+    expiry: Name | None = None
+    quantity: Name | None = None
+    multiplier: Name | None = None
+    volatility: Name | None = None
+    premium: Name | None = None
+
+    def _holdings(self) -> BookOptions:
+        return self._book(*NAMED)
+
+    def _defaults(self) -> Defaults:
+        currency = self.currency and self.currency.upper()
+        return Defaults(currency, self.volatility_factor, self.rate, self.dividend_yield, self.exercise, self.percent)
+
+
+class TradesOptions(HoldingsOptions, PositionsOptions):
+    sets: Name | None = None
+    """The heading of the column that names the sets of trades. Without one, all the rows are one set."""
+    layout: Literal["holdings", "positions"] | None = None
+    """Whether the trades count instruments, or add to positions. If left out, those with derivatives are holdings."""
+
+    def _trades(self) -> BookOptions:
+        return replace(self._book(*NAMED, "factor", "times"), transpose=self.transpose, trades=True, sets=self.sets)
+
+    def _are_holdings(self, book: BookTable) -> bool:
+        """The options of the other layout are noted as unused."""
+        found = self.layout == "holdings" if self.layout else holds_derivatives(book.table)
+        ours, other = (HoldingsOptions, PositionsOptions)[:: 1 if found else -1]
+        unused = {name: getattr(self, name) for name in other.model_fields if name not in ours.model_fields}
+        book.table.reading.note_unused(f"the trades are {'holdings' if found else 'positions'}", **unused)
+        return found
 
 
 class MatrixOptions(FileOptions):

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from msrm.schemas.common.base import Caveat, Reply
+from msrm.schemas.portfolio.request import Holding, Instrument, Portfolio
 from msrm.tables.reading import Role
 
 
@@ -37,6 +38,50 @@ class PositionsReply(Reply):
     """Every snapshot, oldest first, as a backtest takes them. Null if the file has one book."""
     columns: list[ImportedColumn] = Field(default_factory=list)
     warnings: list[Caveat]
+
+
+class ImportedHoldings(Reply):
+    """A portfolio but for its `market`, which a join makes from the prices."""
+
+    names: list[str]
+    holdings: list[Holding]
+    instruments: list[Instrument]
+
+
+class DatedHoldings(Reply):
+    start: str = Field(alias="from")
+    portfolio: ImportedHoldings
+
+
+class _InstrumentsReply(Reply):
+    currency: str | None
+    """That of the report. An instrument in another has an `fx` such as EURUSD."""
+    factors: list[str]
+    """Those that are needed, to be given to an import of prices as `held`."""
+    rows: list[int]
+    """The file's first row of each instrument."""
+    columns: list[ImportedColumn]
+    warnings: list[Caveat]
+
+
+class HoldingsReply(_InstrumentsReply):
+    portfolio: ImportedHoldings
+    """Of snapshots at several dates, the last."""
+    portfolios: list[DatedHoldings] | None = None
+    """Every snapshot, oldest first. Null if the file has one book."""
+    quoted: list[float | None]
+    """For each instrument that is an asset, any price that the file gives. A join checks the market against it."""
+
+
+class ImportedTrades(Reply):
+    name: str
+    trades: list[Holding]
+
+
+class TradesReply(_InstrumentsReply):
+    what_if: list[ImportedTrades]
+    instruments: list[Instrument]
+    """Those that the trades name. A join adds to the portfolio the ones that it lacks."""
 
 
 class Repair(Reply):
@@ -88,4 +133,25 @@ class ScenariosReply(Reply):
     prices: ImportedPrices | None = None
     """Null unless the file holds prices."""
     columns: list[ImportedColumn] = Field(default_factory=list)
+    warnings: list[Caveat]
+
+
+class DatedJoined(Reply):
+    start: str = Field(alias="from")
+    portfolio: Portfolio
+
+
+class JoinReply(Reply):
+    """Each part is null if no import gave it."""
+
+    portfolio: Portfolio | None
+    portfolios: list[DatedJoined] | None
+    """For a backtest, if a file has snapshots. Each has the market of its own date."""
+    model: ImportedScenarios | None
+    dates: list[str] | None
+    stress: ImportedScenarios | None
+    """For a default fund's `size`."""
+    what_if: list[ImportedTrades] | None
+    origins: list[str]
+    """The file and the row of each of the portfolio's instruments, by which to tell a user where a refusal points."""
     warnings: list[Caveat]

@@ -6,7 +6,15 @@ from functools import singledispatch
 from msrm.schemas.common.base import Reply
 from msrm.schemas.display.facts import numbered
 from msrm.schemas.display.parts import Column, Display, Fact, Table
-from msrm.schemas.imports.reply import ImportedColumn, MatrixReply, PositionsReply, ScenariosReply
+from msrm.schemas.imports.reply import (
+    HoldingsReply,
+    ImportedColumn,
+    MatrixReply,
+    PositionsReply,
+    ScenariosReply,
+    TradesReply,
+)
+from msrm.schemas.portfolio.request import Holding
 from msrm.tables.formats.grid import listing
 
 # Rows and columns that are shown.
@@ -25,13 +33,38 @@ def _positions(reply: PositionsReply) -> Display:
 
 
 @preview.register
+def _holdings(reply: HoldingsReply) -> Display:
+    book = reply.portfolio
+    size = f"{len(book.holdings):,} holdings of {len(book.instruments):,} instruments by {len(book.names):,} members."
+    needs = Fact("factors needed", listing(reply.factors, _PREVIEW))
+    return Display(
+        "Holdings", [*_roles(reply.columns), needs, _first(book.holdings), f"{size} --json prints them all."]
+    )
+
+
+@preview.register
+def _trades(reply: TradesReply) -> Display:
+    sets = Fact("sets", listing((each.name for each in reply.what_if), _PREVIEW))
+    return Display("Trades", [*_roles(reply.columns), sets, _first([t for each in reply.what_if for t in each.trades])])
+
+
+def _first(holdings: list[Holding]) -> Table:
+    shown = holdings[:_PREVIEW]
+    columns = [Column(name, [getattr(each, name) for each in shown], short=name) for name in ("member", "instrument")]
+    quantities = Column("quantity", [each.quantity for each in shown], "exact", short="quantity")
+    return Table(None, "The first rows", [*columns, quantities])
+
+
+@preview.register
 def _matrix(reply: MatrixReply) -> Display:
     return Display("Matrix", _corner("factors", reply.names, reply.names, reply.matrix))
 
 
 @preview.register
 def _scenarios(reply: ScenariosReply) -> Display:
-    corner = _corner(f"scenarios of {reply.model.values}", reply.dates, reply.model.names, reply.model.data)
+    corner = _corner(
+        f"scenarios of {reply.model.values}", reply.dates or reply.model.labels, reply.model.names, reply.model.data
+    )
     return Display("Scenarios", [*_roles(reply.columns), *corner])
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from msrm.errors import Fault, ProblemError, refusal
+from msrm.errors import Fault, all_of, refusal
 from msrm.risk.fitting.nearest_correlation import nearest_covariance
 from msrm.risk.matrices import covariance_root
 from msrm.risk.types import Floats, IllPosedError
@@ -24,7 +24,7 @@ from msrm.schemas.imports.reply import (
     Repair,
     ScenariosReply,
 )
-from msrm.tables.errors import FileError
+from msrm.tables.errors import FileError, FileErrors
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
 from msrm.tables.positions.read import PositionTable, read_positions
@@ -34,7 +34,7 @@ from msrm.tables.scenarios.read import read_scenarios
 
 
 @contextmanager
-def _uncollected() -> Iterator[None]:
+def uncollected() -> Iterator[None]:
     """Reading makes an object for each row, in no cycle. The collector would walk them again and again."""
     enabled = gc.isenabled()
     gc.disable()
@@ -54,14 +54,14 @@ def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
     return PositionsReply(
         portfolio=books[max(books)],
         portfolios=dated or None,
-        columns=_columns(reading),
+        columns=columns_read(reading),
         warnings=caveats(reading.notes),
     )
 
 
 def _portfolio(book: PositionTable) -> ImportedPortfolio:
     require_at_most(len(book.members), MAX_MEMBERS, "members")
-    return ImportedPortfolio(names=book.members, factors=book.factors, positions=_rows(book.quantities))
+    return ImportedPortfolio(names=book.members, factors=book.factors, positions=as_rows(book.quantities))
 
 
 def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
@@ -98,14 +98,14 @@ def import_matrix(body: bytes, options: MatrixOptions) -> MatrixReply:
             reading.note("not_positive_semidefinite", message)
     return MatrixReply(
         names=found.names,
-        matrix=_rows(entries),
+        matrix=as_rows(entries),
         repair=repair,
-        columns=_columns(reading),
+        columns=columns_read(reading),
         warnings=caveats(reading.notes),
     )
 
 
-@_uncollected()
+@uncollected()
 def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
     reading = options._reading()
     with file_refusals():
@@ -114,7 +114,7 @@ def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
     model = ImportedScenarios.model_construct(  # Checking millions of floats again would double the time.
         names=found.names,
         values="losses" if options.values == "losses" else "gains",
-        data=_rows(found.data),
+        data=as_rows(found.data),
         weights=None if found.weights is None else found.weights.tolist(),
         labels=found.labels,
     )
@@ -123,22 +123,22 @@ def import_scenarios(body: bytes, options: ScenariosOptions) -> ScenariosReply:
         if found.prices is None
         else ImportedPrices.model_construct(
             dates=found.prices.dates,
-            levels=_rows(found.prices.levels),
+            levels=as_rows(found.prices.levels),
             absolute=found.prices.absolute.tolist(),
             at_last_price=options.changes == "at_last_price",
             carry=options.missing == "carry",
         )
     )
     return ScenariosReply(
-        model=model, dates=found.dates, prices=prices, columns=_columns(reading), warnings=caveats(reading.notes)
+        model=model, dates=found.dates, prices=prices, columns=columns_read(reading), warnings=caveats(reading.notes)
     )
 
 
-def _columns(reading: ReadOptions) -> list[ImportedColumn]:
+def columns_read(reading: ReadOptions) -> list[ImportedColumn]:
     return [ImportedColumn(place=place, **use._asdict()) for place, use in reading.uses.items()]
 
 
-def _rows(values: Floats) -> list[list[float]]:
+def as_rows(values: Floats) -> list[list[float]]:
     if max(values.max(), -values.min()) > MAX_MAGNITUDE:
         raise refusal("", "too_large", f"A sum or a return is beyond {MAX_MAGNITUDE:g}. Check the file's units.")
     rows: list[list[float]] = (values + 0.0).tolist()  # Adding 0 turns the -0.0 of "(0.00)" into 0.0.
@@ -151,5 +151,8 @@ def file_refusals() -> Iterator[None]:
     try:
         with pointing_at(""):
             yield
-    except FileError as error:
-        raise ProblemError([Fault(f"/{error.option}".rstrip("/"), error.code, str(error), error.choices)]) from error
+    except (FileError, FileErrors) as error:
+        every = error.errors if isinstance(error, FileErrors) else [error]
+        raise all_of(
+            Fault(f"/{each.option}".rstrip("/"), each.code, str(each), each.choices) for each in every
+        ) from error

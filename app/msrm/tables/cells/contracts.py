@@ -22,6 +22,7 @@ _WORDS = {
     "put": Heading(r"(.* )?puts?( .*)?|pe?"),
     "option": Heading(r"(.* )?(options?|optionen|opt|optidx|optstk|fop|oof)( .*)?|o"),
     "future": Heading(r"(.* )?(futures?|fut|futidx|futstk|fop|oof|forwards?|fwd)( .*)?|f"),
+    "bond": Heading(r"(.* )?(bonds?|fixed income|anleihen?|obligations?)"),
     "cash": Heading(r"(.* )?cash( .*)?"),
     "other": Heading(
         r"(.* )?(swaps?|swaptions?|irs|cds|fra|caps? floors?|warrants?|barrier|digital|binary|asian)( .*)?"
@@ -60,5 +61,5 @@ def names_a_day(cell: Cell) -> bool:
 
 @lru_cache(maxsize=1024)
 def type_words(cell: Cell) -> frozenset[str]:
-    """Which of call, put, option, future, cash and other (a derivative that is not priced here) the cell says."""
+    """Which of call, put, option, future, bond, cash and other (a derivative not priced here) the cell says."""
     return frozenset(word for word, family in _WORDS.items() if cell in family)

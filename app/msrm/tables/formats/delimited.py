@@ -45,7 +45,9 @@ def read_delimited(body: bytes, reading: ReadOptions) -> Grid:
 def _rows(text: str, delimiter: str) -> list[Row]:
     """Those that hold anything."""
     byte = ord(delimiter) if delimiter.isascii() else 0
-    data = bytearray(text if byte else text.replace(delimiter, "\0"), "utf-8", "replace")
+    if not byte:  # The scanner knows delimiters of one byte.
+        text = re.sub(rf'("[^"]*")|{delimiter}', lambda found: found[1] or "\0", text)
+    data = bytearray(text, "utf-8", "replace")
     data += b"\n"
     codes = np.frombuffer(data, np.uint8)
     height, gaps = (

@@ -38,6 +38,10 @@ _TYPE = Heading(
 )
 _PLAIN_TYPE = Heading(r"calls?|puts?|futures?|options?")
 _SYMBOL = Heading(r"(contract|option|occ|osi|local) ?(symbol|ticker|code)|occ|osi|option")
+_LONG, _SHORT = (Heading(rf"(gross )?{side}s?( ?(qty|quantity|position|lots))?") for side in ("long", "short"))
+_LIKE_A_MEMBER = Heading(r".*(account|acct|member|portfolio) ?(id|name|no|code|alias)?")
+# What would change a holding's risk, and is not read.
+_UNREAD = Heading(r"(.* )?(beta|barrier|ratio|leverage|proxy)( .*)?")
 _AMOUNT = Heading(r"amount|size|nominal|net")
 # The roles that an option of the import can give to a column.
 NAMED = ("symbol", "underlying", "type", "strike", "expiry", "quantity", "multiplier", "volatility", "premium")
@@ -71,6 +75,9 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
     take("currency", [c for c in currency_columns(table) if c in free() and c.name not in FACTOR])
     take("quantity", [column for column in free() if is_count(column)], only=True)
     take("quantity", [column for column in free() if column.name in _AMOUNT], only=True)
+    if "quantity" not in terms and (shorts := [column for column in free() if column.name in _SHORT]):
+        take("quantity", [column for column in free() if column.name in _LONG])
+        take("short", shorts)
     take("price", [c for best in CLOSING for c in free() if quote_field(c.name) == best])
     coded = [c for c in free() if c.kind == "text" and any(map(option_symbol, set(c.cells)))]
     named = [c for c in free() if (c.name in FACTOR or c.name in _SYMBOL) and not _says_types(c)]
@@ -87,13 +94,24 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
         raise _which("quantity", [column for column in free() if column.kind == "number"])
     if not members and not options.account:
         members = [column for column in free() if column.name in MEMBER][:1]
+        members = members or [c for c in having(free(), "text", "id") if c.name in _LIKE_A_MEMBER][:1]
+    if unread := [column.name for column in free() if column.name in _UNREAD]:
+        table.reading.note("columns_skipped", f"{listing(unread)} is no term that a file can give, and was not used.")
     table.use("member", *members)
     table.use("term", *types, *terms.values())
     table.use("factor", *map(terms.get, ("symbol", "underlying", "volatility_factor")))
     table.use("price", *map(terms.get, ("price", "premium", "bid", "ask")))
     table.use("currency", terms.get("currency"))
-    table.use("quantity", terms["quantity"])
+    table.use("quantity", terms["quantity"], terms.get("short"))
     return HoldingColumns(combined(members) if members else None, types, terms)
+
+
+def holds_derivatives(table: Table) -> bool:
+    return any(
+        column.name in STRIKE
+        or (column.kind == "text" and (_says_types(column) or any(map(option_symbol, set(column.cells)))))
+        for column in table.columns
+    )
 
 
 def _is_other(role: str, column: Column) -> bool:

@@ -93,8 +93,10 @@ class HoldingRow:
         ):
             code = factor if factor in CODES else code
             return Contract(f"{code} cash".strip(), "asset", None, code, multiplier or 1)
-        if self.terms.expiries.get(self._cell("expiry")) and not self.columns.types:
+        if self.terms.expiries.get(self._cell("expiry")) and not any(c.cells[self.row] for c in self.columns.types):
             self.assumed("type")
+        if "bond" in words and multiplier is None:
+            self.assumed("bond")
         return Contract(symbol or factor, "asset", factor, code, (multiplier or 1) * unit, self._number("price"))
 
     def _option(

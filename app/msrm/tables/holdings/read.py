@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -13,18 +12,20 @@ from msrm.tables.cells.currencies import CODES, currency
 from msrm.tables.cells.labels import fold, group, renamed
 from msrm.tables.cells.numbers import is_blank, is_dash
 from msrm.tables.errors import FileError, FileErrors, choice
-from msrm.tables.formats.grid import listing
+from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.holdings.columns import HoldingColumns, holding_columns
 from msrm.tables.holdings.contract import NORMAL, Contract, HoldingRow
 from msrm.tables.holdings.terms import Terms, read_terms
 from msrm.tables.positions.rows import BookTable, names_in, one_member, signed, wrong_side
 from msrm.tables.structure.roles import having
+from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table
-from msrm.tables.structure.totals import long_total_rows, subtotal_rows
+from msrm.tables.structure.totals import long_total_rows
 
 _ASSUMED = {
     "multiplier": "These futures or options state no multiplier, and were given 1. If that is wrong, add a column",
     "type": "These have an expiry and no type, and were read as assets. If they are futures, add a column that says so",
+    "bond": "These bonds were read as so many times their price. If that is per 100 of face, give a multiplier of 0.01",
     "volatility_fixed": (
         "These options' volatilities follow no factor and so never move, which understates a seller's risk. Set "
         "volatility_factor to a series of the prices, such as VIX"
@@ -66,13 +67,22 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     member = columns.member or one_member(table, options)
     contracts: dict[int, Contract] = {}
     assumed: dict[str, list[int]] = defaultdict(list)
+    # Many members hold one contract, which is worked out once.
+    described = [*columns.types, *(c for role, c in columns.terms.items() if role not in ("quantity", "short"))]
+    keys = list(zip(*(column.cells for column in described), strict=True))
+    known: dict[tuple[Cell, ...], tuple[Contract, list[str]]] = {}
+    unnamed = {cell for cell in set(member.cells) if is_blank(cell)}
     for row in rows:
         try:
-            if is_blank(member.cells[row]):
+            if member.cells[row] in unnamed:
                 raise FileError("", "missing_cell", f"{table.place(row, member)} is empty. Repeat each member's name.")
-            assume = partial(_assume, assumed, table.rows[row])
-            contract = HoldingRow(table, columns, terms, row, assume).contract()
-            contracts[row] = _completed(contract, defaults, options.trades, table.rows[row], assume)
+            if keys[row] not in known:
+                kinds: list[str] = []
+                contract = HoldingRow(table, columns, terms, row, kinds.append).contract()
+                known[keys[row]] = _completed(contract, defaults, options.trades, table.rows[row], kinds.append), kinds
+            contracts[row], kinds = known[keys[row]]
+            for kind in kinds:
+                assumed[kind].append(table.rows[row])
         except FileError as fault:
             faults.setdefault(row, fault)
     _report(table, faults)
@@ -84,10 +94,12 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     rows = sorted(set(rows) - subtotal_rows(table, rows, [member, names], quantities, options.totals))
     held = _spelled_alike([contracts[row] for row in rows], table, options.rename)
     report = _reporting_currency(table, held, [table.rows[row] for row in rows], defaults, assumed)
+    if options.trades:
+        assumed.pop("currency", None)
     for kind, lines in assumed.items():
         code = "volatility_fixed" if kind == "volatility_fixed" else "terms_assumed"
         table.reading.note(code, f"{_ASSUMED[kind]}. They are in rows {listing(lines, 6)}.")
-    if not any(contract.type == "option" for contract in held):
+    if not (options.trades or any(contract.type == "option" for contract in held)):
         given = {name: getattr(defaults, name) for name in ("volatility_factor", "rate", "dividend_yield", "exercise")}
         table.reading.note_unused("the file holds no options", **given)
     members, down = names_in(table, member, rows)
@@ -100,10 +112,6 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
         holdings = [(members[down[at]], places[held[at]], float(quantities[rows[at]])) for at in part]
         books[name] = HoldingTable(holdings, _named_apart(first, table), list(first.values()))
     return books, report
-
-
-def _assume(assumed: dict[str, list[int]], line: int, kind: str) -> None:
-    assumed[kind].append(line)
 
 
 def _quantities(
@@ -119,10 +127,11 @@ def _quantities(
     if {"symbol", "underlying"} <= columns.terms.keys():
         name = replace(name, cells=[a or b for a, b in zip(name.cells, columns.terms["underlying"].cells, strict=True)])
     sums = long_total_rows(table, members, name, quantities[:, None], book.options.totals)
-    rows = [row for row in range(len(quantities)) if row not in sums and quantities[row] != 0]
+    unread = {row for row, role in terms.faults if role in ("quantity", "short")}
+    rows = [row for row in range(len(quantities)) if row not in sums and (quantities[row] != 0 or row in unread)]
     faults = {}
     for row in rows:
-        if fault := terms.faults.get((row, "quantity")):
+        if fault := terms.faults.get((row, "quantity")) or terms.faults.get((row, "short")):
             faults[row] = fault
         elif math.isnan(quantities[row]) and not is_dash(column.cells[row]):
             faults[row] = FileError("", "missing_cell", f"{table.place(row, column)} has no value. Fill it in.")
@@ -153,7 +162,7 @@ def _completed(
     if not (quoted or contract.volatility_factor or trade):
         message = f"Row {line} ({contract.name!r}) has no volatility and no premium. Add one, or set volatility_factor."
         raise FileError("", "missing_cell", message)
-    if quoted != bool(contract.volatility_factor) and not trade:
+    if quoted != bool(contract.volatility_factor) and (quoted or not trade):
         assume("volatility_fixed" if quoted else "volatility_level")
     return contract
 
@@ -175,19 +184,21 @@ def _report(table: Table, faults: dict[int, FileError]) -> None:
 
 def _spelled_alike(contracts: list[Contract], table: Table, rename: Sequence[str]) -> list[Contract]:
     """With one spelling of each factor, and the user's other names for them."""
-    written = [name for each in contracts for name in (each.underlying, each.volatility_factor) if name]
+    unique = list(dict.fromkeys(contracts))
+    written = [name for each in unique for name in (each.underlying, each.volatility_factor) if name]
     factors, places = group(written)
     factors = table.checked(renamed(factors, rename))
     names: dict[str | None, str] = {name: factors[place] for name, place in zip(written, places, strict=True)}
-    spellings, places = group([each.name for each in contracts])
-    return [
-        each._replace(
+    spellings, places = group([each.name for each in unique])
+    alike = {
+        each: each._replace(
             name=spellings[place],
             underlying=names.get(each.underlying),
             volatility_factor=names.get(each.volatility_factor),
         )
-        for each, place in zip(contracts, places, strict=True)
-    ]
+        for each, place in zip(unique, places, strict=True)
+    }
+    return [alike[each] for each in contracts]
 
 
 def _reporting_currency(

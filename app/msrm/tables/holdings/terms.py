@@ -16,6 +16,7 @@ from msrm.tables.structure.time_order import read_dates
 
 _NUMBERS = (
     "quantity",
+    "short",
     "strike",
     "multiplier",
     "volatility",
@@ -47,7 +48,10 @@ def read_terms(
     values, bad = table.values_and_faults([columns[role] for role in roles])
     faults = {(row, roles[at]): fault for row, at, fault in bad}
     numbers = {role: values[:, at] for at, role in enumerate(roles)}
-    for role in _PER_CENT.keys() & roles:
+    if "short" in numbers:  # Beside a column of longs. Either may be empty, but not both.
+        gross = np.array([numbers["quantity"], -np.abs(numbers["short"])])
+        numbers["quantity"] = np.where(np.isnan(gross).all(axis=0), np.nan, np.nansum(gross, axis=0))
+    for role in sorted(_PER_CENT.keys() & roles):
         bare = np.array([not (isinstance(cell, str) and "%" in cell) for cell in columns[role].cells])
         bare &= np.isfinite(numbers[role]) & ~(normal & (role == "volatility"))
         if _in_per_cent(table, columns[role], numbers[role][bare], role, percent if role == "volatility" else None):

@@ -17,9 +17,10 @@ from msrm.tables.positions.sizes import check_no_options, sizes
 from msrm.tables.positions.unlike import check_like_amounts
 from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import record_roles
+from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import holds_date_numbers
-from msrm.tables.structure.totals import long_total_rows, subtotal_rows, without_total_columns, without_total_rows
+from msrm.tables.structure.totals import long_total_rows, without_total_columns, without_total_rows
 
 _REMEDY = "set missing=drop to take a missing cell as no position"
 # Pivot tables write a name once, above its other rows.

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -52,6 +52,11 @@ class BookTable:
     table: Table
     options: BookOptions
     sets: dict[int, str]
+
+    def naming(self, *roles: str) -> Self:
+        """With the user's headings for these roles alone."""
+        named = {role: name for role, name in self.options.named.items() if role in roles}
+        return replace(self, options=replace(self.options, named=named))
 
     def parts(self, rows: list[int], members: Sequence[int], keys: Callable[[int], Hashable]) -> dict[str, list[int]]:
         """Places in `rows`: of each set of trades by its name, of each snapshot by its date, or all of them under "".
@@ -109,6 +114,8 @@ def _snapshots(
         for cell in side.sample
     )
     likely = options.dated == "snapshots" or column.name in _AS_OF or not of_trades
+    if not likely and len(set(map(keys, range(len(rows))))) == len(rows):
+        return every
     days = days_of(table, column, options.period.order) if likely else []
     by_day: dict[date, list[int]] = {}
     for at, row in enumerate(rows if days else ()):
@@ -147,7 +154,7 @@ def _snapshots(
 def one_member(table: Table, options: BookOptions, name: str = ONE_ACCOUNT) -> Column:
     """The members' column of a file that has none."""
     if not options.account:
-        message = f"No column names a member, so all the rows are those of one, {name!r}. Set account=NAME to name it."
+        message = f"No column names a member, so there is one, {name!r}. Set account=NAME or member=COLUMN."
         table.reading.note("one_member", message)
     return Column(-1, "", [options.account or name] * len(table.rows))
 

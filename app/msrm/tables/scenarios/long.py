@@ -15,9 +15,10 @@ from msrm.tables.scenarios.joins import joined
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import are_synonyms, distinct, having, is_consecutive
+from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import date_columns, days_of
-from msrm.tables.structure.totals import subtotal_rows, without_long_totals
+from msrm.tables.structure.totals import without_long_totals
 
 
 def from_long(table: Table, meaning: Meaning) -> Table | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,16 @@ _LEAST_BARS = 5
 _WIDEST_BAR = 6
 
 
-def subtotals(amounts: Floats, groups: Ints, labels: Ints) -> Iterator[tuple[int, bool]]:
-    """The labels whose rows add up to the other rows of their group, in every group that has both.
+class Subtotal(NamedTuple):
+    """It is `summed` if it is not always a copy of a single row, and `proven` if that is too unlikely to be chance."""
 
-    With each comes whether it is a true sum, and not always a copy of a single row.
-    """
+    label: int
+    summed: bool
+    proven: bool
+
+
+def subtotals(amounts: Floats, groups: Ints, labels: Ints) -> Iterator[Subtotal]:
+    """The labels whose rows add up to the other rows of their group, in every group that has both."""
     live = np.isfinite(amounts) & (amounts != 0)
     amounts, groups, labels = amounts[live], groups[live], labels[live]
     if not len(amounts):
@@ -39,8 +45,14 @@ def subtotals(amounts: Floats, groups: Ints, labels: Ints) -> Iterator[tuple[int
         at = np.flatnonzero(agrees & (label == candidate))
         at = at[np.unique(own[at], return_index=True)[1]]  # The same figures again are no more proof.
         odds = np.log10(size[at] / np.maximum(2 * slack[at], [_last_digit(own[[each]]) for each in at])).sum()
-        if odds >= _CONVINCING + np.log10(kinds):
-            yield candidate, bool((terms[at] > 1).any())
+        yield Subtotal(candidate, bool((terms[at] > 1).any()), odds >= _CONVINCING + np.log10(kinds))
+
+
+def are_subtotals(amounts: Floats, groups: Ints, marked: Mask) -> bool:
+    """Whether the marked rows are proven to be the sums of the others in their groups."""
+    return any(
+        each.label and each.summed and each.proven for each in subtotals(amounts, groups, marked.astype(np.int64))
+    )
 
 
 def running_total(values: Floats) -> int | None:
@@ -53,7 +65,7 @@ def running_total(values: Floats) -> int | None:
     for row in np.flatnonzero(near).tolist():
         part = values[: row + 1] if row else values
         down, across = np.indices(part.shape)
-        if (0, True) in subtotals(part.ravel(), across.ravel(), (down != row).ravel().astype(np.int64)):
+        if are_subtotals(part.ravel(), across.ravel(), (down == row).ravel()):
             return int(row)
     return None
 

@@ -12,7 +12,7 @@ import numpy as np
 from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
-from msrm.tables.cells.labels import fold, group, label
+from msrm.tables.cells.labels import FACTOR, MEMBER, fold, group, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers_by_row, with_marks
 from msrm.tables.errors import MAX_CHOICES, FileError, as_list, choice, from_list
 from msrm.tables.formats.grid import Cell, letters, listing, require_at_most, taken
@@ -61,7 +61,9 @@ class Column:
 
     @property
     def is_flag(self) -> bool:
-        return all(fold(cell) in _FLAGS for cell in self.sample)
+        """Whether it says only yes or no, under a heading that does not make those names."""
+        words = set(map(fold, self.sample))
+        return (words <= _FLAGS or words == {"y", "n"}) and self.name not in MEMBER and self.name not in FACTOR
 
     @cached_property
     def kind(self) -> Literal["number", "date", "text", "empty"]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,7 +11,7 @@ from msrm.risk.types import Floats
 from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, label
 from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import Cell, listing
-from msrm.tables.structure.arithmetic import running_total, subtotals
+from msrm.tables.structure.arithmetic import running_total
 from msrm.tables.structure.table import Column, Table
 
 Totals: TypeAlias = Literal["keep", "drop"] | None
@@ -22,8 +21,10 @@ _ROUNDING = 1e-3
 _EXACT = 1e-9
 # With fewer rows above it, a last row can equal their sum by chance.
 _CONVINCING = 5
+# So many rows prove all that more would.
+_FEW_ROWS = 50
 _ONLY_A_TOTAL = Heading(r"(grand |sub ?)?totals?( general)?|sum|summe|gesamt")
-_SUMMARY = Heading(rf"{TOTAL.pattern}|all( .*)?|summary|aggregated?|overall|consolidated|combined|alle|tous|todos")
+SUMMARY = Heading(rf"{TOTAL.pattern}|all( .*)?|summary|aggregated?|overall|consolidated|combined|alle|tous|todos")
 # No company is called so.
 _ACCOUNT_TOTAL = Heading(
     r".+ (sub ?)?totals?|(sub ?)?totals? (for|of|account|portfolio|market|value|holdings|positions|assets)( .*)?"
@@ -49,60 +50,25 @@ def without_total_rows(table: Table, names: Sequence[Cell] | None, values: Float
             dropped.append(row)
             overall, section = overall + section, np.zeros_like(section)
         elif near or name in _ONLY_A_TOTAL or name in STATISTIC:
-            raise _doubt(table, row, f"is labelled {label(name)!r}, but is not the exact sum of the rows above it")
+            raise doubt(table, row, f"is labelled {label(name)!r}, but is not the exact sum of the rows above it")
         else:
             section = section + _sums(values[row : row + 1])
             if name != "":
                 table.reading.note("total_kept", f"{name!r} is not the sum of the rows above it, and was kept.")
     if names is None and count > _CONVINCING and values[-1].any() and _is_sum(values, count - 1, _EXACT):
         if totals is None:
-            raise _doubt(table, count - 1, "has no label, and is the sum of the rows above it")
+            raise doubt(table, count - 1, "has no label, and is the sum of the rows above it")
         dropped.append(count - 1)
     rows = sorted(set(range(count)) - set(dropped))
     start = 0
     # Many rows are scenarios, and may add up by chance.
     while names and len(rows) <= table.reading.max_names and (at := running_total(values[rows[start:]])) is not None:
-        if totals is None:
-            raise _doubt(table, rows[start + at], f"({label(names[rows[start + at]])!r}) adds up the rows beside it")
+        if totals is None and names[rows[start + at]] not in SUMMARY:
+            raise doubt(table, rows[start + at], f"({label(names[rows[start + at]])!r}) adds up the rows beside it")
         dropped.append(rows.pop(start + at))
         start += at
     note_totals(table, dropped)
     return rows
-
-
-def subtotal_rows(
-    table: Table, rows: list[int], keys: list[Column], amounts: Floats, totals: Totals, within: Column | None = None
-) -> set[int]:
-    """Those of a long table's `rows` that repeat what other rows add up to, such as a summary beside its lots.
-
-    `keys` say what a row is an amount of, `within` a scenario. Any column of labels may mark the subtotals. They are
-    left out if its word says what they are. Otherwise the user is asked: one account may hold as much as two others.
-    """
-    fixed = [within] if within else []
-    used = {key.index for key in keys + fixed}
-    others = [c for c in table.columns if c.kind == "text" and c.index not in used and not table.is_used(c)]
-    live, sure = np.array(rows), set[str]()
-    for column in [*others, *keys] if totals != "keep" else ():
-        rest = [np.array(key.places)[live] for key in keys + fixed if key is not column]
-        groups = reduce(lambda a, b: np.unique(a * (b.max() + 1) + b, return_inverse=True)[1], rest, live * 0)
-        places = np.array(column.places)[live]
-        for place, summed in sorted(subtotals(amounts[live], groups, places), key=lambda found: not found[1]):
-            marked = (places == place) & np.isin(groups, groups[places != place])
-            name = label(column.cells[live[marked.argmax()]])
-            if name in _SUMMARY or name in sure or (summed and totals == "drop"):
-                message = (
-                    f"{marked.sum():,} rows whose {column.name!r} is {name!r} were left out as subtotals, since other "
-                    "rows add up to them. Set totals=keep if they are data, or choose rows by where=COLUMN:VALUE."
-                )
-                table.reading.note("totals_skipped", message)
-                live = live[~marked]
-                sure.add(name)
-                break
-            if summed:
-                ways = table.choosing(column, [name, f"!{name}"])
-                reason = f"has {name!r} as its {column.name!r}, and such rows equal the sum of others"
-                raise _doubt(table, live[marked.argmax()], f"{reason}: see also where={column.name}:{name}", ways)
-    return set(rows) - set(live.tolist())
 
 
 def long_total_rows(table: Table, members: Column, factors: Column, amounts: Floats, totals: Totals) -> set[int]:
@@ -133,9 +99,7 @@ def long_total_rows(table: Table, members: Column, factors: Column, amounts: Flo
                 "total_kept", f"{side.cells[rows[0]]!r} is not the sum of its member's rows, and was kept."
             )
         elif rows:
-            raise _doubt(
-                table, rows[0], f"is labelled {side.cells[rows[0]]!r}, but is not the sum of the other members"
-            )
+            raise doubt(table, rows[0], f"is labelled {side.cells[rows[0]]!r}, but is not the sum of the other members")
     note_totals(table, sorted(found))
     return found
 
@@ -188,7 +152,7 @@ def _section_totals(
         ):
             found.add(row)
         elif sure and name not in _ONLY_A_TOTAL:
-            raise _doubt(table, row, f"is labelled {label(name)!r}, but is not the sum of its member's rows")
+            raise doubt(table, row, f"is labelled {label(name)!r}, but is not the sum of its member's rows")
     return found
 
 
@@ -205,17 +169,26 @@ def without_total_columns(table: Table, columns: Sequence[Column], values: Float
     suspects = [at for at, column in enumerate(columns) if column.name in TOTAL and totals != "keep"]
     for at in reversed(suspects if len(columns) > 1 else []):
         if totals == "drop" or _is_sum(values.T, at):
-            message = f"The column {columns[at].name!r} was left out as a total. Set totals=keep if it is not one."
-            table.reading.note("totals_skipped", message)
-            return [other for other in range(len(columns)) if other != at]
+            return _without_column(table, columns, at)
         if columns[at].name in _ONLY_A_TOTAL:
             message = f"The column {columns[at].name!r} is not the sum of the others, and was kept. See totals=drop."
             table.reading.note("total_kept", message)
-    for at in (0, len(columns) - 1) if min(values.shape) > 2 and totals != "keep" else ():
-        if values[:, at].any() and _is_sum(values.T, at):
+    for at in (0, len(columns) - 1) if len(columns) > 2 and totals != "keep" else ():
+        if not (values[:, at].any() and _is_sum(values.T, at)):
+            continue
+        proven = running_total(values[:_FEW_ROWS].T) == at
+        if proven and (totals == "drop" or columns[at].name in SUMMARY):
+            return _without_column(table, columns, at)
+        if proven or len(values) > 2:
             message = f"The column {columns[at].name!r} is the sum of the others, and was kept. If a total, ignore it."
             table.reading.note("total_kept", message)
     return list(range(len(columns)))
+
+
+def _without_column(table: Table, columns: Sequence[Column], at: int) -> list[int]:
+    message = f"The column {columns[at].name!r} was left out as a total. Set totals=keep if it is not one."
+    table.reading.note("totals_skipped", message)
+    return [other for other in range(len(columns)) if other != at]
 
 
 def _sums(values: Floats) -> Floats:
@@ -235,7 +208,7 @@ def _agrees(total: Floats, sums: Floats, tolerance: float = _ROUNDING) -> bool:
     return bool(sums[1].any() and not (np.abs(total - sums[0]) > tolerance * sums[1]).any())
 
 
-def _doubt(table: Table, row: int, reason: str, ways: Sequence[Choice] = ()) -> FileError:
+def doubt(table: Table, row: int, reason: str, ways: Sequence[Choice] = ()) -> FileError:
     choices = [
         choice("It is a total: leave it out", totals="drop"),
         choice("It is data: keep it", totals="keep"),

@@ -1,0 +1,72 @@
+"""From several imports to the parts of one request."""
+
+from msrm.errors import refusal
+from msrm.risk.types import Note
+from msrm.schemas.common.base import caveats
+from msrm.schemas.imports.joins import books, market
+from msrm.schemas.imports.joins.factors import Needs, changes_of
+from msrm.schemas.imports.joins.request import HoldingsPart, JoinRequest, TradesPart, with_sources
+from msrm.schemas.imports.reply import DatedJoined, ImportedTrades, JoinReply
+from msrm.schemas.portfolio.request import Portfolio
+
+
+def join(request: JoinRequest) -> JoinReply:
+    kinds = ("positions", "holdings", "scenarios", "stress", "trades")
+    request = request.model_copy(update={kind: with_sources(getattr(request, kind), kind) for kind in kinds})
+    notes: list[Note] = []
+    _require_one_currency(request)
+    portfolio, origins, what_if = request.portfolio, list[str](), None
+    if request.positions or request.holdings:
+        linear = [(part.source, part.portfolio) for part in request.positions]
+        held = [(books.origins_in(p, len(p.portfolio.instruments)), p.portfolio) for p in request.holdings]
+        portfolio, origins = books.merged(linear, held, notes)
+    elif portfolio:
+        origins = [""] * len(portfolio.instruments or ())
+    if request.trades:
+        portfolio, origins, sets = books.with_trades(portfolio or Portfolio(), origins, request.trades, notes)
+        what_if = [ImportedTrades(name=name, trades=trades) for name, trades in sets]
+    dated = dict(books.snapshots(request.positions, request.holdings))
+    every = [*filter(None, [portfolio]), *dated.values()]
+    specs = [spec for each in every for spec in each.instruments or ()]
+    needed = [name for each in every for name in _held(each)] + market.factors_of(specs)
+    needed += [trade.instrument for each in what_if or () for trade in each.trades]
+    needs = Needs(list(dict.fromkeys(needed)), market.factors_of(specs, ["fx"]), notes)
+
+    prices = needs.prices(request.scenarios)
+    others = {f"/scenarios/{at}": part for at, part in enumerate(request.scenarios) if not part.prices}
+    if prices and others and not specs:
+        message = "These are prices beside scenarios, and only holdings need both. Give either alone."
+        raise refusal(prices.source, "conflicting_fields", message)
+    model, dates = needs.scenarios(others, 1) if others else changes_of(prices, request.scenarios)
+    stress, days = needs.scenarios({f"/stress/{at}": part for at, part in enumerate(request.stress)}, None)
+    if stress and days and not stress.labels:
+        stress = stress.model_copy(update={"labels": days})
+    if prices and portfolio:
+        portfolio = market.in_market(portfolio, prices, notes)
+        dated = {day: market.in_market(each, prices, [], day) for day, each in dated.items()}
+        for part in request.holdings:
+            market.note_far_prices(part, prices, notes)
+    return JoinReply.model_construct(
+        portfolio=portfolio,
+        portfolios=[DatedJoined.model_construct(start=day, portfolio=each) for day, each in dated.items()] or None,
+        model=model,
+        dates=dates,
+        stress=stress,
+        what_if=what_if,
+        origins=origins,
+        warnings=caveats(notes),
+    )
+
+
+def _require_one_currency(request: JoinRequest) -> None:
+    parts: list[HoldingsPart | TradesPart] = [*request.holdings, *request.trades]
+    stated = {part.currency: part.source for part in parts if part.currency}
+    if len(stated) > 1:
+        found = " and ".join(f"{source} is in {code}" for code, source in stated.items())
+        message = f"{found}. Say in which to report, by the command's --currency or each import's currency."
+        raise refusal("", "mixed_currencies", message)
+
+
+def _held(portfolio: Portfolio) -> list[str]:
+    rows = [] if portfolio.positions is None else portfolio.positions
+    return [name for name, *column in zip(portfolio.factors or (), *rows, strict=False) if any(column)]
