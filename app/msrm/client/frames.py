@@ -1,5 +1,6 @@
 """Requests that hold labelled frames. Labels become names, and are matched, never assumed."""
 
+import datetime
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from msrm.errors import refusal
-from msrm.schemas.common.names import paired
+from msrm.schemas.common.names import newcomers, paired
 from msrm.tables.formats.grid import listing
 
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
@@ -39,6 +40,8 @@ def plain_request(kind: str, request: Any, pointer: str = "") -> Any:
     if isinstance(fields.get("what_if"), list | tuple):
         fields["what_if"] = [_with_records(each, "trades") for each in fields["what_if"]]
     members = _members(fields, pointer)
+    if fields.get("portfolios") is not None:
+        members = _dated_members(fields, pointer)
     if (allocation := _fields(fields.get("allocation"))) is not None:
         fields["allocation"] = _by_member(allocation, members, f"{pointer}/allocation")
     return _by_member(fields, members, pointer)
@@ -93,6 +96,40 @@ def _members(holder: dict[str, Any], pointer: str) -> Any:
     if lists["names"] is None and isinstance(holdings := portfolio.get("holdings"), list | tuple):
         return _Holders(holdings)
     return names if lists["names"] is None and portfolio.get("positions") is None else lists["names"]
+
+
+def _dated_members(holder: dict[str, Any], pointer: str) -> Any:
+    """Convert the holder's `portfolios`, and return the names of all their members.
+
+    They may also be a mapping from dates to portfolios, or one frame of positions whose index is date and member.
+    """
+    given = holder["portfolios"]
+    if getattr(getattr(given, "index", None), "nlevels", 0) == 2 and hasattr(given, "columns"):
+        given = {date: rows.droplevel(0) for date, rows in given.groupby(level=0, dropna=False)}
+    if isinstance(given, Mapping):
+        given = [{"from": date, "portfolio": portfolio} for date, portfolio in given.items()]
+    if not isinstance(given, list | tuple):
+        return None
+    holder["portfolios"], members = list(given), []
+    for index, each in enumerate(given):
+        if (fields := _fields(each)) is not None:
+            if isinstance(each, BaseModel):
+                fields["from"] = fields.pop("start", None)
+            if isinstance(fields.get("from"), datetime.date):
+                fields["from"] = _MIDNIGHT.sub("", str(fields["from"]))
+            members.append(_members(fields, f"{pointer}/portfolios/{index}"))
+            holder["portfolios"][index] = fields
+    return _Everyone(members) if all(isinstance(names, Iterable) for names in members) else None
+
+
+class _Everyone:
+    """The members of several portfolios, in order of first appearance."""
+
+    def __init__(self, lists: Sequence[Iterable[Any]]) -> None:
+        self._lists = lists
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(newcomers([str(name) for names in self._lists for name in names], []))
 
 
 class _Holders:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from msrm.errors import ProblemError, below, refusal
 from msrm.schemas.allocation.reply import AllocationDiagnostics, AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest, AllocationSolver
+from msrm.schemas.backtest.books import schedule
 from msrm.schemas.backtest.reply import BacktestReply
 from msrm.schemas.backtest.request import BacktestRequest
 from msrm.schemas.common.base import Reply, Schema
@@ -110,7 +111,10 @@ def _default_fund(request: DefaultFundRequest, reply: DefaultFundReply) -> Itera
 
 def _backtest(request: BacktestRequest, reply: BacktestReply) -> Iterator[_Echo]:
     model, about = request.model, reply.diagnostics
-    names = _members(request.portfolio, model)
+    try:
+        names = schedule(request).members
+    except ProblemError as refused:
+        raise below("/request", refused) from None
     yield from _named("/members", reply.members, names)
     settings = {"level": request.level, "refit_every": request.refit_every, "window": model.window}
     for name, value in (settings | _forecast(model)).items():
@@ -118,6 +122,10 @@ def _backtest(request: BacktestRequest, reply: BacktestReply) -> Iterator[_Echo]
     yield from _part("/allocation", reply.allocation, request.allocation)
     if reply.allocation:
         yield from _named("/allocation/members", reply.allocation.members, names)
+        if (reply.allocation.splits is not None) != (
+            compared := bool(request.allocation and request.allocation.compare)
+        ):
+            yield _Echo("/allocation/splits", None if compared else [], [] if compared else None)
         spans = len(reply.allocation.total.largest_rises)
         for index, member in enumerate(reply.allocation.members):
             yield _length(f"/allocation/members/{index}/largest_rises", member.largest_rises, spans)

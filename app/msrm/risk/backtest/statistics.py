@@ -4,19 +4,22 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy
 from scipy import special
 
-from msrm.risk.types import Floats, Ints, Mask
+from msrm.risk.types import EPSILON, Floats, Ints, Mask
 
 Zone = Literal["green", "yellow", "red"]
 Finding = Literal["too_many_breaches", "too_few_breaches", "clustered_breaches", "red_zone"]
 
-# The customary level of both tests: a right model fails each about once in twenty.
+# The customary level of every test: a right model fails each about once in twenty.
 SIGNIFICANCE = 0.05
 # Basel counts the breaches of 250 days. A zone begins at the count that a right model stays at or below with this
 # probability, which at the 99 % level makes 5 to 9 yellow, and 10 red.
 BASEL_DAYS = 250
 _YELLOW, _RED = 0.95, 0.9999
+# Stands in for the probability of what a model holds impossible, whose statistics would be infinite.
+_NEVER = 1e-12
 
 
 @dataclass(frozen=True)
@@ -61,33 +64,48 @@ def basel_zone(count: int, days: int, probability: float) -> Zone:
     return "red" if at_most >= _RED else "yellow" if at_most >= _YELLOW else "green"
 
 
+def chance_of_as_many(count: int, days: int, probability: float) -> float:
+    """That a right model has at least `count` breaches in one span of 250 days, or of `days` where they are fewer."""
+    return float(special.bdtrc(count - 1, min(days, BASEL_DAYS), probability))
+
+
 @dataclass(frozen=True)
 class Coverage:
-    """All the tests of one series of VaR forecasts."""
+    """All the tests of one series of VaR forecasts. `binomial` is the exact p-value of the count."""
 
+    days: int
     breaches: int
     expected: float
     worst: int
     zone: Zone
+    binomial: float
     kupiec: ChiSquareTest
     independence: ChiSquareTest
     findings: list[Finding]
 
 
 def coverage(breached: Mask, probability: float) -> Coverage:
-    """Kupiec's and Christoffersen's tests and the Basel zone, for forecasts breached with this `probability` each."""
-    count, expected, worst = int(breached.sum()), len(breached) * probability, worst_count(breached)
-    zone = basel_zone(worst, len(breached), probability)
+    """For forecasts that are breached with this `probability` each. No forecasts have no finding.
+
+    The count is judged by the binomial law: its p-value sums all counts that are no likelier. Kupiec's chi-square
+    approximates that, and would reject no breach in 250 days at 99 %, which a right model has one time in twelve.
+    Where `probability` is a mean of unequal ones, the count varies less than a binomial, so the test errs on passing.
+    """
+    days, count = len(breached), int(breached.sum())
+    if not days:
+        return Coverage(0, 0, 0.0, 0, "green", 1.0, ChiSquareTest(0.0), ChiSquareTest(0.0), [])
+    expected, worst, probability = days * probability, worst_count(breached), min(max(probability, _NEVER), 1 - _NEVER)
+    zone, exact = basel_zone(worst, days, probability), float(scipy.stats.binomtest(count, days, probability).pvalue)
     rate, order = kupiec(breached, probability), independence(breached)
     # The test also rejects breaches that avoid each other, and those do no harm.
-    repeats = int((breached[1:] & breached[:-1]).sum()) > count**2 / len(breached)
+    repeats = int((breached[1:] & breached[:-1]).sum()) > count**2 / days
     found: dict[Finding, bool] = {
-        "too_many_breaches": rate.p_value < SIGNIFICANCE and count > expected,
-        "too_few_breaches": rate.p_value < SIGNIFICANCE and count < expected,
+        "too_many_breaches": exact < SIGNIFICANCE and count > expected,
+        "too_few_breaches": exact < SIGNIFICANCE and count < expected,
         "clustered_breaches": order.p_value < SIGNIFICANCE and repeats,
         "red_zone": zone == "red",
     }
-    return Coverage(count, expected, worst, zone, rate, order, [name for name in found if found[name]])
+    return Coverage(days, count, expected, worst, zone, exact, rate, order, [name for name in found if found[name]])
 
 
 @dataclass(frozen=True)
@@ -108,3 +126,9 @@ def largest_rise(capital: Floats, span: int) -> Rise | None:
     # Capital that is ever 0 or negative has no rise in per cent.
     relative = max(float(np.nanmax(rises / earlier)), 0.0) if np.nanmin(earlier) > 0 else None
     return Rise(float(rises[at]), at + span, relative) if rises[at] > 0 else Rise(0.0, None, relative)
+
+
+def peak_to_trough(capital: Floats) -> float | None:
+    """The highest over the lowest. NaN marks a day without one. None unless the lowest is positive."""
+    held = capital[~np.isnan(capital)]
+    return float(held.max() / held.min()) if len(held) and held.min() > EPSILON * held.max() else None

@@ -10,9 +10,9 @@ from msrm.risk.sizing.statistics import check_level, of_each_member, of_figures
 from msrm.risk.types import IllPosedError, Note
 
 # A summed loss with less than this share of the members' summed deviations is the rounding of positions or matrices.
-_NETS_TO_ZERO = 1e-6
+NETS_TO_ZERO = 1e-6
 # Below this share it is more likely a clearing house whose inputs were rounded than a firm with one net risk.
-_NEARLY_NETS = 1e-2
+NEARLY_NETS = 1e-2
 
 
 def check_rule(model: Model, rule: TotalRule) -> tuple[Note, ...]:
@@ -22,13 +22,13 @@ def check_rule(model: Model, rule: TotalRule) -> tuple[Note, ...]:
         return ()
     share = float(_net(model).sd[0] / model.sd.sum())
     remedy = "Size the total on the gross or the largest losses, where one member's gain offsets no other's loss."
-    if share <= _NETS_TO_ZERO:
+    if share <= NETS_TO_ZERO:
         message = (
             f"The members' losses sum to a constant, as a clearing house's do, so the net loss has no risk. {remedy}"
         )
         raise IllPosedError("<<total>>/of", "nets_to_zero", message)
     message = f"The net loss has only {share:.2%} of the members' summed deviations, so the total is small. {remedy}"
-    return (Note("nearly_nets_to_zero", message),) if share <= _NEARLY_NETS else ()
+    return (Note("nearly_nets_to_zero", message),) if share <= NEARLY_NETS else ()
 
 
 def sized_total(model: Model, rule: TotalRule, options: SamplingOptions) -> Intervals:

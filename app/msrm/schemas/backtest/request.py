@@ -1,8 +1,9 @@
 """The request of `POST /v1/backtests`."""
 
+import datetime
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from msrm.schemas.allocation.request import AllocationSolver, Measure
 from msrm.schemas.common.base import Schema
@@ -20,10 +21,25 @@ class BacktestAllocation(Schema):
     measure: Measure = Measure()
     solver: AllocationSolver = AllocationSolver()
     """Here the default `rtol` is 1e-3, or 1e-2 when sampling."""
+    compare: Annotated[bool, Field(strict=True)] = False
+    """Split the same daily total by the usual rules too, and say what each split left uncovered."""
+
+
+class DatedPortfolio(Schema):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    start: datetime.date = Field(alias="from")
+    """The first date whose move this portfolio bears."""
+    portfolio: Portfolio
 
 
 class BacktestRequest(Schema):
     portfolio: Portfolio | None = None
+    portfolios: (
+        Annotated[list[DatedPortfolio], Field(min_length=1, max_length=MAX_BACKTEST_DAYS, fail_fast=True)] | None
+    ) = None
+    """In place of `portfolio`, oldest first. A day uses the last one whose `from` is not after it, and days before the
+    first are left out. Members are matched by name."""
     model: HistoryModel
     """With a `window`. Each later row is forecast from the `window` rows before it."""
     level: CoverLevel

@@ -6,7 +6,7 @@ import numpy as np
 
 from msrm.errors import refusal
 from msrm.risk.types import Ints, Mask
-from msrm.tables.cells.labels import NameIndex
+from msrm.tables.cells.labels import NameIndex, fold
 
 ABSENT = -1
 
@@ -25,6 +25,15 @@ def paired(wanted: Sequence[str], known: Sequence[str]) -> Ints:
     order = np.argsort(np.logical_not(exact), kind="stable")
     first = order[np.unique(found[order], return_index=True)[1]]
     return np.where(np.isin(np.arange(len(found)), first), found, ABSENT)
+
+
+def newcomers(names: list[str], known: list[str]) -> list[str]:
+    """Those that are not known, each in its first spelling."""
+    distinct, first = list(dict.fromkeys(names)), dict[str, str]()
+    for name, place in zip(distinct, places(distinct, known), strict=True):
+        if place == ABSENT:
+            first.setdefault(fold(name), name)
+    return list(first.values())
 
 
 def share_a_name(ours: Sequence[str] | None, theirs: Sequence[str] | None) -> bool:

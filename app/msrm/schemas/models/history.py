@@ -68,16 +68,12 @@ class Stressed(Schema):
     """The probability that they have together."""
 
     def build(self, dates: list[str] | None, fewest: int, pointer: str) -> StressedPeriod:
-        if not dates or not all(map(_ISO_DATE.match, dates)):
-            message = 'A stressed period is found by date. Give the history `dates`, in the form "2024-01-31".'
-            raise refusal(f"{pointer}/dates", "missing_field", message)
-        # A month stands for its first day.
-        days = [f"{date[:10]}-01"[:10] for date in dates]
+        days = calendar_days(dates, "A stressed period", pointer)
         first, last = bisect_left(days, str(self.start)), bisect_right(days, str(self.end))
         if last - first < fewest:
             message = (
                 f"There are {max(last - first, 0)} rows from {self.start} to {self.end}, and this needs {fewest}. The "
-                f"history runs from {dates[0]} to {dates[-1]}: choose a period within it, or bring a longer one."
+                f"history runs from {days[0]} to {days[-1]}: choose a period within it, or bring a longer one."
             )
             raise refusal(f"{pointer}/stressed", "empty_period", message)
         return StressedPeriod(slice(first, last), self.weight)
@@ -140,6 +136,14 @@ class HistoryModel(NamedModel):
         rows, forecaster = self.rows(pointer), self.forecaster(pointer)
         with pointing_at(pointer):
             return forecaster.forecast(rows, held, today=today)
+
+
+def calendar_days(dates: list[str] | None, sought: str, pointer: str) -> list[str]:
+    """The rows' days as ISO text, among which something is `sought`. A month stands for its first day."""
+    if not dates or not all(map(_ISO_DATE.match, dates)):
+        message = f'{sought} is found by date. Give the history `dates`, in the form "2024-01-31".'
+        raise refusal(f"{pointer}/dates", "missing_field", message)
+    return [f"{date[:10]}-01"[:10] for date in dates]
 
 
 def require_gaussian_if_shrunk(family: str, covariance: str, pointer: str) -> None:

@@ -14,11 +14,11 @@ from msrm.risk.books.holdings import book_of
 from msrm.risk.types import Floats, Ints
 from msrm.schemas.common.base import rectangle, require_distinct, require_length
 from msrm.schemas.common.limits import MAX_MEMBERS
-from msrm.schemas.common.names import ABSENT, places, require_paired
+from msrm.schemas.common.names import ABSENT, newcomers, places, require_paired
 from msrm.schemas.models.source import ModelSource
 from msrm.schemas.portfolio.catalogue import DAYS_A_YEAR, QUOTE_FIELDS, Catalogue, build_catalogue
 from msrm.schemas.portfolio.request import Holding, Market, Portfolio
-from msrm.tables.cells.labels import NameIndex, fold
+from msrm.tables.cells.labels import NameIndex
 
 # Looking for a likely name reads them all, so only the first few faults get one.
 _SUGGESTIONS = 5
@@ -81,7 +81,7 @@ class Ledger:
 
     def of_trades(self, trades: Sequence[Holding], pointer: str) -> Self:
         """The ledger of these trades alone, on the members here and then any new ones."""
-        members = self.members + _newcomers([trade.member for trade in trades], self.members)
+        members = self.members + newcomers([trade.member for trade in trades], self.members)
         _check_members(len(members), pointer)
         names, amounts = [trade.instrument for trade in trades], np.array([trade.quantity for trade in trades])
         rows = places([trade.member for trade in trades], members)
@@ -118,7 +118,7 @@ def build_ledger(
         require_distinct(getattr(portfolio, field) or [], f"{pointer}/{field}")
     holdings, market = portfolio.holdings or [], portfolio.market or Market()
     holders = [holding.member for holding in holdings]
-    members = portfolio.names or _newcomers(holders, [])
+    members = portfolio.names or newcomers(holders, [])
     factors, positions = _positions(portfolio, members, entries, size, pointer)
     members = members or (factors if portfolio.positions is None else None) or _numbered(len(positions))
     _check_members(len(members), pointer if holdings else pointer.removesuffix("portfolio") + "model")
@@ -181,15 +181,6 @@ def _positions(
         return [], np.zeros((len(members), 0))
     # The model describes the members themselves.
     return portfolio.names or entries, np.eye(size if members in ([], entries) else len(members))
-
-
-def _newcomers(names: list[str], known: list[str]) -> list[str]:
-    """Those that are not known, each in its first spelling."""
-    distinct, first = list(dict.fromkeys(names)), dict[str, str]()
-    for name, place in zip(distinct, places(distinct, known), strict=True):
-        if place == ABSENT:
-            first.setdefault(fold(name), name)
-    return list(first.values())
 
 
 def _numbered(count: int) -> list[str]:

@@ -78,9 +78,10 @@ def ledger_and_source(
     pointer: str = "",
     also: Sequence[str] = (),
     of_another_day: bool = False,
+    model_at: str | None = None,
 ) -> tuple[Ledger, ModelSource]:
-    """The two with their names paired, and nothing yet fitted or revalued."""
-    portfolio, at = portfolio or Portfolio(), f"{pointer}/model"
+    """The two with their names paired, and nothing yet fitted or revalued. `model_at` points to a model elsewhere."""
+    portfolio, at = portfolio or Portfolio(), model_at or f"{pointer}/model"
     require_distinct(spec.names or [], f"{at}/names")
     if spec.values is None and (portfolio.positions is not None or portfolio.holdings is not None):
         message = (
