@@ -31,7 +31,9 @@ def add_to(commands: Commands) -> None:
     _resamples(parser)
     _accuracy(parser, "rtol", "the relative tolerance")
 
-    _backtest(_solver(commands, "backtest", "backtest", "test a history model's VaR and capital against the past"))
+    _backtest(
+        _solver(commands, "backtest", "backtest", "test a history model's VaR, CVaR and capital against the past")
+    )
 
     _book_files(_solver(commands, "value", "valuation", "value holdings, to reconcile them with your own systems"))
     _explain(_solver(commands, "explain", "explanation", "say why capital or a default fund changed", file=False))
@@ -72,10 +74,12 @@ def _allocate(parser: argparse.ArgumentParser) -> None:
 
 def _backtest(parser: argparse.ArgumentParser) -> None:
     _book_files(parser)
-    _field(parser, "/level", "of the VaR (from files: 0.99)")
+    _field(parser, "/level", "of VaR and CVaR (from files: 0.99)")
     _field(parser, "/refit_every", "forecast afresh once in so many days (1)", int)
     allocate = "test the allocation too, as any flag of the total, the loss, the measure or the solver also asks"
     parser.add_argument("--allocate", action="store_true", help=allocate)
+    compare = "set the split beside pro rata to each member's VaR, and beside CVaR contributions"
+    parser.add_argument("--compare", action="store_true", help=compare)
     _total(parser)
     _loss(parser)
     _measure(parser)
@@ -233,6 +237,11 @@ def _history(parser: argparse.ArgumentParser) -> None:
     history.add_argument("--decay", type=float, metavar="N", help="of the filter, which it turns on (0.94)")
     floor = "the least volatility today, as a share of the window's (0.1)"
     history.add_argument("--volatility-floor", type=float, metavar="N", help=floor)
+    longer = "that floor is a share of the volatility of so many rows, such as 2500 (the window)"
+    history.add_argument("--floor-window", type=int, metavar="N", help=longer)
+    stressed = "add the rows of this period to the window's, such as 2008-09-01 2009-03-31"
+    history.add_argument("--stressed", nargs=2, metavar=("START", "END"), help=stressed)
+    history.add_argument("--stressed-weight", type=float, metavar="N", help="their probability together (0.25)")
     history.add_argument("--horizon", type=int, metavar="N", help="periods ahead (1)")
 
 

@@ -14,6 +14,9 @@ _FIELDS = {
     "family": "family",
     "decay": "volatility/decay",
     "volatility_floor": "volatility/floor",
+    "floor_window": "volatility/floor_window",
+    "stressed": "stressed",
+    "stressed_weight": "stressed/weight",
 }
 # A year of days: the least that Basel allows.
 _BACKTEST_WINDOW = 250
@@ -31,15 +34,22 @@ def as_history(model: Any, dates: list[str] | None, arguments: argparse.Namespac
         message = "This needs a history: rows in order of time, without weights. Give --prices or --scenarios."
         raise refusal("", "needs_history", message)
     flags = {name: value for name, value in vars(arguments).items() if value is not None}
-    if flags.get("filter") is False and flags.keys() & {"decay", "volatility_floor"}:
-        arguments.parser.error("--decay and --volatility-floor set the filter that --no-filter turns off")
+    if flags.get("filter") is False and flags.keys() & {"decay", "volatility_floor", "floor_window"}:
+        arguments.parser.error(
+            "--decay, --volatility-floor and --floor-window set the filter that --no-filter turns off"
+        )
+    if "stressed" in flags:
+        own = fields["stressed"] if isinstance(fields.get("stressed"), dict) else {}
+        flags["stressed"] = own | dict(zip(("start", "end"), flags["stressed"], strict=True))
+    elif "stressed_weight" in flags and not fields.get("stressed"):
+        arguments.parser.error("--stressed-weight goes with --stressed START END")
     if arguments.kind == "backtest":
         fields.setdefault("window", _BACKTEST_WINDOW)
     fields |= {"type": "history"} | ({"dates": dates} if dates else {})
     fields |= {field: flags[flag] for flag, field in (("fit", "family"), ("covariance", "covariance")) if flag in flags}
     if "filter" in flags:
         fields["volatility"] = (fields.get("volatility") or {}) if flags["filter"] else None
-    for flag in _FIELDS.keys() & flags:
+    for flag in filter(flags.__contains__, _FIELDS):
         parent, _, name = _FIELDS[flag].rpartition("/")
         if parent and not isinstance(fields.get(parent), dict):
             fields[parent] = {}

@@ -45,11 +45,11 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
         _prepare_allocation(request, flags, arguments)
     if arguments.kind == "backtest":
         own = {pointer: flags.pop(pointer) for pointer in list(flags) if pointer.startswith(ALLOCATION_PARTS)}
-        if own or arguments.allocate:
+        if own or arguments.allocate or arguments.compare:
             allocation = _object(request, "allocation")
             allocation.setdefault("loss", dict(_DEFAULT_LOSS))
             _replace_total(allocation, own, arguments)
-            _set_flags(allocation, own)
+            _set_flags(allocation, own | ({"/compare": True} if arguments.compare else {}))
     _set_flags(request, flags)
     return request
 

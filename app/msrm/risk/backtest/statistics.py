@@ -65,8 +65,15 @@ def basel_zone(count: int, days: int, probability: float) -> Zone:
 
 
 def chance_of_as_many(count: int, days: int, probability: float) -> float:
-    """That a right model has at least `count` breaches in one span of 250 days, or of `days` where they are fewer."""
-    return float(special.bdtrc(count - 1, min(days, BASEL_DAYS), probability))
+    """That a right model's `worst_count` is at least `count`, which is above the mean. Exact up to 250 days.
+
+    With `F` and `f` the binomial law of a span of `n` days, it is Alm's approximation of a scan statistic:
+    `1 - F(count - 1) exp(-(days - n) (1 - n p / count) p f(count - 1))`.
+    """
+    span = min(days, BASEL_DAYS)
+    law = scipy.stats.binom(span, probability)
+    later = (days - span) * (1 - span * probability / count) * probability * law.pmf(count - 1)
+    return float(1 - law.cdf(count - 1) * np.exp(-later))
 
 
 @dataclass(frozen=True)

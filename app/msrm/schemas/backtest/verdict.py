@@ -85,17 +85,19 @@ def _reasons(record: VarBreaches | CapitalBreaches, days: int) -> Iterator[str]:
     yield from (_FINDINGS[finding].format(record, span=span) for finding in record.findings)
     if record.zone == "yellow":
         words = f"With {worst} in {span} days, it reaches Basel's yellow zone"
-        if _outcome(record) != "fails":
+        if _outcome(record) != "fails" and record.expected:
             chance = chance_of_as_many(worst, days, record.expected / days)
-            words += f", which alone fails nothing: a right model has as many in {100 * chance:.2g} % of such spans"
-            words += f", and this is the worst of {days:,} days" if days > span else ""
+            often = f"{100 * chance:.{0 if chance >= 0.01 else 2}f}"
+            words += f". That alone fails nothing: a right model does as badly in about {often} % of such backtests"
         yield f"{words}."
 
 
 def _about_cvar(test: ShortfallTest) -> str:
+    # The simulation that gives it can show no less.
+    p_value = "< 0.0001" if test.p_value < 1e-4 else f"= {test.p_value:.2g}"
     return (
         f"Its CVaR {'is too low' if test.too_low else 'passes'}: the losses put it at {1 - test.statistic:.2f} times "
-        f"the forecast (p = {test.p_value:.2g})."
+        f"the forecast (p {p_value})."
     )
 
 
