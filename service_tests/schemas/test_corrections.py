@@ -15,7 +15,8 @@ ROWS = np.random.default_rng(0).standard_t(5, (300, 3)) * 0.01
 
 
 def contributions(**book):
-    return [each.value for each in msrm.tail_risk(book={"type": "linear", **book}, level=0.99).contributions]
+    body = json.dumps({"book": {"type": "linear", **book}, "level": 0.99}, default=np.ndarray.tolist).encode()
+    return [each["value"] for each in json.loads(solve(body, "tail_risk"))["contributions"]]
 
 
 def codes(reply):
@@ -107,13 +108,9 @@ def test_lambda_is_a_number_however_large_the_total(law, loss):
 
 
 def test_a_riskless_member_that_pays_is_named():
-    held = {"names": ["Long", "Short", "Empty"], "positions": [[100, 0], [-70, -70], [0, 0]]}
-    request = {
-        "portfolio": held,
-        "model": gaussian(np.eye(2)) | {"values": "losses"},
-        "margin": {"level": 0.99},
-        "size": 400,
-    }
+    positions = [[100, 0], [0, 100], [0, 0], [-70, -70], [1, 1]]
+    held, law = {"names": ["A", "B", "Empty", "C", "D"], "positions": positions}, gaussian(np.eye(2))
+    request = {"portfolio": held, "model": law | {"values": "losses"}, "margin": {"level": 0.99}, "size": 800}
     reply = msrm.default_fund(request, loss={"type": "pairwise_linear", "alpha": 1, "beta": 0.5})
     assert reply.members[2].contribution.value > 1
     assert ["'Empty'" in each.message for each in reply.warnings if each.code == "riskless_member_pays"] == [True]

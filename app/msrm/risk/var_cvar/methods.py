@@ -48,6 +48,8 @@ def linear_tail(model: Model, options: TailOptions) -> Callable[[], TailRisk]:
 
 
 def _is_riskless(model: Simulated) -> bool:
-    """A simulated total is smooth, so one that cancels to rounding on a few draws does so on all."""
+    """A copula's deviation is only approximate, and a far option pays on few draws, so both must show no risk."""
+    if model.project(np.ones((1, model.size))).sd[0] > CANCELLATION**0.5 * model.sd.sum():
+        return False
     moves = model.sample(Stream(model.dimension, "random", 0).scores(32)) - model.mean
     return bool(np.abs(moves.sum(axis=1)).max() <= CANCELLATION * np.abs(moves).sum(axis=1).max())
