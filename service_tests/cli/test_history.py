@@ -15,6 +15,9 @@ FILES = ["--positions", EXAMPLES / "positions.csv", "--prices", PRICES]
 
 def test_the_example_prices_are_their_scripts():
     assert PRICES.read_text() == example_prices.as_csv()
+    assert PRICES.with_name("volatility.csv").read_text() == example_prices.as_csv(
+        ["Equity vol"], example_prices.implied_volatility
+    )
 
 
 @pytest.mark.parametrize(

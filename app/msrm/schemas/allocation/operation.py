@@ -30,6 +30,7 @@ EXAMPLES = packaged_examples(
     {
         "Three desks": "allocation-desks",
         "Sized to 99 %": "allocation-sized",
+        "A seller of puts": "allocation-put-seller",
         "Clearing house, 74 members": "allocation-clearing-house",
         "Heavy tails (NIG)": "allocation-heavy-tails",
         "Pairs of members (variance gamma)": "allocation-pairwise",
