@@ -47,10 +47,10 @@ def said(before, bound=0.0, **causes):
     ("words", "expected"),
     [
         (said(200, volatility=18, positions=6), "It rose by 12 %: 9 points from storms, and 3 from trades."),
-        (said(100, market=-3, rules=0.5), "It fell by 2.5 %: 3.0 points from prices, less 0.5 from rules."),
+        (said(100, market=-3, rules=0.5), "It fell by 2.5 %: 3.0 points from prices, offset by 0.5 from rules."),
         (said(100, market=20), "It rose by 20 %, all of it from prices."),
         (said(100, market=20, model=0.01), "It rose by 20 %, nearly all of it from prices."),
-        (said(100, market=20, model=-20), "It hardly changed: 20 points from prices, less 20 from data."),
+        (said(100, market=20, model=-20), "It hardly changed: 20 points from prices, offset by 20 from data."),
         (said(0, positions=12_000, model=345), "It rose by 12,345: 12,000 from trades, and 345 from data."),
         (said(-50, positions=-25), "It fell by 25.00, all of it from trades."),
         (said(100, model=1e-9), "It did not change."),
@@ -68,8 +68,9 @@ def test_the_points_of_a_sentence_add_up():
         causes = rng.normal(size=5) * 10 ** rng.uniform(-3, 1)
         words = said(100, **dict(zip(WORDS, causes, strict=True)))
         if found := re.match(r"It (rose|fell) by ([\d.]+) %: (.*)", words):
-            parts = [float(x) * (-1 if less else 1) for less, x in re.findall(r"(less )?(\d[\d.]*) ", found[3])]
-            assert sum(parts) == pytest.approx(float(found[2]))
+            along, _, against = found[3].partition("offset by")
+            plus, minus = (sum(map(float, re.findall(r"(\d[\d.]*) ", part))) for part in (along, against))
+            assert plus - minus == pytest.approx(float(found[2]))
             assert abs(float(found[2]) - abs(causes.sum())) <= 0.05 * max(*abs(causes), abs(causes.sum()))
             assert (found[1] == "rose") == (causes.sum() > 0)
 
@@ -167,3 +168,14 @@ def test_a_warning_that_many_sets_share_is_given_once():
     fields = {"total": None, "members": [], "converged": True, "errors": []}
     (warning,) = what_if_warnings([WhatIf(name=f"s{n}", warnings=each, **fields) for n, each in enumerate(caveats)])
     assert re.fullmatch(r"What if 's0' \(and likewise 's1', .* more\): It is 0\.", warning)
+
+
+def test_holdings_are_valued_from_files_at_the_last_prices(tmp_path):
+    (tmp_path / "book.csv").write_text("Member,Underlying,Type,Quantity\nAlder,Oil,Share,10\nBirch,Gold,Share,-2\n")
+    (tmp_path / "prices.csv").write_text("Date,Oil,Gold\n2026-01-05,100,2000\n2026-01-06,80,2500\n2026-01-07,88,2250\n")
+    files = ["--holdings", tmp_path / "book.csv", "--prices", tmp_path / "prices.csv"]
+    assert [float(row["value"]) for row in rows("value", *files)] == [880, -4_500]
+    _, book = written(tmp_path, "value", *files)
+    assert column(book["Losses"], "Alder") == pytest.approx([176, -88])
+    assert column(book["Losses"], "Scenario") == ["2026-01-06", "2026-01-07"]
+    assert "give --holdings" in msrm("value", *files[2:]).err

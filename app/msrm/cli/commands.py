@@ -35,7 +35,9 @@ def add_to(commands: Commands) -> None:
         _solver(commands, "backtest", "backtest", "test a history model's VaR, CVaR and capital against the past")
     )
 
-    _book_files(_solver(commands, "value", "valuation", "value holdings, to reconcile them with your own systems"))
+    parser = _solver(commands, "value", "valuation", "value holdings, to reconcile them with your own systems")
+    _book_files(parser, fits=False)
+
     _explain(_solver(commands, "explain", "explanation", "say why capital or a default fund changed", file=False))
 
     parser = _solver(commands, "loss-probability", "loss_probability", "the chance that options lose over a threshold")
@@ -210,7 +212,7 @@ def _csv(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _book_files(parser: argparse.ArgumentParser) -> None:
+def _book_files(parser: argparse.ArgumentParser, fits: bool = True) -> None:
     _csv(parser)
     files = parser.add_argument_group("from files, in place of FILE or of its portfolio and model", _JOINED)
     positions = "members by factors; with --prices, the money in each"
@@ -219,13 +221,18 @@ def _book_files(parser: argparse.ArgumentParser) -> None:
     files.add_argument("--holdings", help=holdings, **_FILES)
     files.add_argument("--currency", metavar="CODE", help="report holdings in this one, at the rates among the prices")
     _data_files(files)
+    if fits:
+        _fits(files)
+    _history(parser)
+
+
+def _fits(files: Group) -> None:
     model = files.add_mutually_exclusive_group()
     model.add_argument(
         "--fit", metavar="NAME", help="use this model of the scenarios: gaussian, nig, or another family"
     )
     model.add_argument("--family", metavar="NAME", help="the same for a history, whose default is empirical")
     files.add_argument("--covariance", choices=("sample", "shrunk"), help="of a Gaussian (sample)")
-    _history(parser)
 
 
 def _history(parser: argparse.ArgumentParser) -> None:

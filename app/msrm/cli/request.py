@@ -23,6 +23,8 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
     if not (arguments.file or arguments.prices or arguments.scenarios):
         files = "" if arguments.kind == "loss_probability" else ", or --prices or --scenarios"
         arguments.parser.error(f"give a JSON request as FILE{files}. `msrm examples DIR` has some to start from")
+    if arguments.kind == "valuation" and not (arguments.file or arguments.holdings or arguments.positions):
+        arguments.parser.error("give --holdings, the book to value")
     if arguments.covariance and not (arguments.fit or wants_history(arguments)):
         arguments.parser.error("--covariance goes with --fit gaussian")
     request = read_request(arguments.file, session) if arguments.file else _skeleton(arguments.kind)
@@ -165,6 +167,8 @@ def _add_files(holder: dict[str, Any], arguments: argparse.Namespace, session: S
             ]
     if joined.model:
         holder["model"] = joined.model
+        if arguments.kind == "valuation" and not wants_history(arguments):
+            holder["model"] = dict(joined.model) | {"labels": joined.model.labels or joined.dates}
     if joined.what_if:
         holder["what_if"] = joined.what_if
     if wants_history(arguments):

@@ -39,12 +39,16 @@ def sentence(subject: str, found: Explained, words: Mapping[str, str]) -> str:
     else:
         first = written(ordered[0][0])
         unit = "" if not relative else " point" if first == "1" else " points"
-        clauses = [f"{first}{unit} from {ordered[0][1]}"]
-        clauses += [f"{'less ' * (units < 0)}{written(abs(units))} from {name}" for units, name in ordered[1:]]
-        last = clauses.pop()
-        told = f": {', '.join(clauses)}, {'and ' * (ordered[-1][0] > 0)}{last}"
+        along = [f"{written(units)} from {name}" for units, name in ordered if units > 0]
+        along[0] = f"{first}{unit} from {ordered[0][1]}"
+        against = [f"{written(-units)} from {name}" for units, name in ordered if units < 0]
+        told = f": {_listed(along)}" + (f", offset by {_listed(against)}" if against else "")
     noise = net and abs(change) <= (found.error_bound or 0)
     return f"{subject} {moved}{told}.{' The error of the computation alone could explain that.' if noise else ''}"
+
+
+def _listed(clauses: list[str]) -> str:
+    return ", ".join([*clauses[:-1], "and " * (len(clauses) > 1) + clauses[-1]])
 
 
 def _rounded_together(amounts: dict[str, float]) -> dict[str, int]:

@@ -33,12 +33,13 @@ def display(request: ExplanationRequest, reply: ExplanationReply) -> Display:
     if reply.margins:
         margins = _columns(reply.margins, reply.member, None, "margin")
         tables.append(Table("Margins", "The change in each margin, and its causes", margins))
+    mixes = "1 mix" if about.solves == 1 else f"{about.solves} mixes"
     outcome = "converged" if about.converged else "NOT CONVERGED"
     return Display(
         f"Why the {'default fund' if fund else 'capital'} changed",
         [*_lead(reply, fund), *tables],
         figures=_figures(reply),
-        method=[Fact("method", f"{about.solves} mixes of the two requests, {outcome}, {about.seconds:.2g} s")],
+        method=[Fact("method", f"{mixes} of the two requests, {outcome}, {about.seconds:.2g} s")],
         terms=_TERMS,
         inputs=request.model_copy(update={name: request.side(name) for name in SIDES}),
     )
