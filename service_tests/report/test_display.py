@@ -67,6 +67,6 @@ def test_every_kind_has_a_public_call_and_reply():
         def _solve(self, kind, body):
             return kind
 
-    calls = [name for name in vars(Calls) if not name.startswith(("_", "import_"))]
+    calls = [name for name in vars(Calls) if not name.startswith(("_", "import_", "join_"))]
     assert sorted(getattr(Echo(), name)({}) for name in calls) == sorted(OPERATIONS)
     assert {*calls, *(each.reply.__name__ for each in OPERATIONS.values())} <= set(msrm.__all__)
