@@ -121,7 +121,7 @@ CASES = {
         "cumulants",
         scaled(1.0001, 0),
     ),
-    "Owen's T": (DESKS, "quadrature", "fourier_rqmc", gaussian_moments, "_bivariate", scaled(1.0001)),
+    "Owen's T": (DESKS, "quadrature", "fourier_rqmc", gaussian_moments, "_pairs", scaled(1.0001, 1)),
     "normal hinges": (LINEAR, "quadrature", "fourier_rqmc", hinges, "normal_tail", scaled(1.0001, 3)),
     "lognormal means": (
         {"model": NIG, "loss": GENTLE},

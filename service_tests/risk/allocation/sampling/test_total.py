@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import msrm
 from msrm.risk.allocation import methods
 from msrm.risk.allocation.problem import AllocationOptions
 from msrm.risk.allocation.sampling import solve_saa
@@ -14,7 +15,7 @@ from msrm.risk.losses.pairwise_linear import pairwise_linear
 from msrm.risk.losses.qpc import qpc
 from msrm.risk.types import IllPosedError
 from service_tests.risk.allocation.sampling.coverage import BOOKS, normal, observed, simulated
-from service_tests.risk.allocation.sampling.far_funds import misses
+from service_tests.risk.allocation.sampling.far_funds import far_fund, misses
 from service_tests.risk.allocation.sampling.problems import DEFAULT, factor_data, linear, posed, scenarios
 
 DATA = factor_data(np.random.default_rng(1), 400, 3)
@@ -94,8 +95,17 @@ def test_a_total_far_in_the_tail_is_reached_by_importance_sampling(method, chanc
     assert (np.abs(solution.allocation - quantiles) <= 2 * solution.allocation_error).all()
 
 
-@pytest.mark.parametrize("seed", [0, 7, 11, 19, 22, 30, 37])
-def test_a_fund_far_in_a_t_copulas_tail_has_the_split_of_the_exact_student(seed):
-    reply, errors = misses(seed, confidence=0.9999, rtol=0.03)
+@pytest.mark.parametrize(
+    ("seed", "decades"), [(0, None), (7, None), (11, None), (19, None), (22, None), (105, 20), (108, 15), (102, 30)]
+)
+def test_a_fund_far_in_a_t_copulas_tail_has_the_split_of_the_exact_student(seed, decades):
+    reply, errors = misses(seed, decades, confidence=0.9999, rtol=0.03)
     assert (reply.diagnostics.converged, reply.warnings) == (True, [])
     assert errors.max() <= 1
+
+
+def test_a_fund_beyond_every_draw_says_so_and_points_to_the_split_level():
+    reply = msrm.default_fund(far_fund(111, 120)[0], solver={"points": 128})
+    assert not reply.diagnostics.converged
+    assert all(member.contribution.ci is None for member in reply.members)
+    assert any("split_level" in warning.message for warning in reply.warnings)

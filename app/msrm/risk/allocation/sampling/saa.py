@@ -29,6 +29,8 @@ from msrm.risk.types import EPSILON, Floats
 
 # The share of a Newton step that an estimated Hessian may get wrong.
 _HESSIAN_ERROR = 0.05
+# A step that changes the curvature by more than this share is taken to be 19 steps from the answer.
+_MOST_CHANGE = 0.95
 # No step moves a member by more than this share of its size.
 _TRUST_RADIUS = 0.5
 # A step is final when what it may have missed is below this share of the sampling error.
@@ -176,11 +178,14 @@ def _remainder(
 ) -> Floats:
     """What one Newton step may have missed, laid out as an outcome.
 
-    It is a share of the step: the Hessian's own error, plus its relative change over the step.
+    It is `s / (1 - s)` of the step, where `s` is the Hessian's own error plus its relative change over the step: in an
+    exponential tail, a step that changes the curvature by all it has may be any distance short. What one member lacks,
+    the others hold.
     """
     pooled = abs(before.pooled_curvature * move.sum()) / max(kkt.marginal, LEAST_SLOPE)
-    share = np.minimum(_HESSIAN_ERROR + curvature_change * np.abs(move) + pooled, 1)
-    levelling = np.abs(move) * share
+    share = np.minimum(_HESSIAN_ERROR + curvature_change * np.abs(move) + pooled, _MOST_CHANGE)
+    levelling = np.abs(move) * share / (1 - share)
+    levelling = np.maximum(levelling, np.abs(kkt.split.direction) * levelling.max())
     change = abs(kkt.marginal + before.pooled_slope + before.unit * (kkt.split.direction @ before.gradient))
     unmet = abs(before.value_after(move)) if problem.total is None else 0.0
     unmet += share.max() * (move @ before.full_hessian @ move) / 2

@@ -73,7 +73,9 @@ class SampleSizeControl:
             and last.estimate.effective_tail_count >= FEW_DRAWS
             and not solution.undetermined.any()
         )
-        if last.points < self.least:
+        # A few draws of very unequal weights can agree by chance.
+        too_far = len(self.proposal.shares) and last.estimate.effective_tail_count < FEW_DRAWS
+        if last.points < self.least or too_far:
             unknown = np.where(self.problem.lower < self.problem.upper, np.inf, 0)
             solution = replace(solution, allocation_error=unknown, multiplier_error=math.inf)
             if self.problem.total is None:

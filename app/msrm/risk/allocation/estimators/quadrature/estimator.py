@@ -5,14 +5,14 @@ import numpy as np
 from msrm.risk.allocation.estimators.base import ConstraintEstimate, Surrogate
 from msrm.risk.allocation.estimators.quadrature.conditional import ConditionalNormal
 from msrm.risk.allocation.estimators.quadrature.exponentials import ExponentialMoments
-from msrm.risk.allocation.estimators.quadrature.gaussian_moments import quadratic_moments
+from msrm.risk.allocation.estimators.quadrature.gaussian_moments import normal_tail, quadratic_moments
 from msrm.risk.allocation.estimators.quadrature.hinges import HingeMoments
 from msrm.risk.allocation.layout import MEMBERS, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.mixing.trapezoid import DEPTH, trapezoid
-from msrm.risk.types import Floats
+from msrm.risk.types import EPSILON, Floats, Ints
 
 # Each halving squares the error, so more than this gains nothing on an integrand that is smooth at all.
 _MAX_HALVINGS = 5
@@ -47,9 +47,10 @@ class Quadrature(Surrogate):
             nodes, weights = self._rule = trapezoid(self._normal.law, self._halvings, rarest, power, self._depth)
             if self._hinges:
                 self._hinges.add_to(estimate, allocation, nodes, weights)
-            count = max(1, _BLOCK // loss.size**2)
-            for start in range(0, len(nodes) if loss.square else 0, count):
-                self._add_quadratic(nodes[start : start + count], weights[:, start : start + count])
+            if loss.square:
+                needed, count = self._needed(nodes, weights.max(axis=0)), max(1, _BLOCK // loss.size**2)
+                for block in np.split(needed, range(count, len(needed), count)):
+                    self._add_quadratic(nodes[block], weights[:, block])
             self._nodes_used = len(nodes)
             self._spent += len(nodes) * self._terms
         self.rounding = estimate.rounding()
@@ -61,6 +62,22 @@ class Quadrature(Surrogate):
         return float(
             max(moneyness.max(), np.abs(moneyness).min(), self._hinges.rarest(allocation) if self._hinges else 0)
         )
+
+    def _needed(self, nodes: Floats, weights: Floats) -> Ints:
+        """The nodes that can change a digit of the quadratic terms. In a power tail most cannot, and pairs are costly.
+
+        By Cauchy and Schwarz, a node's value is at most `r^2` and a slope `r sqrt(P(x_j > 0))`, with `r` the sum of the
+        members' `sqrt(E x+^2)`. The members' own terms, summed over the rule, are less than the whole.
+        """
+        location, drift, fixed, mixed = self._normal.entries()
+        mean = location - self._allocation + np.outer(nodes, drift)
+        sd, _, tail, density = normal_tail(mean, fixed + np.outer(nodes, mixed))
+        first = np.abs(mean * tail + sd * density)
+        second = np.abs(mean * first + sd * sd * tail)
+        reach = np.sqrt(second).sum(axis=1)
+        most = (weights * reach)[:, None] * np.column_stack([np.sqrt(tail), reach])
+        least = weights @ np.column_stack([first, second.sum(axis=1)])
+        return np.flatnonzero((most >= EPSILON / 8 * least).any(axis=1))
 
     def _add_quadratic(self, nodes: Floats, weights: Floats) -> None:
         normal, estimate, fine = self._normal, self._estimate, weights[0]

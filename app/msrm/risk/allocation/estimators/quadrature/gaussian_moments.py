@@ -3,17 +3,23 @@
 Arrays have one row for each Gaussian, and `x = sd * (Z - h)` with `Z` standard normal.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from msrm.risk.compiled import compiled, elementary, vectorised
 from msrm.risk.losses.base import Loss
+from msrm.risk.numerics.elementary import exp, normal_density, prefer_wide_vectors
 from msrm.risk.types import TINY, Floats
 
 NO_SD = TINY
 # A moneyness whose square is still finite. Its reciprocal stands in for 0 where a formula divides by the moneyness.
 _FAR = 1e100
+# The normal density beyond this adds nothing to a double. Half a Gauss-Legendre rule integrates an even function to it.
+_REACH = 8.6
+_NODES, _WEIGHTS = (np.array(each[24:]) for each in np.polynomial.legendre.leggauss(48))
 
 
 @dataclass
@@ -51,63 +57,87 @@ def quadratic_moments(loss: Loss, mean: Floats, covariance: Floats) -> GaussianM
         hessian=loss.square * tail[:, :, None] * np.eye(loss.size),
     )
     if loss.coupling and loss.size > 1:
-        _add_pairs(moments, loss.coupling, mean, covariance, sd, h)
+        # The formula of a quadrant divides by the moneyness, and the nudge changes nothing that a double can see.
+        members = np.stack([mean, sd, np.where(h == 0, 1 / _FAR, h), density, special.ndtr(-np.abs(h))], axis=-1)
+        value, slope, mass, hessian = (
+            loss.coupling * each for each in _pairs(members, np.ascontiguousarray(covariance))
+        )
+        moments.value += value
+        moments.absolute_value += ((np.abs(mean) + sd) * mass).sum(axis=1) / 2
+        moments.slope += slope
+        moments.absolute_slope += mass
+        moments.hessian += hessian
     return moments
-
-
-def _add_pairs(
-    moments: GaussianMoments, coupling: float, mean: Floats, covariance: Floats, sd: Floats, h: Floats
-) -> None:
-    """Entry `[a, b]` of each matrix belongs to the derivative in `a` of `x_a+ x_b+`."""
-    size = mean.shape[1]
-    j, k = np.triu_indices(size, 1)
-    rho = np.clip(covariance / (sd[:, :, None] * sd[:, None]), -1, 1)
-    both = np.zeros_like(rho)
-    both[:, j, k] = both[:, k, j] = _bivariate(h[:, j], h[:, k], rho[:, j, k])
-    # On the edge x_a = 0: the density there, times the chance and times the mean of x_b+.
-    spread, gap = _spread(rho), _residual(h[:, None], h[:, :, None], rho)
-    beyond, density = np.clip(gap / spread, -_FAR, _FAR), _density(h)[:, :, None] * (1 - np.eye(size))
-    edge = density * special.ndtr(-beyond)
-    shortfall = sd[:, None] * (spread * density * _density(beyond) - gap * edge)
-    slope = sd[:, None] * (edge.transpose(0, 2, 1) + rho * edge) + mean[:, None] * both
-    # Owen's formula is exact relative to the margins' smaller sides, not to the corner.
-    rare = special.ndtr(-np.abs(h))
-    mass = sd[:, None] * (edge.transpose(0, 2, 1) + edge)
-    mass += np.abs(mean[:, None]) * (np.abs(both) + rare[:, None] + rare[:, :, None]) * (1 - np.eye(size))
-    # Stein's identity gives the value from the derivatives. Each pair is in the sum twice.
-    value = mean[:, :, None] * slope + covariance * both + sd[:, :, None] * shortfall
-    moments.value += coupling / 2 * value.sum(axis=(1, 2))
-    moments.absolute_value += coupling / 2 * ((np.abs(mean) + sd)[:, :, None] * mass).sum(axis=(1, 2))
-    moments.slope += coupling * slope.sum(axis=2)
-    moments.absolute_slope += coupling * mass.sum(axis=2)
-    moments.hessian += coupling * (both + (shortfall.sum(axis=2) / sd)[:, :, None] * np.eye(size))
-
-
-def _spread(rho: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.maximum((1 - rho) * (1 + rho), _FAR**-2)))
 
 
 def _density(z: Floats) -> Floats:
     return np.asarray(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
 
-def _residual(k: Floats, h: Floats, rho: Floats) -> Floats:
-    """`k - rho h`, without the rounding that a nearly collinear pair would magnify."""
-    sign = np.copysign(1, rho)
-    return np.asarray((k - sign * h) + (sign - rho) * h)
+@compiled
+def _pairs(members: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Of `sum over j < k of x_j+ x_k+`: the values, the slopes, their terms' absolute sums, and the Hessians.
 
-
-def _bivariate(h: Floats, k: Floats, rho: Floats) -> Floats:
-    """`P(Z1 > h, Z2 > k)` by Owen's T function."""
-    # The formula divides by both, and the nudge changes nothing that a double can see.
-    h, k = np.where(h == 0, 1 / _FAR, h), np.where(k == 0, 1 / _FAR, k)
-    spread = _spread(rho)
-    with np.errstate(over="ignore"):
-        wedges = special.owens_t(h, _residual(k, h, rho) / h / spread) + special.owens_t(
-            k, _residual(h, k, rho) / k / spread
-        )
-    # Where the signs differ, the half that the formula subtracts is taken from the larger tail before it is rounded.
-    tails = np.where(
-        h * k > 0, special.ndtr(-h) + special.ndtr(-k), special.ndtr(-np.maximum(h, k)) - special.ndtr(np.minimum(h, k))
+    `members` is (rows, members, 5): the mean, `sd`, `h`, `phi(h)` and `N(-|h|)`.
+    """
+    rows, size, _ = members.shape
+    value, slope, mass, hessian = (
+        np.zeros(rows),
+        np.zeros((rows, size)),
+        np.zeros((rows, size)),
+        np.zeros_like(covariance),
     )
-    return np.asarray(tails / 2 - wedges)
+    for row in range(rows):
+        for j in range(size):
+            mean_j, sd_j, h_j, density_j, rare_j = members[row, j]
+            total = 0.0
+            for k in range(j):
+                mean_k, sd_k, h_k, density_k, rare_k = members[row, k]
+                rho = min(max(covariance[row, j, k] / (sd_j * sd_k), -1.0), 1.0)
+                edge_j, short_j, owen_j = _edge(h_j, density_j, rare_j, h_k, rho)
+                edge_k, short_k, owen_k = _edge(h_k, density_k, rare_k, h_j, rho)
+                # Owen's formula for `P(x_j > 0, x_k > 0)`, with no tail taken from 1 that need not be.
+                halves = (math.copysign(rare_j, h_j) + math.copysign(rare_k, h_k)) / 2 + (h_j < 0 and h_k < 0)
+                both = halves - owen_j - owen_k
+                slope_j = sd_k * (edge_k + rho * edge_j) + mean_k * both
+                slope_k = sd_j * (edge_j + rho * edge_k) + mean_j * both
+                slope[row, j] += slope_j
+                slope[row, k] += slope_k
+                # That formula is exact relative to the margins' smaller sides, not to the corner.
+                mass[row, j] += sd_k * (edge_j + edge_k) + abs(mean_k) * (abs(both) + rare_j + rare_k)
+                mass[row, k] += sd_j * (edge_j + edge_k) + abs(mean_j) * (abs(both) + rare_j + rare_k)
+                hessian[row, j, k] = hessian[row, k, j] = both
+                hessian[row, j, j] += sd_k * short_j / sd_j
+                hessian[row, k, k] += sd_j * short_k / sd_k
+                # Stein's identity gives the value from the derivatives, in either member.
+                total += (mean_j * slope_j + mean_k * slope_k + sd_j * sd_k * (short_j + short_k)) / 2
+                total += covariance[row, j, k] * both
+            value[row] += total
+    return value, slope, mass, hessian
+
+
+@elementary
+def _edge(h: float, density: float, rare: float, k: float, rho: float) -> tuple[float, float, float]:
+    """On the edge `Z1 = h`: the density there times the chance of `Z2 > k`, and times the mean of `(Z2 - k)+`.
+
+    Also Owen's `T(h, y / h)`, where `y` is `k` in standard deviations of `Z2` on the edge.
+    """
+    spread, sign = math.sqrt(max((1 - rho) * (1 + rho), _FAR**-2)), math.copysign(1.0, rho)
+    # `k - rho h`, without the rounding that a nearly collinear pair would magnify.
+    gap = (k - sign * h) + (sign - rho) * h
+    x, y = abs(h), min(abs(gap) / spread, _FAR)
+    rare_y, density_y = math.erfc(y / math.sqrt(2)) / 2, normal_density(y)
+    edge = density * (rare_y if gap > 0 else 1 - rare_y)
+    owen = density * _wedge(x, y) if y <= x else (rare + rare_y) / 2 - rare * rare_y - density_y * _wedge(y, x)
+    return edge, spread * density * density_y - gap * edge, owen * math.copysign(1.0, gap) * math.copysign(1.0, h)
+
+
+@vectorised
+def _wedge(x: float, y: float) -> float:
+    """`T(x, y / x) / phi(x)` for `0 <= y <= x`: the integral of `phi(t) x / (x^2 + t^2)` from 0 to `y`."""
+    prefer_wide_vectors()
+    end, total = min(y, _REACH), 0.0
+    for node in range(len(_NODES)):
+        square = (end * _NODES[node]) ** 2
+        total += _WEIGHTS[node] * exp(-square / 2) / (x * x + square)
+    return total * end * x / math.sqrt(2 * math.pi)

@@ -156,7 +156,7 @@ class _OptimalityConditions:
         self.value = float(sum(terms))
         resolution = 4 * EPSILON * float(np.abs(allocation).sum() + np.abs(sample.mean).sum())
         self.value_noise = 64 * EPSILON * sum(map(abs, terms)) + (self.multiplier + self.slope) * resolution
-        self.multiplier_noise = _SAME_MARGINAL * self.multiplier + loss.square * resolution
+        self.multiplier_noise = _SAME_MARGINAL * self.multiplier + loss.square * gradients.chance * resolution
         if problem.total is not None:
             self.value, self.value_noise = float(problem.total - allocation.sum()), 4 * resolution
         self.optimal = bool(

@@ -27,13 +27,14 @@ class OneSidedGradients:
     """The own loss at one allocation. Each array is (2, members): row 0 is for less capital, and row 1 for more.
 
     `starts` and `ends` bound each member's piece on that side. `marginals` are the own marginal losses there, and
-    differ only for a member on a cut.
+    differ only for a member on a cut. `chance` is at least the probability that any member falls short.
     """
 
     own: float
     starts: Floats
     ends: Floats
     marginals: Floats
+    chance: float
 
 
 def one_sided_gradients(
@@ -55,7 +56,8 @@ def one_sided_gradients(
         part, slopes = _own_loss(data, weights, np.array(allocation), starts, ends, alone, together)
         own += part
         marginals += slopes
-    return OneSidedGradients(own, starts, ends, marginals)
+    chance = float(ranked.tail[ranked.members, ranked.count - positions[0]].sum())
+    return OneSidedGradients(own, starts, ends, marginals, min(chance, 1))
 
 
 class CellHessians:
