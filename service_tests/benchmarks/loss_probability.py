@@ -1,4 +1,12 @@
-"""Nested loss probabilities on the paper's put: variance decay, cost against error, and memory."""
+"""Loss probabilities by nested simulation: how the variance falls, the cost of an error, and memory.
+
+The book is Wan's put, with a threshold of 0.859. The exact probability is 0.100157. The variance of a correction falls
+as a power of the inner sample size, which is fitted at the paper's cut-off frequency. A reply's `diagnostics.rates` is
+fitted over its own few levels, at its own bandwidth, and is rougher.
+
+The inner samples of `fourier_mlmc` grow faster than `rmse^-2` because its bandwidth must narrow as `rmse` falls. The
+default gets below that through its outer Sobol points, which help less on books with many assets.
+"""
 
 import time
 import tracemalloc
@@ -20,14 +28,14 @@ PUBLISHED_DECAY = {"mlmc": 0.5, "fourier_mlmc": 1.34, "fourier_mlqmc": 1.96}
 PAPER_BANDWIDTH = 1.83 * THRESHOLD / (4 * np.pi)
 # For each method, each error with the number of seeds that it is run on.
 RUNS = {
-    "fourier_mlqmc": {4e-3: 100, 1e-3: 100, 5e-4: 40, 1e-4: 10, 3e-5: 2},
-    "fourier_mlmc": {4e-3: 10, 1e-3: 2},
-    "mlmc": {4e-3: 10, 1e-3: 1, 5e-4: 1},
+    "fourier_mlqmc": {4e-3: 100, 1e-3: 100, 5e-4: 20, 1e-4: 5},
+    "fourier_mlmc": {4e-3: 10, 1e-3: 1},
+    "mlmc": {4e-3: 10, 1e-3: 1},
 }
 
 
 def solve(method, rmse, seed=0):
-    """Without the service's budget, which `mlmc` at 5e-4 may exceed."""
+    """Without the service's budget, which `mlmc` may exceed."""
     return loss_probability(MARKET, CONTRACTS, NestedOptions(THRESHOLD, method, rmse, seed=seed), budget=2e11)
 
 
@@ -68,13 +76,13 @@ def cost():
         powers[method] = np.polyfit(np.log(list(runs)), np.log(samples), 1)[0]
     print("\nInner samples grow as `rmse` to the power " + ", ".join(f"{p:.2f} ({m})" for m, p in powers.items()) + ".")
     print(
-        f"At 5e-4 the default is {seconds['mlmc', 5e-4] / seconds['fourier_mlqmc', 5e-4]:.0f} times as fast as `mlmc`."
+        f"At 1e-3 the default is {seconds['mlmc', 1e-3] / seconds['fourier_mlqmc', 1e-3]:.0f} times as fast as `mlmc`."
     )
 
 
 def memory():
     print("\n| `rmse` | peak MB |\n|---|---|")
-    for rmse in (1e-3, 1e-4, 3e-5):
+    for rmse in (1e-3, 1e-4):
         tracemalloc.start()
         solve("fourier_mlqmc", rmse)
         print(f"| {rmse:g} | {tracemalloc.get_traced_memory()[1] / 1e6:.1f} |")

@@ -1,4 +1,10 @@
-"""Books whose risk lies in rare outcomes or at kinks: coverage against quadrature, and time beside portfolio B."""
+"""Books whose risk lies in rare outcomes or at kinks: their time, and the coverage of their 95 % intervals.
+
+Times are processor time at the default `rtol` and seed. The options that expire do so at the horizon, where a price has
+a standard deviation of 6 %.
+
+Coverage is counted against quadrature, on random books on which no constant was chosen.
+"""
 
 import numpy as np
 
@@ -38,33 +44,39 @@ def heavy_members(seed):
 
 
 def coverage():
-    print(f"| {len(SEEDS)} random books | converged | intervals | covered |\n|---|---|---|---|")
-    for study in (far_options, heavy_members, expiring_strategies):
+    print(f"\n| {len(SEEDS)} random books | converged | intervals | covered |\n|---|---|---|---|")
+    for name, study in (
+        ("An option 2 to 6 deviations out of the money: the loss probability and `book_value`", far_options),
+        ("A t copula with a small, heavy-tailed member: VaR, CVaR and contributions", heavy_members),
+        ("Strategies on two assets that expire at the horizon or soon after: the same", expiring_strategies),
+    ):
         replies, hits = zip(*map(study, SEEDS), strict=True)
         converged, hits = sum(reply.diagnostics.converged for reply in replies), np.concatenate(hits)
-        print(f"| {study.__name__} | {converged} | {len(hits)} | {hits.mean():.1%} |", flush=True)
+        print(f"| {name} | {converged} | {len(hits)} | {hits.mean():.1%} |", flush=True)
 
 
 def times():
-    print("\n| book | times portfolio B, at 0.95 and 0.99 | converged |\n|---|---|---|")
+    print("| book | seconds at level 0.95 | at 0.99 | converged |\n|---|---|---|---|")
 
-    def puts(strike, quantity):
-        return rare_books.expiring([option("put", strike, quantity, asset) for asset in range(5)], 5)
+    def puts(strike, quantity, count=5, correlation=0.0):
+        held = [option("put", strike, quantity, asset) for asset in range(count)]
+        return rare_books.expiring(held, count, correlation)
 
     books = {
         "two expiring butterflies": rare_books.butterflies(2),
         "five expiring puts, long at the money": puts(100, 1),
         "five expiring puts, short at the money": puts(100, -1),
         "five expiring puts, short and 10 % out of the money": puts(90, -1),
+        "ten such puts, correlation 0.3": puts(90, -1, 10, 0.3),
+        "eight expiring puts, short and 15 % out of the money": puts(85, -1, 8),
         "three long straddles, correlation 0.3": straddles(3, 1, correlation=0.3),
         "five long straddles, correlation 0.3": straddles(5, 1, correlation=0.3),
         "five short straddles": straddles(5, -1),
     }
     for name, book in books.items():
-        yardstick = np.median([timed(tail, PORTFOLIO_B, 0.9)[1] for _ in range(3)])
         replies, seconds = zip(*(timed(tail, book, level) for level in (0.95, 0.99)), strict=True)
-        ratios = ", ".join(f"{spent / yardstick:.0f}" for spent in seconds)
-        print(f"| {name} | {ratios} | {all(reply.diagnostics.converged for reply in replies)} |", flush=True)
+        cells = " | ".join(f"{spent:.2f}" for spent in seconds)
+        print(f"| {name} | {cells} | {all(reply.diagnostics.converged for reply in replies)} |", flush=True)
 
 
 if __name__ == "__main__":

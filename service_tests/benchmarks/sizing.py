@@ -1,29 +1,35 @@
-"""The cost of a total and of a default fund, and the coverage of sampled rules and adequacy:
+"""What a sized total and a default fund cost, and how often their sampled intervals hold the truth.
 
-python -m service_tests.benchmarks.sizing [SEEDS]
+Times are processor time in process. The given total is the gross VaR at 99 %. Funds have margins at 99 %, and cover the
+two largest defaults. The 300 members each hold about a third of 20 factors, in sizes that span three decades.
+
+The coverage of rules is counted on the largest member's loss, whose law is known, and whose tail has a separate region
+for each member.
+
+The coverage of contributions is counted on random clearing houses of 3 to 12 members whose positions net to zero. They
+are sampled under a t copula whose margins share its degrees of freedom. That is a Student, which the sampler does not
+know, and which quadrature solves exactly. No constant was chosen on these books.
 """
 
 import json
-import sys
-import time
 
 import numpy as np
 from scipy import integrate, optimize, stats
 
 import msrm
+from service_tests.benchmarks.timing import timed
 from service_tests.books import QPC, allocate, factor_book, gaussian, nig, student_t
 from service_tests.processes import EXAMPLES
+from service_tests.risk.allocation.sampling.far_funds import misses
 
 LINEAR = {"type": "piecewise_linear", "alpha": 0.5, "beta": 0.3}
+SEEDS = 30
 
 
-def seconds(call, *arguments, **fields):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        assert call(*arguments, **fields).diagnostics.converged
-        times.append(time.process_time() - start)
-    return min(times)
+def seconds(call, *arguments, repeats=2, **fields):
+    reply, spent = timed(lambda: call(*arguments, **fields), repeats=repeats)
+    assert reply.diagnostics.converged
+    return spent
 
 
 def costs():
@@ -67,6 +73,22 @@ def funds():
         print(f"| {name} | " + " | ".join(f"{1e3 * each:.0f} ms" for each in times) + " |", flush=True)
 
 
+def large_funds():
+    random, covariance = np.random.default_rng(0), 5e-5 * (1 + np.eye(20))
+    positions = (
+        random.normal(size=(300, 20)) * (random.random((300, 20)) < 1 / 3) * 10 ** random.uniform(1, 4, (300, 1))
+    )
+    stress = {"type": "scenarios", "values": "losses", "data": 4 * random.multivariate_normal([0] * 20, covariance, 50)}
+    fund = {"portfolio": {"positions": positions}, "margin": {"statistic": "var", "level": 0.99}, "floor": 10}
+    print("\n| fund of 300 members | seconds |\n| --- | --- |")
+    for name, model, size in (
+        ("Gaussian, sized at the level 0.997", gaussian(covariance), {"level": 0.997}),
+        ("Student with 5 degrees of freedom, sized on stress scenarios", student_t(covariance, 5), {"stress": stress}),
+    ):
+        spent = seconds(msrm.default_fund, fund, model=model | {"values": "losses"}, size=size, repeats=1)
+        print(f"| {name} | {spent:.1f} |", flush=True)
+
+
 def largest_of(count, correlation, dof=None):
     """`P(max X > x)` of equally correlated normal or Student members, by conditioning on what they share."""
     common, weights = np.polynomial.hermite_e.hermegauss(80)
@@ -81,20 +103,20 @@ def largest_of(count, correlation, dof=None):
     return gaussian(matrix) if dof is None else student_t(matrix, dof), beyond
 
 
-def coverage(seeds):
-    print(f"\nCoverage of the 95 % intervals, in per cent of {seeds} seeds\n")
+def coverage():
+    print(f"\nCoverage of the 95 % intervals of rules, in per cent of {SEEDS} seeds\n")
     print("| model | level | VaR | CVaR | `any_member` |\n" + "| --- " * 5 + "|")
     for name, (model, beyond), level in (
         ("5 normal members, correlation 0.3", largest_of(5, 0.3), 0.99),
         ("20 independent normal members", largest_of(20, 0), 0.999),
-        ("100 independent normal members", largest_of(100, 0), 0.99),
+        ("50 independent normal members", largest_of(50, 0), 0.99),
         ("30 normal members, correlation 0.1", largest_of(30, 0.1), 0.9999),
         ("10 Student members, 4 degrees of freedom", largest_of(10, 0.5, 4), 0.99),
     ):
         var = optimize.brentq(lambda x, f=beyond, tail=1 - level: f(x) - tail, 0, 99)
         truths = var, var + integrate.quad(beyond, var, 40 * var)[0] / (1 - level), 1 - level
         size, covered = len(model.get("mean") or model["location"]), []
-        for seed in range(seeds):
+        for seed in range(SEEDS):
             rules = ({"total": {"statistic": s, "level": level, "of": "largest", "count": 1}} for s in ("var", "cvar"))
             found = [allocate({"model": model, "loss": LINEAR, "measure": rule}, seed=seed)["total"] for rule in rules]
             # In a larger book no gross loss comes near this total, and to show that takes many draws.
@@ -107,7 +129,18 @@ def coverage(seeds):
         print(f"| {name} | {level} | {' | '.join(cells[:3])} |", flush=True)
 
 
+def far_funds():
+    print("\nCoverage of the 95 % intervals of contributions, on 18 funds a row\n")
+    print("| covers all but one outcome in | converged | intervals | null | covered | worst error, in half-widths |")
+    print("| --- " * 6 + "|")
+    for decades in (3, 6, 10, 20):
+        replies, errors = zip(*(misses(1000 * decades + book, decades) for book in range(18)), strict=True)
+        converged, errors = sum(reply.diagnostics.converged for reply in replies), np.concatenate(errors)
+        given = errors[~np.isnan(errors)]
+        cells = converged, len(errors), len(errors) - len(given), f"{np.mean(given <= 1):.1%}", f"{given.max():.1f}"
+        print(f"| 1e{decades} | " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
 if __name__ == "__main__":
-    costs()
-    funds()
-    coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    for table in (costs, funds, large_funds, coverage, far_funds):
+        table()

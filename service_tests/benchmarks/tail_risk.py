@@ -1,9 +1,18 @@
-"""VaR and CVaR: efficiency beside the paper's estimator, coverage, latency and memory."""
+"""VaR and CVaR: efficiency beside the published estimator, coverage, time and memory.
+
+Portfolio B is He's five calls and five puts on ten correlated assets, at level 0.9. The gain is the ratio of variance
+times processor time, over 30 seeds. The plain estimators use the same compiled formula and return the rate sensitivity
+alone. This service's time includes its pilot and all 43 estimates.
+
+Coverage is that of 95 % intervals at the default `rtol`. The references are quadrature for the options on one asset,
+and a closed form for the t copula. For portfolio B they are a run at `rtol` 2e-5, and the published 15.1564 for the
+rate.
+"""
 
 import tracemalloc
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from msrm.risk.numerics.points import Stream
 from msrm.risk.options.black_scholes import EuropeanPositions
@@ -14,7 +23,7 @@ from service_tests.risk import option_books as books
 from service_tests.risk.option_books import PORTFOLIO_B, PUT, OneAsset, covers, option, options_book, tail
 
 PUBLISHED_RATE = 15.1564
-SEEDS = 200
+SEEDS = 100
 
 
 def plain_rate(sequence, points, seed):
@@ -24,7 +33,7 @@ def plain_rate(sequence, points, seed):
     axes, centre = market.root * (market.volatility * market.horizon**0.5)[:, None], market.median_logs(market.horizon)
     stream, worth, rho = Stream(10, sequence, seed), [], []
     for _ in range(points // 1024):
-        found = later.value(centre[:, None] + axes @ special.ndtri(stream.draw(1024)).T)
+        found = later.value(centre[:, None] + axes @ stream.scores(1024).T)
         worth.append(found[0].sum(axis=0))
         rho.append(found[1])
     count = points // 10
@@ -44,7 +53,7 @@ def efficiency():
     }
     yardstick = None
     for name, estimator in estimators.items():
-        estimates, seconds = np.array([timed(estimator, seed) for seed in range(40)]).T
+        estimates, seconds = np.array([timed(estimator, seed) for seed in range(30)]).T
         variance = estimates.var(ddof=1)
         yardstick = yardstick or variance * seconds.mean()
         print(f"| {name} | {seconds.mean():.3f} | {variance:.1e} | {yardstick / variance / seconds.mean():.3g} |")
@@ -103,13 +112,13 @@ def latency():
     }
     for name, book in cases.items():
         request = validate(tail_risk.TailRiskRequest, {"book": book, "level": 0.975})
-        runs = [timed(lambda request=request: tail_risk.prepare(request)()) for _ in range(3)]
+        runs = [timed(lambda request=request: tail_risk.prepare(request)()) for _ in range(2)]
         print(f"| {name} | {1e3 * min(seconds for _, seconds in runs):.1f} | {runs[0][0].diagnostics.converged} |")
 
 
 def memory():
     print("\n| portfolio B, `rtol` | draws | peak MB |\n|---|---|---|")
-    for rtol in (1e-3, 1e-4, 1e-5):
+    for rtol in (1e-3, 1e-4, 2e-5):
         tracemalloc.start()
         draws = tail(PORTFOLIO_B, 0.9, rtol=rtol).diagnostics.evaluations
         print(f"| {rtol:g} | {draws:,} | {tracemalloc.get_traced_memory()[1] / 1e6:.1f} |")

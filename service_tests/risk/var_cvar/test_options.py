@@ -180,7 +180,7 @@ def test_delta_gamma_without_variance():
     [
         ParallelLines(np.eye(3), np.array([1, 1.5, 1])),
         DirectionalSampling(np.eye(3), np.array([2, 1, 1.2]), np.array([0.3, 0, -0.2])),
-        CoordinateLines(np.eye(3), np.eye(3)),
+        CoordinateLines(np.eye(3), np.eye(3), LossTable(np.outer([1, -2, 0], GRID))),
     ],
     ids=lambda sampler: type(sampler).__name__,
 )

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from msrm.risk.var_cvar.conditional import far_shifts
 from msrm.risk.var_cvar.conditional.european_book import EuropeanBook
 from msrm.risk.var_cvar.conditional.sampler import ConditionalSampler
 from msrm.risk.var_cvar.result import TailOptions
@@ -50,8 +49,7 @@ def test_a_rare_loss_beside_the_main_direction_is_sampled():
     assert_agrees(tail(HIDDEN_PUT, 0.999, **SURE), TwoIndependentAssets(HIDDEN_PUT, 0.999))
 
 
-def test_a_rare_loss_that_no_draw_reached_widens_the_intervals(monkeypatch):
-    monkeypatch.setattr(far_shifts, "_MATERIAL", np.inf)
+def test_a_rare_loss_that_no_draw_reached_widens_the_intervals():
     reference, options = TwoIndependentAssets(HIDDEN_PUT, 0.999), TailOptions(0.999, rtol=0.1, seed=11)
     found = simulate_tail(ConditionalSampler(EuropeanBook(*built(HIDDEN_PUT)), options), options)
     assert found.var.low <= reference.var <= found.var.high

@@ -16,7 +16,7 @@ _FIRST_WORK, _FIRST_POINTS = 5e7, (128, 512)
 # A problem so large that it affords less still gets this many points.
 _FEWEST_POINTS = 8
 # The numbers in one block of draws, which keeps it in the cache, and the fewest points in a block.
-_BLOCK, _LEAST_BLOCK = 2**17, 64
+_BLOCK, _LEAST_BLOCK = 2**18, 64
 
 
 class Doubling:

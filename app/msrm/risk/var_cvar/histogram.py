@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msrm.risk.compiled import compiled
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.numerics.points import half_width
-from msrm.risk.types import LEAST, Floats
+from msrm.risk.types import LEAST, Floats, Ints
 from msrm.risk.var_cvar.result import TailOptions
 
 # Losses are kept by bin, and the many other quantities by group of bins. Both are odd: the guess is in mid-bin.
@@ -67,19 +68,11 @@ class Histogram:
 
     def add(self, replication: int, draws: WeightedLosses) -> None:
         """Adds the weights and the weighted losses by bin, and the weighted quantities by group of bins."""
-        offsets, weights = draws.losses - self._centre, draws.weights
-        places = (
-            np.arcsinh(np.clip(offsets, -_FURTHEST * self._unit, _FURTHEST * self._unit) / self._unit) * _BINS_PER_UNIT
-        )
-        bins = np.clip(places + _BINS / 2, 0, _BINS - 1).astype(np.int64)
-        self._weights[replication] += np.bincount(bins, weights, _BINS)
-        self._offsets[replication] += np.bincount(bins, weights * offsets, _BINS)
-        self._squares += np.bincount(bins, weights * weights, _BINS)
-        np.minimum.at(self._least, bins, np.where(weights > 0, offsets, np.inf))
-        np.maximum.at(self._greatest, bins, np.where(weights > 0, offsets, -np.inf))
-        by_group = np.zeros((_GROUPS, len(bins)))
-        by_group[bins // _BINS_IN_GROUP, np.arange(len(bins))] = weights
-        self._values[replication] += by_group @ draws.values
+        sums = self._weights[replication], self._offsets[replication], self._squares, self._least, self._greatest
+        offsets = draws.losses - self._centre
+        places = np.arcsinh(np.clip(offsets, -_FURTHEST * self._unit, _FURTHEST * self._unit) / self._unit)
+        bins = np.clip(places * _BINS_PER_UNIT + _BINS / 2, 0, _BINS - 1).astype(np.int64)
+        _count(bins, offsets, draws.weights, np.ascontiguousarray(draws.values.T), sums, self._values[replication])
 
     def read(self, points: int, options: TailOptions, addends: int, missed: float) -> TailEstimates:
         """The estimates after `points` points a replication: He, (2.2) to (2.4), with weights.
@@ -127,6 +120,25 @@ class Histogram:
         hits = (shares @ self._weights.sum(axis=0)) ** 2 / max(float(np.square(shares) @ self._squares), LEAST)
         found = Interval(*(float(self._centre + offset) for offset in (var, low, high)))
         return TailEstimates(found, Interval.around(self._centre + cvar, reach), means, widths, float(hits))
+
+
+@compiled
+def _count(
+    bins: Ints, offsets: Floats, weights: Floats, values: Floats, sums: tuple[Floats, ...], by_group: Floats
+) -> None:
+    """`values` is quantities by draws, and `by_group` is groups by quantities."""
+    mass, moment, squares, least, greatest = sums
+    for draw, weight in enumerate(weights):
+        at = bins[draw]
+        # A loss that is no number has no bin.
+        if weight > 0 and 0 <= at < _BINS:
+            mass[at] += weight
+            moment[at] += weight * offsets[draw]
+            squares[at] += weight * weight
+            least[at], greatest[at] = min(least[at], offsets[draw]), max(greatest[at], offsets[draw])
+            group = by_group[at // _BINS_IN_GROUP]
+            for quantity in range(len(values)):
+                group[quantity] += weight * values[quantity, draw]
 
 
 def _cut(mass: Floats, tail: float) -> tuple[int, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 from msrm.risk.importance.pilots import aim
 from msrm.risk.models.base import Simulated
 from msrm.risk.numerics.sample_statistics import tail_quantile
-from msrm.risk.numerics.work import work
 from msrm.risk.types import Floats
 from msrm.risk.var_cvar.histogram import Band, WeightedLosses
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, TailOptions
@@ -26,9 +25,9 @@ class ImportanceSampler(TailSampler):
         pilot = aim(model, lambda losses: losses.sum(axis=1, keepdims=True), var, options.seed, 0)
         self._proposal, self.band = pilot.proposal, pilot_band(pilot.figures[:, 0], pilot.weights, options.tail)
         self.dimension = self._proposal.uniforms
-        self.cost = model.cost + self._proposal.cost + work(functions=model.size)
+        self.cost = model.cost + self._proposal.cost
 
     def draw(self, uniforms: Floats, band: Band) -> WeightedLosses:
         scores, weights = self._proposal.move(uniforms)
-        members = np.ascontiguousarray(self._model.sample(scores))
+        members = self._model.sample(scores)
         return WeightedLosses(members.sum(axis=1), weights, members)

@@ -29,8 +29,6 @@ _STALE_MARGIN = 1.01
 _PILOT_DOUBT = 0.04
 # Neither side of a band is under this share of the whole.
 _LEAST_SIDE = 1e-3
-# The numbers that a draw's place in the histogram takes.
-_SCRATCH = 10
 # Of the size of the terms: what a long sum loses to rounding, and what no tolerance may ask to go below.
 _ROUNDING = 1e-14
 _FLOOR = 1e-11
@@ -59,6 +57,8 @@ class TailSampler(ABC):
     """The first guess."""
     cost: float
     """The `work` of `draw` for one point."""
+    draws: float = 1
+    """How many one point gives."""
     jumps: bool = False
     """Whether a pathwise derivative is discontinuous, as at the strike of an option that expires at the horizon."""
     auxiliaries: int = 0
@@ -83,7 +83,8 @@ def simulate_tail(sampler: TailSampler, options: TailOptions, budget: float = BU
     It stops at the tolerance, or before a doubling that would take the work beyond `budget`.
     """
     quantities = sampler.auxiliaries + sum(group.count for group in sampler.groups.values())
-    cost, width = sampler.cost + work(values=_SCRATCH), quantities + _SCRATCH
+    cost = sampler.cost + sampler.draws * work(values=1, steps=quantities)
+    width = int(sampler.draws * (quantities + sampler.dimension))
     doubling = Doubling(sampler.dimension, width, cost, options.sequence, (options.seed,), budget)
     band, evaluations = _resolvable(sampler.band, sampler), 0
     histogram = Histogram(band, REPLICATIONS, quantities)

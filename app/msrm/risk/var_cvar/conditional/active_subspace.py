@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msrm.risk.importance.proposal import unit_rows
 from msrm.risk.numerics.sample_statistics import tail_quantile
-from msrm.risk.types import TINY, Floats, Ints
+from msrm.risk.types import Floats, Ints
 from msrm.risk.var_cvar.conditional.line_sampling import (
     CoordinateLines,
     DirectionalSampling,
@@ -19,18 +20,14 @@ from msrm.risk.var_cvar.conditional.separable import LossTable
 
 # A trial is this many nets, and their spread says how good a sampler is.
 NETS = 16
-# A direction leads if it has this many times its even share of the gradients. The others keep the book's own axes,
-# along which the loss is additive.
-_LEADING = 2.0
-_MOST_LEADING = 4
 # Parallel lines gain the most from more points, so another sampler must beat them by this factor in variance.
 _HANDICAP = 2.0
-# The same for lines across several kinks, which gain still more. Chosen on puts and butterflies that expire.
-_KINKED_HANDICAP = 24.0
 # No other is tried if one net of them has this relative error, and they find the tail that the last trial found.
 _GOOD_ENOUGH, _SAME_TAIL = 0.03, 0.15
 # Of a variance: a stretch below the first is not worth its weights, and one above the second is the pilot's noise.
 _LEAST_STRETCH, _MOST_STRETCH = 1.2, 25.0
+# Among more directions than this, the median one shows a stretch that all have in common.
+_FEW_DIRECTIONS = 8
 # Floors for a divisor: a second moment, and a mean as a share of the largest.
 _LEAST_MOMENT, _LEAST_MEAN = 1e-12, 1e-9
 
@@ -57,18 +54,12 @@ class PilotSample:
 
 @dataclass(frozen=True)
 class SubspacePilot:
-    """`guide` is a sensitivity that should be integrated well too. Losses that differ by less than `noise` tie."""
+    """Losses that differ by less than `noise` tie."""
 
     loadings: Floats
     table: LossTable
-    guide: LossTable | None
     uniforms: Floats
     noise: float
-
-    @property
-    def _kinked(self) -> Ints:
-        """The scores that have a kink."""
-        return np.unique(self.table.kinks.indices)
 
     def step(self, last: PilotSample, tail: float) -> tuple[LineSampler, PilotSample]:
         """Fits each kind of line sampler to this tail of the last trial, tries them all, and returns the best."""
@@ -76,9 +67,9 @@ class SubspacePilot:
         samplers = self._candidates(*self._tail_of(last, threshold))
         trials = [self._try(samplers[0], threshold)]
         found = trials[0].by_net(threshold, 0) * NETS / tail
-        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL or len(self._kinked) > 1:
+        if found.std() > _GOOD_ENOUGH or abs(found.mean() - 1) > _SAME_TAIL or self.table.kinked:
             trials += [self._try(sampler, threshold) for sampler in samplers[1:]]
-        best = _least_variance(trials, threshold, _KINKED_HANDICAP if len(self._kinked) > 1 else _HANDICAP)
+        best = _cheapest(trials, threshold)
         return samplers[best], trials[best]
 
     def _tail_of(self, trial: PilotSample, threshold: float) -> tuple[Floats, Floats]:
@@ -94,47 +85,25 @@ class SubspacePilot:
         return points, weights / weights.sum()
 
     def _candidates(self, points: Floats, weights: Floats) -> list[LineSampler]:
-        rank = points.shape[1]
-        activity = self._activity(self.table, points, weights)
-        shares, directions = np.linalg.eigh(activity)
-        leading = [directions[:, -1:]]
-        if self.guide is not None:
-            leading.append(np.linalg.eigh(self._activity(self.guide, points, weights))[1][:, -1:])
-        others = int(np.count_nonzero(shares[:-1] > _LEADING * shares[:-1].sum() / max(rank - 1, 1)))
-        leading.append(directions[:, ::-1][:, 1 : 1 + min(others, _MOST_LEADING)])
+        """The first direction is the leading one of the gradients. The others keep the book's own axes if they can,
+        along which the loss is additive, and the most active come first."""
+        rank, gradients = points.shape[1], unit_rows(self.table.slopes(points @ self.loadings.T) @ self.loadings)
+        activity = (gradients.T * weights) @ gradients
         axes = np.eye(rank)[:, np.argsort(-np.diag(activity), kind="stable")]
-        turned = np.linalg.qr(np.hstack([*leading, axes])[:, :rank])[0]
-
-        samplers: list[LineSampler] = [_parallel_lines(turned, points, weights)]
+        basis = np.linalg.qr(np.hstack([np.linalg.eigh(activity)[1][:, -1:], axes[:, :-1]]))[0]
+        moments = weights @ np.square(points @ basis)
+        common = max(float(np.median(moments)), 1.0) if rank > _FEW_DIRECTIONS else 1.0
+        samplers: list[LineSampler] = [ParallelLines(basis, np.sqrt(common) * _stretch(moments / common, weights))]
         if rank == 1:
             return samplers
-        if len(kinked := self._kinked) > 1:
-            # A kink that the lines run beside stays a jump between lines, so these cross all at the same speed.
-            signs = np.where(self.loadings[kinked] @ turned[:, 0] < 0, -1.0, 1.0)
-            across = np.linalg.lstsq(self.loadings[kinked], signs)[0]
-            diagonal = np.linalg.qr(np.column_stack([across, axes[:, :-1]]))[0]
-            samplers.insert(0, _parallel_lines(diagonal, points, weights))
-        rays = [(axes, np.zeros(rank))]
-        if shares[-1] > _LEADING / rank:
-            rays.append((turned, np.zeros(rank)))
+        # A tail that is narrower than the whole is the cap of a peak: the book is long gamma, and rays start there.
         middle = weights @ points
-        # A tail that is narrower than the whole is the cap of a peak: the book is long gamma.
-        if np.median(weights @ np.square((points - middle) @ turned)) < 1:
-            rays.append((rays[-1][0], middle))
-        for basis, centre in rays:
+        is_cap = np.median(weights @ np.square((points - middle) @ basis)) < 1
+        for centre in (np.zeros(rank), middle)[: 1 + is_cap]:
             moments = weights @ np.square((points - centre) @ basis)
-            samplers.append(
-                DirectionalSampling(
-                    basis, _stretch(moments / max(np.median(moments), _LEAST_MOMENT), weights), centre @ basis
-                )
-            )
-        return [*samplers, CoordinateLines(np.eye(rank), self.loadings)]
-
-    def _activity(self, table: LossTable, points: Floats, weights: Floats) -> Floats:
-        """The mean outer product of the gradient's direction, whose eigenvectors span the active subspace."""
-        gradients = table.slopes(points @ self.loadings.T) @ self.loadings
-        gradients /= np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), TINY)
-        return np.asarray((gradients.T * weights) @ gradients)
+            stretch = _stretch(moments / max(np.median(moments), _LEAST_MOMENT), weights)
+            samplers.append(DirectionalSampling(basis, stretch, centre @ basis))
+        return [*samplers, CoordinateLines(np.eye(rank), self.loadings, self.table)]
 
     def _try(self, sampler: LineSampler, threshold: float) -> PilotSample:
         count, plain = len(self.uniforms), sampler.batch(self.uniforms[:, : sampler.dimension], sampler.basis)
@@ -145,20 +114,14 @@ class SubspacePilot:
         return PilotSample(points, self.table.values(scores), weights / count, lines % count // (count // NETS))
 
 
-def _parallel_lines(basis: Floats, points: Floats, weights: Floats) -> ParallelLines:
-    moments = weights @ np.square(points @ basis)
-    common = max(float(np.median(moments)), 1.0) if len(basis) > 2 * _MOST_LEADING else 1.0
-    return ParallelLines(basis, np.sqrt(common) * _stretch(moments / common, weights))
-
-
 def _stretch(ratios: Floats, weights: Floats) -> Floats:
     """Where the tail is wider than usual by more than the pilot's noise. Never below 1, which bounds the weights."""
     noise = np.sqrt(4 * (weights @ weights) * np.log(2 * len(ratios)))
     return np.asarray(np.sqrt(np.where(ratios > _LEAST_STRETCH + noise, np.minimum(ratios, _MOST_STRETCH), 1)))
 
 
-def _least_variance(trials: list[PilotSample], threshold: float, handicap: float) -> int:
-    """Whose nets agree best on the tail's probability and excess. A trial that missed part of the tail is charged."""
+def _cheapest(trials: list[PilotSample], threshold: float) -> int:
+    """Whose nets agree best on the tail's probability and excess, for their draws. Missing part of it is charged."""
     errors = np.zeros(len(trials))
     for power in (0, 1):
         sums = np.array([trial.by_net(threshold, power) for trial in trials])
@@ -168,5 +131,5 @@ def _least_variance(trials: list[PilotSample], threshold: float, handicap: float
             shortfalls = np.maximum(1 - (means + doubts) / max(np.max(means - doubts), _LEAST_MEAN), 0)
             errors += np.where(means > 0, variances / np.maximum(means, _LEAST_MEAN) ** 2, NETS)
             errors += NETS * shortfalls**2
-    errors[1:] *= handicap
-    return int(np.argmin(errors))
+    errors[1:] *= _HANDICAP
+    return int(np.argmin(errors * [len(trial.losses) for trial in trials]))

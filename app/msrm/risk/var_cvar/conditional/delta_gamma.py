@@ -37,11 +37,11 @@ class QuadraticBook(SeparableBook):
         self._inverse_root = np.linalg.inv(self._root) if dense else np.zeros((len(axes), 0))
         self.likelihood_ratio_columns = shares + np.arange(self._inverse_root.shape[1])
 
-    def curves(self) -> tuple[Floats, None]:
+    def curves(self) -> Floats:
         pulled = self._quadratic @ self._mean
         curves = np.outer((self._linear + 2 * pulled) @ self._root, GRID) + np.outer(self._curvature, GRID**2)
         curves[0] += self._constant + self._mean @ (self._linear + pulled)
-        return curves, None
+        return curves
 
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
         changes = self._mean + scores @ self._root.T

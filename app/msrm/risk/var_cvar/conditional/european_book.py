@@ -10,7 +10,7 @@ from msrm.risk.numerics.work import work
 from msrm.risk.options.black_scholes import EuropeanPositions
 from msrm.risk.options.market import Contract, Market
 from msrm.risk.types import Floats
-from msrm.risk.var_cvar.conditional.separable import FINE_GRID, GRID, NO_KINKS, REACH, Kinks, SeparableBook
+from msrm.risk.var_cvar.conditional.separable import GRID, NO_KINKS, REACH, Kinks, SeparableBook
 from msrm.risk.var_cvar.result import CONTRIBUTIONS
 from msrm.risk.var_cvar.rqmc import OutputGroup
 
@@ -20,8 +20,6 @@ _OPTIONS_AT_ONCE = 256
 _SHARP = 0.25
 # Every kink is looked at on each line. A book with more is a sum of many small corners, and is left uncut.
 _MOST_KINKS = 40
-# Options and assets. With more, the fine grid would take longer to fill and to search than it saves.
-_MOST_FOR_FINE_GRID = 64
 # A price that deviates less has no density that a likelihood ratio could use.
 _LEAST_DEVIATION = 1e-6
 
@@ -62,12 +60,11 @@ class EuropeanBook(SeparableBook):
         self._holdings = sparse.csr_array(
             (np.ones(len(contracts)), (self._later.assets, np.arange(len(contracts)))), (assets, len(contracts))
         )
-        grid = FINE_GRID if len(self.kinks.places) and len(contracts) + assets <= _MOST_FOR_FINE_GRID else GRID
         # A loss may be least at a strike, between two points of the grid.
-        losses, rates = self._by_score(np.concatenate([grid, self.kinks.places]))
-        self._curves, self._least = (losses[:, : len(grid)], rates[:, : len(grid)]), losses.min(axis=1, keepdims=True)
+        losses = self._by_score(np.concatenate([GRID, self.kinks.places]))
+        self._curves, self._least = losses[:, : len(GRID)], losses.min(axis=1, keepdims=True)
 
-    def curves(self) -> tuple[Floats, Floats]:
+    def curves(self) -> Floats:
         return self._curves
 
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -99,17 +96,15 @@ class EuropeanBook(SeparableBook):
             np.tile(rise, (3, 1)).T,
         )
 
-    def _by_score(self, scores: Floats) -> tuple[Floats, Floats]:
-        """Each asset's loss and its options' rho at each of these scores: shape (assets, scores)."""
-        losses, rates = np.zeros((2, len(self.loadings), len(scores)))
+    def _by_score(self, scores: Floats) -> Floats:
+        """Each asset's loss at each of these scores: shape (assets, scores)."""
         logs = self._log_prices(scores[None, :])
+        losses = np.zeros(logs.shape)
         for asset in range(len(logs)):
             on_asset = np.flatnonzero(self._later.assets == asset)
             for held in np.array_split(on_asset, 1 + len(on_asset) // _OPTIONS_AT_ONCE):
-                values, rho, _, _ = self._later.value(logs[[asset]], held)
-                losses[asset] += (self._today[held] - values).sum(axis=0)
-                rates[asset] += rho
-        return losses, rates
+                losses[asset] += (self._today[held] - self._later.value(logs[[asset]], held)[0]).sum(axis=0)
+        return losses
 
     def _log_prices(self, scores: Floats) -> Floats:
         return self._market.median_logs(self._market.horizon)[:, None] + self._deviations[:, None] * scores

@@ -4,23 +4,24 @@ The first uniform of a point is kept for the position, and the rest choose the l
 image, so that what is odd in a nearly symmetric book cancels.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from msrm.risk.compiled import compiled
 from msrm.risk.numerics.normal_scores import normal_scores
 from msrm.risk.numerics.quantile_tables import radius
-from msrm.risk.types import Floats, Ints, Mask
+from msrm.risk.types import Floats, Ints
+from msrm.risk.var_cvar.conditional.separable import LossTable
 
 # Where a line is first looked at, in normal scores. Beyond the ends lies a probability of 1e-12.
 _NODES = np.array([-7.0, -5.0, -3.5, -2.25, -1.1, 0.0, 1.1, 2.25, 3.5, 5.0, 7.0])
 # At an open end of a line, this share of the draws is pushed outwards, with weights that fall to 0. An unbounded loss
 # then has a bounded integrand, without which one extreme draw would skew every replication.
 _OUTERMOST = 1 / 4
-# The cosine within which a line counts as running along a score.
-_ALONG = 0.95
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,6 @@ class LineBatch:
     weights: Floats
     uniforms: Floats
     weight_parameters: Floats
-
-    def repeated(self, times: int) -> "LineBatch":
-        return LineBatch(*(np.concatenate([column] * times) for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -55,27 +53,15 @@ class LineSampler(ABC):
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         """Two lines for each row of `uniforms`, in the space where the basis is `axes`, of shape (scores, rank)."""
 
-    def covers(self, axes: Floats) -> Mask:
-        """By score: whether the lines run along it, and so reach all its values."""
-        return np.full(len(axes), len(self.basis) == 1)
-
     def place(self, batch: LineBatch, lines: Ints, ends: Floats) -> tuple[Floats, Floats, Floats]:
         """One draw in each stratum of `Table.strata`: its position on its line, its scores, and its weight.
 
         In a stratum `(a, b)` the position has the line's law `F`, cut to that range. The weight is `F(b) - F(a)` times
         the line's. The shapes are (strata,), (strata, scores) and (strata,). Derived here.
         """
-        beyond = self._above(ends)
-        last, uniforms = np.isinf(ends), batch.uniforms[lines]
-        first = np.roll(last, 1)
-        masses = np.maximum(np.where(first, 1, np.roll(beyond, 1)) - beyond, 0)
-        weights, depths = masses * batch.weights[lines], np.minimum(uniforms, 1 - uniforms) / _OUTERMOST
-        outer = np.flatnonzero((depths < 1) & np.where(uniforms < 0.5, last, first))
-        depths = depths[outer]
-        uniforms[outer] += np.sign(uniforms[outer] - 0.5) * _OUTERMOST * depths * (1 - depths) ** 2
-        weights[outer] *= depths * (4 - 3 * depths)
-        positions = self._position(-normal_scores(beyond + uniforms * masses))
-        scores = batch.bases[lines] + positions[:, None] * batch.directions[lines]
+        chances, weights = _in_strata(self._above(ends), lines, batch.uniforms, batch.weights)
+        positions = self._position(-normal_scores(chances))
+        scores = _on_lines(batch.bases, batch.directions, lines, positions)
         return positions, scores, weights * self._reweigh(batch.weight_parameters[lines], positions, scores)
 
     def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats | float:
@@ -107,9 +93,6 @@ class ParallelLines(LineSampler):
     @property
     def dimension(self) -> int:
         return len(self.basis)
-
-    def covers(self, axes: Floats) -> Mask:
-        return np.asarray(np.abs(axes[:, 0]) > _ALONG)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, stretch = normal_scores(uniforms[:, 1:]), self.stretch[1:]
@@ -169,18 +152,15 @@ class DirectionalSampling(LineSampler):
 class CoordinateLines(LineSampler):
     """Each line moves one of the book's scores, for a tail that any one of many large moves can reach alone.
 
-    The lines of every score cover the whole space, so a draw is shared among them, mostly to its largest score: the
-    line of score `i` takes the share `exp(x_i^2) / sum_j exp(x_j^2)`.
+    The lines of every score cover the whole space, so a draw is shared among them, mostly to those that lose in it.
     """
 
     loadings: Floats
+    table: LossTable
 
     @property
     def dimension(self) -> int:
         return len(self.basis) + 2
-
-    def covers(self, axes: Floats) -> Mask:
-        return np.full(len(axes), True)
 
     def batch(self, uniforms: Floats, axes: Floats) -> LineBatch:
         scores, chosen = normal_scores(uniforms[:, 2:]), np.floor(uniforms[:, 1] * len(self.loadings))
@@ -195,6 +175,28 @@ class CoordinateLines(LineSampler):
         )
 
     def _reweigh(self, weight_parameters: Floats, positions: Floats, scores: Floats) -> Floats:
-        chosen = weight_parameters.astype(np.int64)
-        # Twice the density's exponent: a large score that another's line meets by chance then weighs nothing.
-        return np.asarray(special.softmax(np.square(scores), axis=1)[np.arange(len(chosen)), chosen])
+        return self.table.shares(scores, weight_parameters.astype(np.int64))
+
+
+@compiled
+def _in_strata(beyond: Floats, lines: Ints, uniforms: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The probability beyond each stratum's draw, and its weight, from that `beyond` the stratum's upper end."""
+    chances, masses = np.empty(len(lines)), np.empty(len(lines))
+    for k, line in enumerate(lines):
+        first, last = k == 0 or lines[k - 1] != line, k == len(lines) - 1 or lines[k + 1] != line
+        uniform, mass = uniforms[line], max((1 if first else beyond[k - 1]) - beyond[k], 0)
+        masses[k], depth = mass * weights[line], min(uniform, 1 - uniform) / _OUTERMOST
+        if depth < 1 and (last if uniform < 0.5 else first):
+            uniform += math.copysign(_OUTERMOST * depth * (1 - depth) ** 2, uniform - 0.5)
+            masses[k] *= depth * (4 - 3 * depth)
+        chances[k] = beyond[k] + uniform * mass
+    return chances, masses
+
+
+@compiled
+def _on_lines(bases: Floats, directions: Floats, lines: Ints, positions: Floats) -> Floats:
+    scores = np.empty((len(lines), bases.shape[1]))
+    for k, line in enumerate(lines):
+        for i in range(bases.shape[1]):
+            scores[k, i] = bases[line, i] + positions[k] * directions[line, i]
+    return scores

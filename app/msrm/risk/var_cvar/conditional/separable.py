@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from msrm.risk.compiled import compiled, elementary
-from msrm.risk.types import Floats, Ints
+from msrm.risk.types import TINY, Floats, Ints
 from msrm.risk.var_cvar.rqmc import OutputGroup
 
-# The table's range in standard deviations, and its grids. Interpolation errs by the step at a kink, and by its square
-# elsewhere, so a book with kinks has the finer one.
-REACH = 10.0
-GRID, FINE_GRID = (np.linspace(-REACH, REACH, int(2 * REACH * cells) + 1) for cells in (128, 1024))
+# The table's range in standard deviations, and its grid.
+REACH, _CELLS_PER_UNIT = 10.0, 128
+GRID = np.linspace(-REACH, REACH, int(2 * REACH * _CELLS_PER_UNIT) + 1)
 # More crossings than this on one line are left inside a stratum, which costs variance and no bias.
 _MOST_CROSSINGS = 12
 # A crossing is looked for this long, or until it is known to this much of a standard deviation.
@@ -53,8 +52,8 @@ class SeparableBook(ABC):
     """The quantities that `likelihood_ratio` gives a second form of."""
 
     @abstractmethod
-    def curves(self) -> tuple[Floats, Floats | None]:
-        """Each `f_i` on one of the grids, and the same for a sensitivity that is such a sum, to guide the pilot."""
+    def curves(self) -> Floats:
+        """Each `f_i` on the `GRID`."""
 
     @abstractmethod
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -74,10 +73,9 @@ class LossTable:
     """A separable function, interpolated linearly. It guides the sampling, and no estimate is read from it."""
 
     def __init__(self, curves: Floats, kinks: Kinks = NO_KINKS) -> None:
-        """`curves` has shape (scores, points), on an even grid from `-REACH` to `REACH`."""
+        """`curves` has shape (scores, points), on the `GRID`."""
         self._curves, self.kinks = np.ascontiguousarray(curves), kinks
-        self._grid, self._step = np.linspace(-REACH, REACH, curves.shape[1], retstep=True)
-        bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(self._grid[1:-1]) / 2)
+        bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(GRID[1:-1]) / 2)
         self._error = float(bends.max()) / 4
         self.kinked = bool(np.abs(np.diff(curves, 4)).max() > np.abs(np.diff(curves, 2)).max() / 2)
 
@@ -85,15 +83,22 @@ class LossTable:
         """`sum_i f_i(x_i)` for each row of `scores`."""
         return _values(self._curves, np.ascontiguousarray(scores))
 
+    def shares(self, scores: Floats, chosen: Ints) -> Floats:
+        """For each row of `scores`, the `chosen` one's share of the squares of `(f_i(x_i) - f_i(0))+`.
+
+        The shares of all the scores add up to 1, and are equal where none loses.
+        """
+        return _shares(self._curves, scores, chosen)
+
     def slopes(self, scores: Floats) -> Floats:
         """Each `f_i'(x_i)`, in the shape of `scores`."""
-        cells = np.clip((scores + REACH) / self._step, 0, len(self._grid) - 2).astype(np.int64)
+        cells = np.clip((scores + REACH) * _CELLS_PER_UNIT, 0, len(GRID) - 2).astype(np.int64)
         rows = np.arange(len(self._curves))
-        return np.asarray(self._curves[rows, cells + 1] - self._curves[rows, cells]) / self._step
+        return np.asarray(self._curves[rows, cells + 1] - self._curves[rows, cells]) * _CELLS_PER_UNIT
 
     def curves_at(self, places: Floats) -> tuple[Floats, Floats]:
         """Each `f_i` at these places, with shape (scores, places), and its greatest value anywhere."""
-        return np.array([np.interp(places, self._grid, curve) for curve in self._curves]), self._curves.max(axis=1)
+        return np.array([np.interp(places, GRID, curve) for curve in self._curves]), self._curves.max(axis=1)
 
     def strata(self, bases: Floats, directions: Floats, nodes: Floats, low: float, high: float) -> tuple[Ints, Floats]:
         """Cuts each line `base + t * direction` where the loss crosses `low` or `high`, and at kinks above `low`.
@@ -116,15 +121,29 @@ class LossTable:
 
 
 @elementary
+def _look_up(curves: Floats, i: int, score: float) -> float:
+    place = (score + REACH) * _CELLS_PER_UNIT
+    cell = np.uint32(min(max(place, 0.0), len(GRID) - 2.0))
+    left: float = curves[i, cell]
+    return float(left + (place - float(cell)) * (curves[i, cell + np.uint32(1)] - left))
+
+
+@elementary
 def _along(curves: Floats, bases: Floats, directions: Floats, line: int, t: float) -> float:
-    total, last = 0.0, curves.shape[1] - 2.0
-    density = (last + 1) * (0.5 / REACH)
+    total = 0.0
     for i in range(len(curves)):
-        place = (bases[line, i] + t * directions[line, i] + REACH) * density
-        cell = np.uint32(min(max(place, 0.0), last))
-        left = curves[i, cell]
-        total += left + (place - float(cell)) * (curves[i, cell + np.uint32(1)] - left)
+        total += _look_up(curves, i, bases[line, i] + t * directions[line, i])
     return total
+
+
+@compiled
+def _shares(curves: Floats, scores: Floats, chosen: Ints) -> Floats:
+    shares, squares = np.empty(len(scores)), np.empty(len(curves))
+    for draw in range(len(scores)):
+        for i in range(len(curves)):
+            squares[i] = max(_look_up(curves, i, scores[draw, i]) - curves[i, curves.shape[1] // 2], TINY) ** 2
+        shares[draw] = squares[chosen[draw]] / squares.sum()
+    return shares
 
 
 @compiled
