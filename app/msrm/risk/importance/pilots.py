@@ -80,12 +80,14 @@ def _rising_directions(model: Simulated, draws: int) -> Floats:
     from 0, so the slopes are taken again in each member's tail, if `draws` are enough for that.
     """
     steps = np.eye(model.dimension)
-    slopes = (model.sample(_TAIL_SCORE * steps) - model.sample(-_TAIL_SCORE * steps)).T
+    ahead, middle = model.sample(_TAIL_SCORE * steps), model.sample(np.zeros((1, model.dimension)))
+    slopes = ahead - model.sample(-_TAIL_SCORE * steps)
+    slopes = np.where(slopes.any(axis=0), slopes, ahead - middle).T
     if not len(members := np.flatnonzero(slopes.any(axis=1))):
         return steps[:0]
     directions = unit_rows(slopes[members])
     behind = model.sample(-_TAIL_SCORE * directions)[np.arange(len(members)), members]
-    both_ways = behind > model.sample(np.zeros((1, model.dimension)))[0, members]
+    both_ways = behind > middle[0, members]
     members, directions = np.append(members, members[both_ways]), np.vstack([directions, -directions[both_ways]])
     if directions.size <= draws:
         around = np.vstack([np.zeros(model.dimension), steps / 2])

@@ -41,7 +41,7 @@ class QuadraticBook(SeparableBook):
         pulled = self._quadratic @ self._mean
         curves = np.outer((self._linear + 2 * pulled) @ self._root, GRID) + np.outer(self._curvature, GRID**2)
         curves[0] += self._constant + self._mean @ (self._linear + pulled)
-        return curves
+        return np.asarray(curves)
 
     def evaluate(self, scores: Floats) -> tuple[Floats, Floats]:
         changes = self._mean + scores @ self._root.T

@@ -75,9 +75,12 @@ class LossTable:
     def __init__(self, curves: Floats, kinks: Kinks = NO_KINKS) -> None:
         """`curves` has shape (scores, points), on the `GRID`."""
         self._curves, self.kinks = np.ascontiguousarray(curves), kinks
-        bends = np.abs(np.diff(curves, 2)) * np.exp(-np.square(GRID[1:-1]) / 2)
-        self._error = float(bends.max()) / 4
-        self.kinked = bool(np.abs(np.diff(curves, 4)).max() > np.abs(np.diff(curves, 2)).max() / 2)
+        bends = np.abs(np.diff(curves, 2))
+        self.kinked = bool(np.abs(np.diff(curves, 4)).max() > bends.max() / 2)
+        # A smooth bend counts by its density. The corner of a flat payoff may be the whole tail's edge, however rare.
+        nodes = np.clip(GRID.searchsorted(kinks.places)[:, None] - [2, 1], 0, bends.shape[1] - 1).astype(np.int64)
+        corners = bends[kinks.indices[:, None], nodes].sum(axis=1)
+        self._error = float(np.max(corners, initial=(bends * np.exp(-np.square(GRID[1:-1]) / 2)).max())) / 4
 
     def values(self, scores: Floats) -> Floats:
         """`sum_i f_i(x_i)` for each row of `scores`."""
