@@ -120,11 +120,12 @@ def test_draws_of_a_model_agree_with_plain_monte_carlo_on_the_same_book(kind):
     assert tails[0].cvar.value == pytest.approx(tails[1].cvar.value, rel=0.015)
 
 
-def test_a_seller_of_far_puts_is_not_taken_for_riskless():
-    """Its loss is `(strike - price)+` less a premium of next to nothing, and is that rare: 1 in 30,000."""
-    held = alone(option("far", "put", "Index", 4000 * (1 - 4 * 0.012), 1, 0.001))
-    reply = msrm.tail_risk(book={"type": "linear", "portfolio": held, "model": model("gaussian")}, level=0.99999)
-    assert reply.var.value == pytest.approx(4000 * 0.012 * (4.264891 - 4), rel=0.02)
+@pytest.mark.parametrize(("strike", "level", "score"), [(4, 0.99999, 4.264891), (4.5, 0.999999, 4.753424)])
+def test_a_seller_of_far_puts_is_not_taken_for_riskless(strike, level, score):
+    """Its loss is `(strike - price)+` less a premium of next to nothing, and as rare as 1 in 30,000 or 300,000."""
+    held = alone(option("far", "put", "Index", 4000 * (1 - strike * 0.012), 1, 0.001))
+    reply = msrm.tail_risk(book={"type": "linear", "portfolio": held, "model": model("gaussian")}, level=level)
+    assert reply.var.value == pytest.approx(4000 * 0.012 * (score - strike), rel=0.02)
 
 
 def test_a_fourier_method_is_refused_with_the_remedy():

@@ -34,6 +34,26 @@ class Straddles(Simulated):
         return np.square(scores)
 
 
+@dataclass(frozen=True)
+class FarPuts(Straddles):
+    """Member `i` loses what its score falls below `-strikes[i]`, and on nearly every draw nothing."""
+
+    strikes: tuple = ()
+
+    def sample(self, scores):
+        return np.maximum(-scores - self.strikes, 0)
+
+
+@pytest.mark.parametrize("strikes", [(3.5,), (4.5,), (0, 4.5, 5.5), (4, 4.2, 4.4, 4.6) * 3], ids=str)
+@pytest.mark.parametrize("level", [0.99, 0.999999])
+def test_a_loss_that_is_flat_on_every_plain_draw_is_found(strikes, level):
+    found = of_each_member(FarPuts(len(strikes), strikes=strikes), TailRule("cvar", level), SURE)
+    edge = np.maximum(strikes, stats.norm.ppf(level))
+    cvar = edge - strikes + (stats.norm.pdf(edge) - edge * stats.norm.sf(edge)) / (1 - level)
+    assert (np.abs(found.value - cvar) <= found.half_width).all()
+    assert (found.half_width < 0.2 * cvar).all()
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_weighted_points_have_the_normal_law_wherever_the_centres_are(seed):
     random, dimension = np.random.default_rng(seed), 1 + seed % 3

@@ -27,38 +27,32 @@ _MOST_POINTS = 32
 _SHARE = (1 / 8, 1 / 2)
 
 
-def with_design_points(
-    proposal: Proposal, depth: Callable[[Floats], Floats], tail: float, normals: Floats, draws: int
-) -> Proposal:
-    """Adds a component at each design point that has none, with a share that goes as the root of its probability.
-
-    `depth` maps (draws, dimension) scores to (draws,), and is positive in the tail, whose probability is about `tail`.
-    The search starts from some of the standard `normals`, and values about `draws` more points.
-    """
-    starts = max(_WIDENING, -special.ndtri(tail) / 2) * normals
-    starts = starts[depth(starts) > 0][: min(draws // (_TURNS * (normals.shape[1] + 1 + _HALVINGS)), _MOST_STARTS)]
-    if not len(starts) or not len(proposal.shares):
-        return proposal
+def with_design_points(proposal: Proposal, points: Floats, tail: float) -> Proposal:
+    """Adds a component at each of the `points` that has none, with a share that goes as the root of its probability."""
     centres, known = proposal.centres, len(proposal.centres)
-    for point in _design_points(depth, starts, -special.ndtri(_LEAST_CHANCE * tail)):
-        if len(centres) < known + _MOST_POINTS and np.linalg.norm(centres - point, axis=1).min() > _APART:
+    for point in points:
+        if len(centres) < known + _MOST_POINTS and (np.linalg.norm(centres - point, axis=1) > _APART).all():
             centres = np.vstack([centres, point])
     if len(centres) == known:
         return proposal
     chances = special.ndtr(-np.linalg.norm(centres[known:], axis=1))
-    share = np.clip(chances.sum() / tail, *_SHARE)
-    return Proposal(
-        centres, np.append((1 - share) * proposal.shares, share * np.sqrt(chances) / np.sqrt(chances).sum())
-    )
+    share, roots = np.clip(chances.sum() / tail, *_SHARE) if known else 1, np.sqrt(chances)
+    return Proposal(centres, np.append((1 - share) * proposal.shares, share * roots / roots.sum()))
 
 
-def _design_points(depth: Callable[[Floats], Floats], starts: Floats, furthest: float) -> Floats:
-    """Those within `furthest` of 0, the likeliest first.
+def design_points(depth: Callable[[Floats], Floats], tail: float, normals: Floats, draws: int) -> Floats:
+    """(points, dimension), the likeliest first, of a tail whose probability is about `tail`.
 
-    At such a point the gradient points away from 0. So from each start, a direction is turned halfway to the gradient
-    where its ray enters the tail, a few times.
+    `depth` maps (draws, dimension) scores to (draws,), and is positive in the tail. At a design point its gradient
+    points away from 0. So from each start, a direction is turned halfway to the gradient where its ray enters the tail,
+    a few times. The starts are some of the standard `normals`, widened, and about `draws` more points are valued.
     """
-    points, directions, (count, dimension) = starts, np.zeros_like(starts), starts.shape
+    dimension, furthest = normals.shape[1], -special.ndtri(_LEAST_CHANCE * tail)
+    points = max(_WIDENING, -special.ndtri(tail) / 2) * normals
+    points = points[depth(points) > 0][: np.clip(draws // (_TURNS * (dimension + 1 + _HALVINGS)), 1, _MOST_STARTS)]
+    if not (count := len(points)):
+        return points
+    directions = np.zeros_like(points)
     steps = _STEP * np.eye(dimension + 1, dimension, -1)
     for _ in range(_TURNS):
         around = depth((points[:, None] + steps).reshape(-1, dimension)).reshape(count, -1)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from msrm.risk.importance.cross_entropy import fit_proposal
-from msrm.risk.importance.design_points import with_design_points
+from msrm.risk.importance.design_points import design_points, with_design_points
 from msrm.risk.importance.proposal import Proposal, unit_rows
 from msrm.risk.models.base import Simulated
 from msrm.risk.numerics.points import Stream, power_of_two
 from msrm.risk.numerics.work import BUDGET
-from msrm.risk.types import LEAST, Floats
+from msrm.risk.types import TINY, Floats, Mask
 
 # (draws, members) losses to (draws, figures).
 Figures = Callable[[Floats], Floats]
@@ -26,6 +26,10 @@ _MOST_PILOTS = 6
 _ELITE, _LEAST_ELITE = 0.1, 0.0125
 # The tails are reached when this share of them is.
 _REACHED = 0.9
+# Of the members' summed deviations: a figure that moves by less is flat.
+_ROUNDING = 1e-11
+# A tail that no draw of the first pilot reached is looked for as if it had this probability.
+_UNSEEN_TAIL = 1e-9
 # A score that is typical of a tail, at which the members' slopes are taken.
 _TAIL_SCORE = 3.0
 # The most draws, in pilots, for every member's slopes in its own tail, and for the search for design points.
@@ -52,24 +56,32 @@ def aim(model: Simulated, figures: Figures, thresholds: Thresholds, *key: int) -
     """A proposal for the events `figures(X) > thresholds`. `key` is a seed, and then what sets these draws apart."""
     points = power_of_two(np.clip(_PILOT_SHARE * BUDGET / model.cost, *_POINTS))
     stream, directions = Stream(model.dimension + 1, "sobol", *key), _rising_directions(model, _FOR_SLOPES * points)
-    proposal, reached = Proposal.unmoved(model.dimension), False
+    proposal, reached, noise = Proposal.unmoved(model.dimension), False, _ROUNDING * model.sd.sum()
+
+    def search(columns: Mask, levels: Floats, tail: float) -> Floats:
+        units = np.maximum(np.ptp(values, axis=0), noise + TINY)
+
+        def depth(scores: Floats) -> Floats:
+            return np.asarray(((figures(model.sample(scores)) - levels) / units)[:, columns].max(axis=1))
+
+        return design_points(depth, tail, stream.scores(points // 2)[:, 1:], _FOR_SEARCH * points)
+
     for pilot in range(_MOST_PILOTS + 1):
         scores, weights = proposal.move(stream.draw(points)[:, : proposal.uniforms])
         values, weights = figures(model.sample(scores)), weights / points
-        goals = thresholds(values, weights)
+        goals = thresholds(values, weights) + noise
         if reached or pilot == _MOST_PILOTS:
             break
-        elite = np.quantile(values, 1 - max(_ELITE / values.shape[1], _LEAST_ELITE), axis=0)
+        elite = np.quantile(values, 1 - max(_ELITE / values.shape[1], _LEAST_ELITE), axis=0) + noise
         reached = pilot > 0 and bool(np.mean(goals <= elite) >= _REACHED)
-        events = (values > np.minimum(elite, goals)).astype(float)
-        proposal = fit_proposal(scores, weights, events, directions, last=reached)
-    units = np.maximum(np.ptp(values, axis=0), LEAST)
-
-    def depth(scores: Floats) -> Floats:
-        return np.asarray(((figures(model.sample(scores)) - goals) / units).max(axis=1))
-
+        events = values > np.minimum(elite, goals)
+        proposal = fit_proposal(scores, weights, events.astype(float), directions, last=reached)
+        if not pilot and (flat := events.sum(axis=0) < _LEAST_ELITE * points / 4).any():
+            # The loss of a far option is flat on nearly every draw, and gives the fit nothing to climb.
+            found = with_design_points(proposal, search(flat, elite, _UNSEEN_TAIL), _UNSEEN_TAIL)
+            proposal, directions = found, np.vstack([directions, unit_rows(found.centres[len(proposal.centres) :])])
     if 0 < (tail := float(weights @ (values > goals).any(axis=1))) < 1:
-        proposal = with_design_points(proposal, depth, tail, stream.scores(points // 2)[:, 1:], _FOR_SEARCH * points)
+        proposal = with_design_points(proposal, search(np.isfinite(goals), goals, tail), tail)
     return Pilot(proposal, values, weights)
 
 

@@ -98,8 +98,9 @@ def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: Samp
     high = np.where(high > low, high, pilot.max(axis=0))
     # As for tail risk, the tolerance is relative to the larger of the statistic and the standard deviation.
     sd, rtol = simulation.pilot.sd, max(options.rtol, SAMPLED_RTOL)
+    on_atom = (low == pilot.min(axis=0)) | (np.count_nonzero(pilot == low, axis=0) >= ENOUGH_HITS)
     for round_, curves in enumerate(simulation.curves(low, high, _BINS, rule.tail if own else None), 1):
-        found = _read(curves, rule, low == pilot.min(axis=0))
+        found = _read(curves, rule, on_atom)
         errors = found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sd), LEAST)
         error = float(max(errors.mean(), errors.max() / _WORST_MEMBER) if own else errors.max())
         runtime.report("sizing", round_, error if np.isfinite(error) else None)
@@ -112,20 +113,21 @@ def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: Samp
     return replace(found, converged=error <= 1, notes=notes)
 
 
-def _read(curves: TailCurves, rule: TailRule, on_least: Mask) -> Intervals:
+def _read(curves: TailCurves, rule: TailRule, on_atom: Mask) -> Intervals:
     """VaR's interval is where the tail's probability is within that of the curve (Woodruff's method).
 
-    `on_least` marks the figures whose grid starts at an atom, their least value, as that of an uncovered loss does at
-    0.
+    `on_atom` marks the figures whose grid starts at an atom, as that of an uncovered loss does at 0.
     """
     rows = []
     for i, edges in enumerate(curves.edges):
         at = min(int(np.count_nonzero(curves.probability[i] > rule.tail)), _BINS)
         tails = rule.tail + np.array([0, 1, -1]) * curves.probability_error[i, at]
-        below = edges[0] if on_least[i] else -np.inf
+        below = edges[0] if on_atom[i] else -np.inf
         var, low, high = np.interp(-tails, -curves.probability[i], edges, below, np.inf)
         var = float(np.clip(var, edges[0], edges[-1]))
-        if curves.hits[i, at] < ENOUGH_HITS and not (on_least[i] and curves.draws * rule.tail > 10 * ENOUGH_HITS):
+        # Few draws beyond an atom leave VaR on it. They say little of the excess, unless nothing at all lies there.
+        settled = on_atom[i] and curves.draws * rule.tail > 10 * ENOUGH_HITS
+        if curves.hits[i, at] < ENOUGH_HITS and not (settled and (rule.statistic == "var" or not curves.hits[i, at])):
             low, high = -np.inf, np.inf
         if rule.statistic == "var":
             rows.append((var, min(low, var), max(high, var)))
