@@ -46,7 +46,10 @@ def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
 def _members(request: DefaultFundRequest, reply: DefaultFundReply) -> Table:
     members = reply.members
     paid, margins = [each.contribution for each in members], [each.margin.value for each in members]
-    collected = reply.size if request.round_to is None else Estimate.around(reply.collected, 0)
+    # What is collected is as uncertain as the size that it rounds up.
+    rounding, ends = reply.collected - reply.size.value, reply.size.ci
+    shifted = Estimate(value=reply.collected, ci=ends and (ends[0] + rounding, ends[1] + rounding))
+    collected = reply.size if request.round_to is None else shifted
     columns = [
         Column("Member", [each.name for each in members], totals=["total"], csv="member"),
         Column("Contribution", paid, totals=[collected], csv="contribution"),
