@@ -190,6 +190,17 @@ def test_an_open_split_along_the_way_is_said():
     assert not reply.diagnostics.converged
 
 
+def test_a_tie_between_splits_is_in_the_bound_and_earns_a_warning():
+    """The first two members fall short in the same rows."""
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal((300, 4))
+    data[:8, :2] += 12 + 3 * rng.random((8, 2))
+    before = {"model": {"type": "scenarios", "data": data}, "loss": QPC, "measure": {"total": 16}}
+    reply = explain(before, before | {"measure": {"total": 17}})
+    assert "allocation_not_unique" in [each.code for each in reply.warnings]
+    assert (reply.members[0].error_bound > 0.1, reply.total.error_bound) == (True, 0)
+
+
 BASE = {"portfolio": portfolio(0), "model": model("scenarios"), "loss": QPC, "measure": GROSS}
 PLAIN = {"model": model("gaussian"), "loss": QPC}
 

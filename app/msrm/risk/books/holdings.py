@@ -65,9 +65,7 @@ class Holdings(Book):
         return losses + self.positions.losses(rows) if self.positions.matrix.any() else losses
 
     def gross(self, rows: Floats) -> Floats:
-        each = self.instruments
-        sizes = each.multiplier * each.quote[:, FX] * (np.abs(each.quote[:, PRICE]) + np.abs(each.strike))
-        return np.asarray(self.positions.gross(rows) + abs(self.quantities) @ np.abs(sizes))
+        return np.asarray(self.positions.gross(rows) + abs(self.quantities) @ self.instruments.size)
 
     def model(self, factors: Model) -> Model:
         """The losses on each row of scenarios, and on draws of any other model."""

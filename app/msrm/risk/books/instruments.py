@@ -53,6 +53,13 @@ class Instruments:
         """What one valuation of them all costs, in those of a European option."""
         return float(len(self) + _AMERICAN_WORK * self.american.sum())
 
+    @property
+    def size(self) -> Floats:
+        """Of the amounts that make up one unit's gain, in the reporting currency, for moves of up to 1."""
+        reach = np.abs(self.quote) + np.abs(self.slope)
+        amounts = reach[:, PRICE] + np.abs(self.strike) + self.normal * reach[:, VOLATILITY]
+        return np.asarray(np.abs(self.multiplier) * reach[:, FX] * amounts)
+
     @cached_property
     def local_value(self) -> Floats:
         """Of one unit in its own currency, before the multiplier. A future's is its price."""

@@ -67,9 +67,9 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
         with pointing_at(""), np.errstate(all="ignore"):
             found = capital.solve(case.capital, case.method, case.options)
-            base, exact = _figures(members, found), found.solution.interval == "sampling"
+            base = _figures(members, found)
             tried = what_ifs(
-                request.what_if, members.ledger, base, exact, lambda x: figures(request, members.with_trades(x), found)
+                request.what_if, members.ledger, base, lambda x: figures(request, members.with_trades(x), found)
             )
             reply = report(request, case, found, [*members.notes, *found.notes], tried, began)
         return with_allocation_history(reply, members, case, found, request.solver)
@@ -90,7 +90,7 @@ def _case(request: AllocationRequest, members: Members) -> Case:
 
 def _figures(members: Members, found: Capital) -> Figures:
     warnings = caveats([*members.notes, *found.notes], with_members(FIELDS, members.names))
-    return Figures(members.names, found.total, found.allocation, None, found.outcome, warnings)
+    return Figures(members.names, found.total, found.allocation, None, found.outcome, warnings).as_computed(found)
 
 
 OPERATION: Operation[AllocationRequest, AllocationReply] = Operation(

@@ -52,20 +52,21 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
         method, options = method_and_options(request.solver, members.model)
         with pointing_at("", _FIELDS), np.errstate(all="ignore"):
             found = fund.solve(problem, method, options)
-            base, exact = _figures(request, members, found), found.capital.solution.interval == "sampling"
+            base = _figures(request, members, found)
             tried = what_ifs(
-                request.what_if, members.ledger, base, exact, lambda x: _solved(request, book.with_trades(x), found)
+                request.what_if, members.ledger, base, lambda x: _solved(request, book.with_trades(x), found)
             )
             notes, case = (
                 [*members.notes, *found.capital.notes],
                 Case(members.names, found.capital.posed, method, options),
             )
             about = diagnostics(case, found.capital, request.solver.cross_check, notes, began)
+        paid = _rounded(found.contribution, request.round_to)
         reply = DefaultFundReply(
             size=Estimate.of(found.size),
-            collected=float(base.values.value.sum()),
+            collected=float(paid.value.sum()),
             driver=_driver(found, groups),
-            members=_members(found, base.values, problem.floor, members.names),
+            members=_members(found, paid, problem.floor, members.names),
             split_level=found.split_level,
             stretch=found.stretch,
             what_if=tried,
@@ -92,7 +93,9 @@ def _solved(request: DefaultFundRequest, book: FundBook, near: fund.Fund | None)
 def _figures(request: DefaultFundRequest, members: Members, found: fund.Fund) -> Figures:
     warnings = caveats([*members.notes, *found.capital.notes], with_members(_FIELDS, members.names))
     paid = _rounded(found.contribution, request.round_to)
-    return Figures(members.names, found.size, paid, found.margin, found.capital.outcome, warnings)
+    return Figures(members.names, found.size, paid, found.margin, found.capital.outcome, warnings).as_computed(
+        found.capital
+    )
 
 
 def _rounded(amounts: Intervals, step: float | None) -> Intervals:

@@ -13,7 +13,7 @@ from msrm.risk.books.base import Book, Positions
 from msrm.risk.books.holdings import book_of
 from msrm.risk.types import Floats, Ints
 from msrm.schemas.common.base import rectangle, require_distinct, require_length
-from msrm.schemas.common.limits import MAX_MEMBERS
+from msrm.schemas.common.limits import MAX_MAGNITUDE, MAX_MEMBERS
 from msrm.schemas.common.names import ABSENT, newcomers, places, require_paired
 from msrm.schemas.models.source import ModelSource
 from msrm.schemas.portfolio.catalogue import DAYS_A_YEAR, QUOTE_FIELDS, Catalogue, build_catalogue
@@ -59,6 +59,9 @@ class Ledger:
         if faults := list(self._faults(columns, source.names or [], where)):
             raise all_of(faults)
         table = self.catalogue.table.on_factors(np.append(columns, 0), source.sign)
+        if (size := float((abs(self.quantities) @ table.size).max())) > MAX_MAGNITUDE:
+            message = f"A member's holdings come to {size:.2g}, and the limit is {MAX_MAGNITUDE:g}. Change the units."
+            raise refusal(f"{self.pointer}/holdings", "out_of_range", message)
         return book_of(positions, table, self.quantities, self.days / DAYS_A_YEAR)
 
     def _faults(self, columns: Ints, known: list[str], where: str) -> Iterator[Fault]:

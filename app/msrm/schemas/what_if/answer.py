@@ -20,10 +20,9 @@ _MAX_ERRORS = 20
 
 
 def what_ifs(
-    sets: list[TradeSet] | None, ledger: Ledger, base: Figures, exact: bool, solve: Callable[[Ledger], Figures]
+    sets: list[TradeSet] | None, ledger: Ledger, base: Figures, solve: Callable[[Ledger], Figures]
 ) -> list[WhatIf] | None:
-    """`solve` takes the ledger of a set's trades. If `exact`, the base's intervals are the data's error and not the
-    computation's."""
+    """`solve` takes the ledger of a set's trades."""
     if sets is None:
         return None
     answers = []
@@ -32,7 +31,7 @@ def what_ifs(
             trades = None
             try:
                 trades = ledger.of_trades(each.trades, f"/what_if/{index}/trades")
-                answers.append(_compared(each.name, base, solve(trades), exact))
+                answers.append(_compared(each.name, base, solve(trades)))
             except ProblemError as problem:
                 new = trades.members[len(ledger.members) :] if trades else []
                 errors = [ProblemFault.of(_for_newcomers(fault, new)) for fault in problem.faults[:_MAX_ERRORS]]
@@ -52,12 +51,12 @@ def _for_newcomers(fault: Fault, new: list[str]) -> Fault:
     return Fault(fault.pointer, fault.code, message)
 
 
-def _compared(name: str, base: Figures, found: Figures, exact: bool) -> WhatIf:
+def _compared(name: str, base: Figures, found: Figures) -> WhatIf:
     def rows(before: Intervals, after: Intervals) -> list[tuple[float, float, float | None]]:
         def padded(amounts: Floats) -> Floats:
             return np.pad(amounts, (0, len(after.value) - len(amounts)))
 
-        bounds = after.half_width + (after.half_width if exact else padded(before.half_width))
+        bounds = after.half_width + padded(before.half_width)
         changes = after.value - padded(before.value)
         return list(zip(after.value.tolist(), changes.tolist(), map(finite, bounds.tolist()), strict=True))
 
@@ -77,5 +76,5 @@ def _compared(name: str, base: Figures, found: Figures, exact: bool) -> WhatIf:
         members=members,
         converged=found.outcome == "converged",
         errors=[],
-        warnings=[each for each in found.warnings if each not in base.warnings],
+        warnings=[each for each in found.warnings if each not in base.warnings or each.code == "allocation_not_unique"],
     )
