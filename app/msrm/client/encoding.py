@@ -15,8 +15,8 @@ from msrm.schemas.operations import OPERATIONS
 from msrm.schemas.wire.parsing import load, parse
 
 # The fields that hold nearly all of a large request.
-_BULKY = {"data", "holdings", "instruments"}
-_Path = tuple[str, ...]
+_BULKY = {"data", "holdings", "instruments", "positions"}
+_Path = tuple[str | int, ...]
 
 
 def encoded(kind: str, request: Any) -> bytes:
@@ -46,6 +46,11 @@ def _without_bulk(node: Any, path: _Path, bulky: dict[_Path, Any]) -> Any:
     if path and path[-1] in _BULKY and (type(node) is list or (type(node) is np.ndarray and path[-1] == "data")):
         bulky[path] = node
         return None
+    if path[-1:] == ("positions",) and type(node) is np.ndarray:
+        bulky[path] = node.tolist()
+        return None
+    if path == ("portfolios",) and type(node) is list:
+        return [_without_bulk(child, (*path, index), bulky) for index, child in enumerate(node)]
     # The deepest is `before.size.stress.data`.
     if type(node) is dict and len(path) < 4 and all(type(name) is str for name in node):
         return {name: _without_bulk(child, (*path, name), bulky) for name, child in node.items()}

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from msrm.report.sheets import Cell, Sheet, SheetTable, exact
+from msrm.schemas.backtest.request import DatedPortfolio
 from msrm.schemas.portfolio.request import Holding, Instrument, MovingQuote
 
 _HOLDING = ["Member", "Instrument", "Quantity"]
@@ -31,11 +32,20 @@ def _sheets(holder: Any) -> Iterator[Sheet]:
             yield Sheet("Holdings", "What each member holds", [table])
         if portfolio.instruments:
             yield Sheet("Instruments", "The terms of each instrument", [_terms(portfolio.instruments)])
+    if dated := getattr(holder, "portfolios", None):
+        headings = ["From", "Rows of positions", "Holdings", "Instruments", "Market date"]
+        yield Sheet("Portfolios", "The size of each date's book", [SheetTable(headings, list(map(_sizes, dated)))])
     if rows := [[each.name, *_holding(x)] for each in getattr(holder, "what_if", None) or () for x in each.trades]:
         yield Sheet("Trades", "The trades that were tried", [SheetTable(["What if", *_HOLDING], rows)])
     if stress := getattr(getattr(holder, "size", None), "stress", None):
         table = _matrix("scenario", stress.labels, stress.names or factors, stress.data)
         yield Sheet("Stress", f"Stress scenarios, as {stress.values or 'losses'}", [table])
+
+
+def _sizes(dated: DatedPortfolio) -> list[Cell]:
+    book = dated.portfolio
+    counts = (exact(len(part or ())) for part in (book.positions, book.holdings, book.instruments))
+    return [str(dated.start), *counts, _term(book.market and book.market.date)]
 
 
 def _holding(holding: Holding) -> list[Cell]:

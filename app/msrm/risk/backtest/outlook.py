@@ -36,6 +36,7 @@ class Risk:
     cvar: float
     excess_law: Floats
     net_share: float
+    doubts: tuple[Note, ...] = ()
 
     @property
     def cancels(self) -> bool:
@@ -87,7 +88,8 @@ class Outlooks:
         # A book that must be revalued is drawn once, and those draws serve every figure of the day.
         factors = self._draws.of(forecast.model, len(dated.members)) if dated.book.work else forecast.model
         risk = _risk(dated.book.model(factors), self.backtest.level)
-        notes = [*forecast.notes(self.names), *self._doubts(risk, drawn=factors is not forecast.model)]
+        risk = replace(risk, doubts=tuple(self._doubts(risk, drawn=factors is not forecast.model)))
+        notes = (*forecast.notes(self.names), *risk.doubts)
         outlook = Outlook(dated, known, forecast, risk, notes=tuple(("forecast", note) for note in notes))
         if not self.backtest.allocating:
             return outlook
@@ -122,14 +124,18 @@ class Outlooks:
             yield Note(error.code, f"VaR and CVaR are only the window's worst loss, and so too low. {error}")
 
     def _held(self, asked: Allocating, dated: DatedBook, risk: Risk, near: Capital | None) -> Held:
-        found = asked.resolver.solve(asked.problem(dated.members), risk.model, near)
+        problem, rule = asked.problem(dated.members), asked.rule
+        if rule and (rule.of, rule.level) == ("net", self.backtest.level) and not risk.doubts and not risk.cancels:
+            # The day's own figure is the total, and need not be found twice.
+            problem = replace(problem, total=risk.var if rule.statistic == "var" else risk.cvar)
+        found = asked.resolver.solve(problem, risk.model, near)
         capital = np.append(found.allocation.value, found.total.value)
         # Without a rule, a total is held against the net loss, unless there is none to speak of.
         of: Aggregate = "gross" if risk.net_share <= NEARLY_NETS else "net"
-        self._judge = judge = self._judge or asked.rule or TotalRule("var", self.backtest.level, of, 1)
+        self._judge = judge = self._judge or rule or TotalRule("var", self.backtest.level, of, 1)
         above = capital + ROUNDING * np.abs(capital)
-        if asked.rule and asked.rule.statistic == "var":
-            of_total = asked.rule.tail
+        if rule and rule.statistic == "var":
+            of_total = rule.tail
         elif judge.of == "net":
             of_total = exceedance(risk.net, above[-1:])[0]
         else:

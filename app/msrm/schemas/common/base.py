@@ -131,6 +131,8 @@ def require_length(found: int, expected: int, pointer: str, reason: str) -> None
 
 
 def require_distinct(names: Sequence[str], pointer: str) -> None:
+    if len(set(names)) == len(names):
+        return
     first: dict[str, int] = {}
     for index, name in enumerate(names):
         if first.setdefault(name, index) != index:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -138,6 +139,10 @@ def build_ledger(
         raise refusal(
             f"{pointer}/market/absolute/{odd[0]}", "unknown_name", message + NameIndex(entries).suggestion(name)
         )
+    factors_at = f"{pointer}/{'names' if portfolio.positions is None else 'factors'}"
+    days = horizon if market.days is None else market.days
+    if not (holdings or also):
+        return Ledger(members, factors, positions, *_no_holdings(len(members)), market, days, pointer, factors_at)
 
     listed, amounts = (
         portfolio.instruments or [],
@@ -156,9 +161,13 @@ def build_ledger(
         raise all_of([*faults, *(catalogue.faults[row] for row in bad if wanted[row] in columns)])
     real = amounts != 0
     quantities = _summed(amounts[real], rows[real], np.searchsorted(wanted, columns[real]), (len(members), len(wanted)))
-    factors_at = f"{pointer}/{'names' if portfolio.positions is None else 'factors'}"
-    days = horizon if market.days is None else market.days
     return Ledger(members, factors, positions, catalogue, quantities, market, days, pointer, factors_at)
+
+
+@lru_cache(maxsize=16)
+def _no_holdings(members: int) -> tuple[Catalogue, sparse.csr_array]:
+    """Shared, since making them would cost a backtest of daily positions as much as its forecasts."""
+    return build_catalogue([], np.zeros(0, np.int64), Market(), ""), sparse.csr_array((members, 0))
 
 
 def _positions(
