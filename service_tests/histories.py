@@ -27,6 +27,10 @@ def clustered(normal):
     return rows, np.sqrt(variance)
 
 
+def business_days(count):
+    return [str(day) for day in np.busday_offset("2023-01-02", np.arange(count))]
+
+
 def book(data, positions=POSITIONS, **model):
     """The `portfolio` and `model` of a request."""
     return {
@@ -35,9 +39,9 @@ def book(data, positions=POSITIONS, **model):
     }
 
 
-def filtered_by_hand(rows, decay=0.94, floor=0.1):
+def filtered_by_hand(rows, decay=0.94, floor=0.1, floor_rows=None):
     variances = [np.mean(np.square(rows), axis=0)]
     for row in rows:
         variances.append(decay * variances[-1] + (1 - decay) * row**2)
-    today = np.maximum(variances[-1], floor**2 * variances[0])
+    today = np.maximum(variances[-1], floor**2 * np.mean(np.square(rows if floor_rows is None else floor_rows), axis=0))
     return rows * np.sqrt(today / np.maximum(variances[:-1], 0.01 * variances[0]))

@@ -59,6 +59,25 @@ def test_flags_override_a_backtests_file():
     assert (reply["diagnostics"]["filtered"], reply["series"]["total"]) == (False, pytest.approx([5e5] * 20))
 
 
+def test_the_flags_against_procyclicality_set_their_fields(tmp_path):
+    flags = ["--floor-window", 900, "--stressed-weight", 0.3, "--stressed", "2023-01-01", "2023-06-30"]
+    assert msrm("tail-risk", *FILES, *flags, "--save-request", tmp_path / "sent.json").status == 0
+    model = json.loads((tmp_path / "sent.json").read_text())["book"]["model"]
+    stressed = {"start": "2023-01-01", "end": "2023-06-30", "weight": 0.3}
+    assert (model["volatility"]["floor_window"], model["stressed"]) == (900, stressed)
+
+
+def test_dated_positions_are_compared_alike_here_and_as_a_job(server, tmp_path):
+    rows = ["2025-10-01,A,Oil,1e6", "2025-10-01,B,Gold,2e6", "2025-10-20,A,Oil,3e6", "2025-10-20,C,Credit,4e6"]
+    (tmp_path / "held.csv").write_text("\n".join(["Date,Member,Factor,Amount", *rows]))
+    files = ["--positions", tmp_path / "held.csv", "dated=snapshots", "--prices", PRICES]
+    arguments = ["backtest", *files, "--cover", 0.99, "--compare"]
+    reply = msrm(*arguments, "--json").json()
+    assert [(each["name"], each["days"]) for each in reply["members"]] == [("A", 24), ("B", 13), ("C", 11)]
+    assert timeless(msrm(*arguments, "--json", "--url", server).json()) == timeless(reply)
+    assert all(words in msrm(*arguments).out for words in ("CVaR contributions  ", "peak/trough", "ridge statistic"))
+
+
 def test_a_date_stays_text_in_a_spreadsheet_and_a_terminal():
     request = json.loads(STORM.read_text())
     request["model"]["dates"] = ["=1+1\x1b[2J"] * 120
@@ -77,6 +96,10 @@ def test_a_date_stays_text_in_a_spreadsheet_and_a_terminal():
         (["tail-risk", *FILES, "--fit", "cauchy"], "--fit: "),
         (["tail-risk", *FILES, "--resamples", 2], "--resamples: "),
         (["tail-risk", *FILES, "--no-filter", "--decay", 0.9], "turns off"),
+        (["tail-risk", *FILES, "--floor-window", 1], "--floor-window: "),
+        (["tail-risk", *FILES, "--stressed", "2008-09-01", "2009-03-31"], "--stressed: There are 0 rows"),
+        (["tail-risk", *FILES, "--stressed", "September", "2009-03-31"], "--stressed: "),
+        (["tail-risk", *FILES, "--stressed-weight", 0.5], "goes with --stressed"),
         (["allocate", EXAMPLES / "allocation-desks.json", "--window", 10], "needs a history"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

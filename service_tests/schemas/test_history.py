@@ -4,13 +4,13 @@ import pytest
 from scipy import stats
 
 import msrm
-from service_tests.histories import POSITIONS, book, filtered_by_hand, returns
+from service_tests.histories import POSITIONS, book, business_days, filtered_by_hand, returns
 from service_tests.tables.files import codes
 
 FITS = ["gaussian", "nig", "variance_gamma", "student_t"]
 LOSS = {"type": "qpc", "alpha": 1, "scale": 1e4}
 DATA = returns(400, "nig")
-DATES = [str(day) for day in np.busday_offset("2023-01-02", np.arange(400))]
+DATES = business_days(400)
 
 
 def tail(data=DATA, level=0.975, solver=None, **model):

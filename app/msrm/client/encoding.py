@@ -12,6 +12,7 @@ from msrm.client.frames import plain_request
 from msrm.errors import refusal
 from msrm.schemas.common.base import Schema
 from msrm.schemas.operations import OPERATIONS
+from msrm.schemas.wire.collector import uncollected
 from msrm.schemas.wire.parsing import load, parse
 
 # The fields that hold nearly all of a large request.
@@ -24,6 +25,7 @@ def encoded(kind: str, request: Any) -> bytes:
     return _as_json(plain_request(kind, request))
 
 
+@uncollected()
 def validated(kind: str, request: Any) -> Schema:
     """The bulky fields go to the same schema without being written out, and an array of scenarios stays one.
 

@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from msrm.risk.backtest.statistics import Rise, basel_zone, coverage, independence, kupiec, largest_rise, worst_count
+from msrm.risk.backtest.statistics import (
+    Rise,
+    basel_zone,
+    chance_of_as_many,
+    coverage,
+    independence,
+    kupiec,
+    largest_rise,
+    peak_to_trough,
+    worst_count,
+)
 
 
 def breaches(days, at):
@@ -57,3 +67,35 @@ def test_the_largest_rise_passes_over_days_that_failed():
     assert largest_rise(capital, 5) == Rise(20, 5, 2)
     assert largest_rise(capital, 30) is None
     assert largest_rise(np.array([1.0, -1, -2]), 1) == Rise(0, None, None)
+
+
+def test_the_count_is_judged_by_the_binomial_law():
+    none = coverage(breaches(250, []), 0.01)
+    assert (none.kupiec.p_value < 0.05, none.findings) == (True, [])
+    chances = stats.binom.pmf(np.arange(251), 250, 0.01)
+    assert none.binomial == pytest.approx(chances[chances <= chances[0]].sum())
+
+
+@pytest.mark.parametrize(("days", "probability"), [(60, 0.1), (250, 0.01), (300, 0.01), (500, 0.01), (1000, 0.025)])
+def test_a_right_count_is_rejected_at_most_once_in_twenty(days, probability):
+    counts = np.arange(60)
+    rejected = [
+        any("too_" in name for name in coverage(breaches(days, range(n)), probability).findings) for n in counts
+    ]
+    assert 0.01 < stats.binom.pmf(counts, days, probability) @ rejected <= 0.05
+
+
+def test_a_breach_that_the_model_held_impossible_fails_with_finite_statistics():
+    found = coverage(breaches(100, [3]), 0.0)
+    assert ("too_many_breaches" in found.findings, np.isfinite(found.kupiec.statistic)) == (True, True)
+    assert coverage(breaches(100, []), 0.0).findings == coverage(breaches(0, []), 0.01).findings == []
+
+
+@pytest.mark.parametrize(("count", "days", "probability"), [(5, 200, 0.01), (7, 750, 0.01), (13, 2500, 0.025)])
+def test_how_often_a_right_model_has_so_bad_a_stretch(count, days, probability):
+    simulated = [worst_count(row) >= count for row in np.random.default_rng(0).random((3000, days)) < probability]
+    assert chance_of_as_many(count, days, probability) == pytest.approx(np.mean(simulated), rel=0.15)
+
+
+def test_peak_to_trough():
+    assert [peak_to_trough(np.array(each)) for each in ([2, np.nan, 8, 4], [1.0, 0], [np.nan])] == [4, None, None]

@@ -126,6 +126,9 @@ class Forecast:
         if settings.stressed and len(self.periods) == 1:
             message = "The stressed period has not yet begun, so the forecast is of the window alone."
             yield Note("stressed_period_ahead", f"{message} Choose an earlier one, or bring an earlier history.")
+        elif settings.stressed and self.known < settings.stressed.rows.stop:
+            message = "The stressed period is not over, so the rows that it has so far carry all its weight."
+            yield Note("stressed_period_open", f"{message} Choose one that ends before the first day to forecast.")
         if self.fit:
             # `no_movement` has said it of the flat ones that matter.
             said = (flat[self.fitted] | self.fit.sample.varies).all()

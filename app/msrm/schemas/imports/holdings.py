@@ -9,8 +9,9 @@ from msrm.schemas.imports.joins.books import Instruments, with_names
 from msrm.schemas.imports.joins.market import factors_of
 from msrm.schemas.imports.options import HoldingsOptions, TradesOptions
 from msrm.schemas.imports.reply import DatedHoldings, HoldingsReply, ImportedHoldings, ImportedTrades, TradesReply
-from msrm.schemas.imports.translate import as_rows, columns_read, file_refusals, uncollected
+from msrm.schemas.imports.translate import as_rows, columns_read, file_refusals
 from msrm.schemas.portfolio.request import Holding
+from msrm.schemas.wire.collector import uncollected
 from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.holdings.columns import NAMED

@@ -1,6 +1,5 @@
 """From a file and its options to the reply."""
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,6 +23,7 @@ from msrm.schemas.imports.reply import (
     Repair,
     ScenariosReply,
 )
+from msrm.schemas.wire.collector import uncollected
 from msrm.tables.errors import FileError, FileErrors
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
@@ -31,18 +31,6 @@ from msrm.tables.positions.read import PositionTable, read_positions
 from msrm.tables.positions.rows import read_book_table
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.read import read_scenarios
-
-
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Reading makes an object for each row, in no cycle. The collector would walk them again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:

@@ -11,6 +11,7 @@ from pydantic_core import from_json
 
 from msrm.errors import ProblemError, refusal
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_NESTING, MAX_SCENARIOS
+from msrm.schemas.wire.collector import uncollected
 from msrm.schemas.wire.faults import faults_of, pointer_to, shown
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -23,6 +24,7 @@ _END_OF_KEY = re.compile(rb'"\s*:')
 _TOO_DEEP = f"The body is nested more than {MAX_NESTING} levels deep, which is the limit. Check its brackets."
 
 
+@uncollected()
 def parse(schema: type[ModelT], body: bytes) -> ModelT:
     return validate(schema, load(body))
 
