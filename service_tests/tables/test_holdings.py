@@ -1,7 +1,11 @@
 """Files of shares, futures and options."""
 
+import random
+from contextlib import suppress
+
 import pytest
 
+import msrm
 from msrm.errors import ProblemError
 from service_tests.processes import SHARED
 from service_tests.tables.files import codes, read, refused
@@ -58,6 +62,10 @@ def test_assets_futures_cash_and_currencies():
     ]
     reply = read("holdings", file, currency="USD", rename="BP:BP.L")
     assert (reply.factors, reply.rows) == (["KELP", "DAX", "EURUSD", "BP.L", "GBPUSD"], [2, 3, 4, 5])
+
+
+def test_a_future_needs_only_its_month():
+    assert read("holdings", HEAD + "x,IDX,Future,,Mar26,2,50,,").portfolio.instruments[0].name == "IDX future Mar26"
 
 
 def test_longs_and_shorts_are_netted():
@@ -132,3 +140,28 @@ def test_a_real_chain():
     interest = [line.split(b",")[9] for line in file.splitlines()[1:]]
     assert sum(each.quantity for each in reply.portfolio.holdings) == sum(float(each or 0) for each in interest)
     assert sorted(reply.factors) == ["SPX", "VIX"]
+
+
+def test_damaged_files_get_an_answer_or_a_refusal():
+    rng, answered = random.Random(0), 0
+    seeds = [
+        HEAD + "x,A,Put,4800,2026-03-20,-66,100,22%,V\nx,A,Future,,2026-03-20,2,50,,\ny,B,Share,,,87,1,,\n",
+        "Date,Set,Account,Symbol,Side,Qty,Price,Ccy\n2026-01-29,s,x,A260320P04800000,Buy,6,70.5,EUR\n"
+        "2026-01-30,s,x,A260320P04800000,Sell,6,70.5,EUR\n2026-01-30,t,y,B,Buy,1,7,GBp\n",
+        "Set,Member,A,B\ns,x,1,2\nt,y,0,3\n",
+    ]
+    pieces = ["", ",", "\n", '"', "Total", "#N/A", "0", "-", "2024-01-02", "%", "1e30", "1e-40", "Call", "x" * 240]
+    market = "Date,A,B,V,USDEUR,GBPUSD\n2026-01-29,50,7,20,0.9,1.3\n2026-01-30,51,8,22,0.8,1.2\n"
+    prices = read("scenarios", market, values="prices")
+    for _ in range(400):
+        file = rng.choice(seeds)
+        for _ in range(rng.randrange(4)):
+            at = rng.randrange(len(file) + 1)
+            file = file[:at] + rng.choice(pieces) + file[at + rng.randrange(9) :]
+        kind = rng.choice(["holdings", "trades"])
+        options = {"missing": rng.choice(["refuse", "drop"]), "currency": "USD"}
+        options |= rng.choice([{}, {}, {"end": "2026-01-29"}, {"where": "B:!x"}, {"rename": "A:B"}, {"header_row": 0}])
+        with suppress(ProblemError):
+            msrm.join_imports(**{kind: read(kind, file, **options)}, scenarios=prices)
+            answered += 1
+    assert answered > 60

@@ -31,6 +31,7 @@ def test_pence_beside_pounds(pence):
     "file",
     [
         "Member,Underlying,Type,Quantity\nx,IDX,Put,-400\nx,IDX,Future,20\n",
+        "Member,Underlying,Put/Call,Quantity\nx,IDX,P,-400\nx,IDX,,20\n",
         "Member,Underlying,Strike,Quantity\nx,IDX,4800,-400\nx,IDX,,20\n",
         "Member,Underlying,Description,Quantity\nx,IDX,IDX260320P04800000,-400\nx,IDX,Index,20\n",
     ],
@@ -38,6 +39,10 @@ def test_pence_beside_pounds(pence):
 def test_options_are_not_their_underlying(file):
     assert "--holdings" in refused("positions", file).message
     assert "options_as_positions" in codes(read("positions", file.replace("Quantity", "Exposure")))
+
+
+def test_a_remark_makes_no_option():
+    assert codes(read("positions", "Member,Factor,Amount,Comment\nx,A,1,margin call\nx,B,2,\n")) == []
 
 
 def test_an_option_may_be_a_factor_of_its_own():

@@ -11,6 +11,7 @@ from msrm.tables.cells.labels import Heading, label
 from msrm.tables.formats.grid import Cell
 
 STRIKE = Heading(r"(option )?(strike|exercise ?price)( ?(price|px))?|basispreis|prix d exercice")
+PUT_OR_CALL = Heading(r"(put ?call|call ?put|p ?c|c ?p)( (flag|indicator))?|right|option ?type")
 MULTIPLIER = Heading(
     r"(contract |price )?(mult|multipli(er|kator|cateur))|(contract|lot) ?size|point value|kontraktgrosse"
 )

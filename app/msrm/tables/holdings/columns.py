@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msrm.tables.cells.contracts import MULTIPLIER, STRIKE, option_symbol
+from msrm.tables.cells.contracts import MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol
 from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, TICKER, Heading
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import CLOSING, quote_field
@@ -34,7 +34,7 @@ _HEADINGS = {
 }
 _TYPE = Heading(
     r"((option|instrument|security|sec|asset|contract|product) ?)?(type|kind|class|category|typ)"
-    r"|(put ?call|call ?put|p ?c|c ?p)( (flag|indicator))?|right"
+    rf"|{PUT_OR_CALL.pattern}"
 )
 _PLAIN_TYPE = Heading(r"calls?|puts?|futures?|options?")
 _SYMBOL = Heading(r"(contract|option|occ|osi|local) ?(symbol|ticker|code)|occ|osi|option")

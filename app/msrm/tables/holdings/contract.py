@@ -78,9 +78,8 @@ class HoldingRow:
             return self._option(symbol, underlying, coded, words, code, unit)
         factor, multiplier = underlying or symbol, self._multiplier()
         if "future" in words:
-            expiry = (
-                self.terms.expiries.get(cell := self._cell("expiry")) if names_a_day(self._cell("expiry")) else None
-            )
+            cell = self._cell("expiry")
+            expiry = self.terms.expiries.get(cell) if names_a_day(cell) else None
             name = symbol if symbol and symbol != factor else f"{factor} future {expiry or label(cell)}".strip()
             price = self._number("price") or self._number("premium")
             if multiplier is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.contracts import MULTIPLIER, STRIKE, option_symbol, type_words
+from msrm.tables.cells.contracts import MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol, type_words
 from msrm.tables.cells.currencies import currency
 from msrm.tables.cells.labels import Heading
 from msrm.tables.cells.numbers import number
@@ -17,6 +17,7 @@ from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table
 
 _SENSITIVITY = Heading(r"(.* )?(delta|exposure|sensitivity)s?( .*)?")
+_OPTION = Heading(r"(long |short )?(calls?|puts?)|(\w+ )?options?|opt|fop")
 _REVALUE = "To revalue options in full, give the file as --holdings, or to import_holdings or /v1/imports/holdings"
 
 
@@ -87,8 +88,8 @@ def check_no_options(table: Table, columns: LongColumns | None, chosen: bool) ->
         cells = set(column.cells) if column.kind == "text" or column.name in STRIKE else set()
         symbols = any(map(option_symbol, cells))
         strikes = column.name in STRIKE and any(number(cell, ".") > 0 or number(cell, ",") > 0 for cell in cells)
-        kinds = not table.is_used(column) and any(len(str(c)) > 2 and type_words(c) & {"call", "put"} for c in cells)
-        if not (symbols or strikes or (kinds and len(cells) < 10)):
+        kinds = not table.is_used(column) and (column.name in PUT_OR_CALL or any(cell in _OPTION for cell in cells))
+        if not (symbols or strikes or (kinds and any(type_words(cell) & {"call", "put", "option"} for cell in cells))):
             continue
         found = f"{column.name or table.where(column)!r} shows that the file holds options"
         own_factors = symbols and table.is_used(column, "factor")

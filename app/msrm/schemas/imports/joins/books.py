@@ -9,9 +9,15 @@ import numpy as np
 
 from msrm.errors import refusal
 from msrm.risk.types import Note
-from msrm.schemas.common.base import rectangle, require_length
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MEMBERS, MAX_NAME_LENGTH
-from msrm.schemas.imports.joins.request import HoldingsBook, HoldingsPart, PositionsBook, PositionsPart, TradesPart
+from msrm.schemas.imports.joins.request import (
+    HoldingsBook,
+    HoldingsPart,
+    PositionsBook,
+    PositionsPart,
+    TradesPart,
+    about,
+)
 from msrm.schemas.portfolio.catalogue import factor_of
 from msrm.schemas.portfolio.request import Holding, Instrument, Portfolio
 from msrm.tables.cells.labels import NameIndex, fold, group
@@ -58,12 +64,12 @@ def merged(
         notes.append(Note("rows_added", message))
     matrix, down, across = None, 0, 0
     for source, book in positions:
-        block = rectangle(book.positions, source)
-        require_length(len(block), len(book.names), source, "a row of positions for each member")
+        width = len(book.factors or book.positions[0])
+        if len(book.positions) != len(book.names) or any(len(row) != width for row in book.positions):
+            raise about(source, "size_mismatch", "It needs a position for each member and factor. Import it again.")
         if book.factors is None and len(positions) > 1:
-            raise refusal(source, "missing_name", "Its factors are matched by name, and it has no headings. Add them.")
-        width = block.shape[1]
-        require_length(len(book.factors or block[0]), width, source, "a factor for each column of positions")
+            raise about(source, "missing_name", "Its factors are matched by name, and it has no headings. Add them.")
+        block = np.array(book.positions)
         matrix = np.zeros((len(members), len(factors) or width)) if matrix is None else matrix
         np.add.at(
             matrix, np.ix_(places[down : down + len(block)], columns[across : across + width] or range(width)), block

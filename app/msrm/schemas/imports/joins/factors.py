@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from msrm.errors import Fault, all_of, refusal
+from msrm.errors import Fault, all_of
 from msrm.risk.types import Note
 from msrm.schemas.imports.joins import rates, series
-from msrm.schemas.imports.joins.request import ScenariosPart
+from msrm.schemas.imports.joins.request import ScenariosPart, about
 from msrm.schemas.imports.joins.series import Series
 from msrm.schemas.imports.reply import ImportedScenarios
 from msrm.schemas.imports.translate import as_rows
@@ -91,7 +91,7 @@ def _no_rate(foreign: str, home: str, source: str) -> Fault:
         f"Holdings in {foreign} need its rate in {home}, and no series is named {foreign}{home} or {home}{foreign}. "
         f"Add a file with one, or set rename=OLD:{foreign}{home} for a series of {home} per {foreign}."
     )
-    return Fault(source, "unknown_name", message)
+    return Fault("", "unknown_name", f"{source}: {message}")
 
 
 def _is_itself(rate: str, legs: rates.Legs) -> bool:
@@ -104,7 +104,7 @@ def changes_of(prices: Series | None, parts: list[ScenariosPart]) -> tuple[Impor
     data = changes(prices.values, prices.absolute, prices.at_last_price)
     weights = parts[0].model.weights if len(parts) == 1 else None
     if len(parts) > 1 and any(part.model.weights for part in parts):
-        raise refusal(prices.source, "no_weight", "Prices with weights cannot be joined. Put them in one file.")
+        raise about(prices.source, "no_weight", "Prices with weights cannot be joined. Put them in one file.")
     model = ImportedScenarios.model_construct(names=prices.names, values="gains", data=as_rows(data), weights=weights)
     return model, prices.dates and prices.dates[1:]
 

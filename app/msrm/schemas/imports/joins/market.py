@@ -4,9 +4,8 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date
 
-from msrm.errors import refusal
 from msrm.risk.types import Note
-from msrm.schemas.imports.joins.request import HoldingsPart
+from msrm.schemas.imports.joins.request import HoldingsPart, about
 from msrm.schemas.imports.joins.series import Series
 from msrm.schemas.portfolio.catalogue import QUOTE_FIELDS, factor_of
 from msrm.schemas.portfolio.request import Instrument, Market, MovingQuote, Portfolio
@@ -34,7 +33,7 @@ def in_market(portfolio: Portfolio, prices: Series, notes: list[Note], day: str 
     columns = {name: at for name in factors_of(portfolio.instruments) if (at := known.find(name)) is not None}
     if counted := [name for name, at in columns.items() if prices.at_last_price[at] and not prices.absolute[at]]:
         message = f"Holdings are revalued from the returns of {listing(counted, 4)}. Drop changes=at_last_price."
-        raise refusal(prices.source, "conflicting_fields", message)
+        raise about(prices.source, "conflicting_fields", message)
     today = min(filter(None, (days and days[row], day)), default=None)
     try:
         market = Market(
@@ -43,9 +42,7 @@ def in_market(portfolio: Portfolio, prices: Series, notes: list[Note], day: str 
             absolute=[name for name, at in columns.items() if prices.absolute[at]],
         )
     except ValueError as error:
-        raise refusal(
-            prices.source, "out_of_range", f"The row of {today} has no date or level that is valid."
-        ) from error
+        raise about(prices.source, "out_of_range", f"The row of {today} has no date or level that is valid.") from error
     specs = [_in_fractions(spec, market, notes) for spec in portfolio.instruments]
     return portfolio.model_copy(update={"market": market, "instruments": specs})
 

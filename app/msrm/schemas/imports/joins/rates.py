@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from msrm.errors import refusal
 from msrm.risk.types import Floats
 from msrm.schemas.common.limits import MIN_POSITIVE
+from msrm.schemas.imports.joins.request import about
 from msrm.tables.cells.currencies import pair
 from msrm.tables.cells.labels import NameIndex
 
@@ -34,7 +34,7 @@ def product(legs: Legs, names: list[str], levels: Floats, source: str) -> Floats
         message = (
             f"{list(legs)[columns.min(axis=0).argmin()]!r} is a rate of exchange, and falls to 0 or below. Correct it."
         )
-        raise refusal(source, "not_a_price", message)
+        raise about(source, "not_a_price", message)
     return np.asarray(np.prod(columns ** list(legs.values()), axis=1))
 
 

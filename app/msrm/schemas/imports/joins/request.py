@@ -4,6 +4,7 @@ from typing import Annotated, TypeAlias, TypeVar
 
 from pydantic import ConfigDict, Field
 
+from msrm.errors import ProblemError, refusal
 from msrm.schemas.common.base import Matrix, Name, Names, Number, Schema, Vector
 from msrm.schemas.common.limits import MAX_BACKTEST_DAYS, MAX_FACTORS, MAX_INSTRUMENTS, MAX_SCENARIOS, MAX_WHAT_IFS
 from msrm.schemas.models.distributions import ScenariosModel
@@ -101,6 +102,10 @@ class JoinRequest(Schema):
     trades: _Files[TradesPart] = Field(default_factory=list)
     portfolio: Portfolio | None = None
     """One that is already in hand, which serves if there are no `positions` or `holdings`."""
+
+
+def about(source: str, code: str, message: str) -> ProblemError:
+    return refusal("", code, f"{source}: {message}")
 
 
 def with_sources(parts: list[PartT], kind: str) -> list[PartT]:

@@ -13,7 +13,7 @@ from msrm.errors import refusal
 from msrm.risk.types import Floats, Mask, Note
 from msrm.schemas.common.base import rectangle, require_length
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_NAME_LENGTH, MAX_SCENARIO_CELLS
-from msrm.schemas.imports.joins.request import ScenariosPart
+from msrm.schemas.imports.joins.request import ScenariosPart, about
 from msrm.tables.cells.labels import fold, group
 from msrm.tables.cells.quotes import quote_field
 from msrm.tables.formats.grid import listing
@@ -57,7 +57,7 @@ def series_of(part: ScenariosPart, pointer: str, as_levels: bool) -> Series:
     """`as_levels` asks for the part's prices, and not for their changes."""
     model, prices = part.model, part.prices if as_levels else None
     if model.names is None:
-        raise refusal(part.source, "missing_name", "Its columns are matched by name, and it has no headings. Add them.")
+        raise about(part.source, "missing_name", "Its columns are matched by name, and it has no headings. Add them.")
     at = f"{pointer}/{'prices/levels' if prices else 'model/data'}"
     values = (
         rectangle(prices.levels, at) if prices else rectangle(model.data, at) * (1 if model.values == "gains" else -1)
@@ -118,7 +118,7 @@ def joined(files: list[Series], notes: list[Note]) -> Series:
             message = (
                 f"{each.names[unlike.argmax()]!r} changes otherwise in an earlier file. Give both the same options."
             )
-            raise refusal(each.source, "conflicting_fields", message)
+            raise about(each.source, "conflicting_fields", message)
         ways[columns], carry[columns] = way, each.carry
         _fill(values, rows, columns, each.values, each, own)
         if each.weights is not None:
@@ -166,7 +166,7 @@ def _fill(values: Floats, rows: list[int], columns: list[int], new: Floats, file
             f"{file.names[at]!r} at {keys[row]!r} has another value in an earlier file. Leave one out by ignore, start "
             "or end, or tell them apart by rename=OLD:NEW."
         )
-        raise refusal(file.source, "duplicate_name", message)
+        raise about(file.source, "duplicate_name", message)
     values[np.ix_(rows, columns)] = new
 
 
@@ -183,7 +183,7 @@ def complete(series: Series, needed: Sequence[str], least: int | None, notes: li
             f"most often: {listing(compress(rows, ~whole), 4)}."
         )
         if least is None or whole.sum() < least:
-            raise refusal(
+            raise about(
                 series.source, "missing_cell", f"{found} Give the files the same dates or names for their rows."
             )
         ending = f" The last that is left is {list(compress(rows, whole))[-1]!r}." * (not whole[-1])

@@ -5,7 +5,7 @@ from msrm.risk.types import Note
 from msrm.schemas.common.base import caveats
 from msrm.schemas.imports.joins import books, market
 from msrm.schemas.imports.joins.factors import Needs, changes_of
-from msrm.schemas.imports.joins.request import HoldingsPart, JoinRequest, TradesPart, with_sources
+from msrm.schemas.imports.joins.request import HoldingsPart, JoinRequest, TradesPart, about, with_sources
 from msrm.schemas.imports.reply import DatedJoined, ImportedTrades, JoinReply
 from msrm.schemas.portfolio.request import Portfolio
 
@@ -36,7 +36,7 @@ def join(request: JoinRequest) -> JoinReply:
     others = {f"/scenarios/{at}": part for at, part in enumerate(request.scenarios) if not part.prices}
     if prices and others and not specs:
         message = "These are prices beside scenarios, and only holdings need both. Give either alone."
-        raise refusal(prices.source, "conflicting_fields", message)
+        raise about(prices.source, "conflicting_fields", message)
     model, dates = needs.scenarios(others, 1) if others else changes_of(prices, request.scenarios)
     stress, days = needs.scenarios({f"/stress/{at}": part for at, part in enumerate(request.stress)}, None)
     if stress and days and not stress.labels:
