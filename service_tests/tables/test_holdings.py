@@ -64,6 +64,12 @@ def test_assets_futures_cash_and_currencies():
     assert (reply.factors, reply.rows) == (["KELP", "DAX", "EURUSD", "BP.L", "GBPUSD"], [2, 3, 4, 5])
 
 
+def test_cash_is_a_ticker_too():
+    assert instruments("Symbol,Type,Quantity\nCASH,Share,5\n") == [{"type": "asset", "price": "CASH"}]
+    assert instruments("Symbol,Quantity,Price\nCASH,5,71.5\nCash balance,9,\n")[0]["price"] == "CASH"
+    assert instruments("Symbol,Quantity\nCash,5\n") == [{"type": "asset", "price": 1}]
+
+
 def test_a_future_needs_only_its_month():
     assert read("holdings", HEAD + "x,IDX,Future,,Mar26,2,50,,").portfolio.instruments[0].name == "IDX future Mar26"
 

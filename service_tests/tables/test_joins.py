@@ -213,6 +213,14 @@ def test_a_what_if_is_the_book_with_its_trades(flag, book, trades, after, run):
     assert [each["value"] for each in tried["what_if"][0]["members"]] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_trade_with_a_name_of_the_book_and_other_terms_is_another_contract():
+    file = "Member,Instrument,Underlying,Type,Strike,Expiry,Quantity,IV\nx,Hedge,A,Put,{},2026-03-20,1,20%\n"
+    book, trades = client.import_holdings(file.format(90).encode()), client.import_trades(file.format(95).encode())
+    joined = client.join_imports(holdings=book, trades=trades)
+    strikes = {each.name: each.strike for each in joined.portfolio.instruments}
+    assert strikes[joined.what_if[0].trades[0].instrument] == 95
+
+
 @pytest.mark.parametrize("twice", ["--level 0.8 --level 0.9", "--filter --no-filter", "--window 2 --window=3"])
 def test_no_repeated_flag_drops_a_value(twice, run):
     outcome = run(f"tail-risk --prices p.csv {twice}", p=history("A"))

@@ -85,14 +85,13 @@ class HoldingRow:
             if multiplier is None:
                 self.assumed("multiplier")
             return Contract(name, "future", factor, code, (multiplier or 1) * unit, price)
-        if (
-            factor == code
-            or "cash" in type_words(factor) & (words or {"cash"})
-            or ("cash" in words and factor in CODES)
-        ):
+        typed = any(column.cells[self.row] for column in self.columns.types)
+        like_cash = factor == code or "cash" in type_words(factor) or ("cash" in words and factor in CODES)
+        # CASH and USD are tickers too.
+        if like_cash and ("cash" in words or (not typed and self._number("price") in (None, 1))):
             code = factor if factor in CODES else code
             return Contract(f"{code} cash".strip(), "asset", None, code, multiplier or 1)
-        if self.terms.expiries.get(self._cell("expiry")) and not any(c.cells[self.row] for c in self.columns.types):
+        if self.terms.expiries.get(self._cell("expiry")) and not typed:
             self.assumed("type")
         if "bond" in words and multiplier is None:
             self.assumed("bond")

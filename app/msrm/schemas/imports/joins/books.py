@@ -128,7 +128,8 @@ def with_trades(
         for spec, origin in zip(part.instruments, origins_in(part, len(part.instruments)), strict=True):
             known = listed.specs.get(fold(spec.name)) or by_terms.get(_contract(spec))
             named_only = known and spec.type == "asset" and known.type != "asset"
-            same = known and spec.multiplier in (1, known.multiplier) and spec.fx in (1, known.fx)
+            same = known and (spec.type, _contract(spec)) == (known.type, _contract(known))
+            same = same and known and spec.multiplier in (1, known.multiplier) and spec.fx in (1, known.fx)
             names[spec.name] = known.name if known and (named_only or same) else listed.add(spec, origin)
         sets += [(each.name, part.source, with_names(each.trades, names)) for each in part.what_if]
     counts = Counter(name for name, _, _ in sets)
@@ -158,4 +159,4 @@ def with_trades(
 
 def _contract(spec: Instrument) -> Hashable:
     """What makes two options one, whatever they are called."""
-    return (factor_of(spec.price), spec.kind, spec.strike, spec.expiry) if spec.type == "option" else spec.name
+    return (factor_of(spec.price), spec.kind, spec.strike, spec.expiry) if spec.type == "option" else fold(spec.name)
