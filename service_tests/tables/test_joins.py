@@ -1,5 +1,7 @@
 """Several files as one request: through the client, the API and the command."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -219,6 +221,16 @@ def test_a_trade_with_a_name_of_the_book_and_other_terms_is_another_contract():
     joined = client.join_imports(holdings=book, trades=trades)
     strikes = {each.name: each.strike for each in joined.portfolio.instruments}
     assert strikes[joined.what_if[0].trades[0].instrument] == 95
+
+
+@pytest.mark.parametrize(("heading", "starts"), [("Date", DAYS[2:4]), ("As of", DAYS[3:])])
+def test_a_backtest_takes_each_snapshot_with_the_market_of_its_date(heading, starts, run, tmp_path):
+    book = f"{heading},Member,Symbol,Quantity\n2026-01-28,x,A,1\n2026-01-29,x,A,2\n"
+    words = "backtest --window 2 --holdings book.csv --prices p.csv --save-request sent.json"
+    assert run(words, book=book, p=history("A")).status == 0
+    sent = json.loads((tmp_path / "sent.json").read_text())["portfolios"]
+    markets = [(each["from"], each["portfolio"]["market"]["levels"]["A"]) for each in sent]
+    assert markets == list(zip(starts, [90, 99], strict=True))
 
 
 @pytest.mark.parametrize("twice", ["--level 0.8 --level 0.9", "--filter --no-filter", "--window 2 --window=3"])

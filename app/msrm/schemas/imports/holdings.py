@@ -28,7 +28,9 @@ _OPTION_FIELDS = ("kind", "strike", "expiry", "premium", "rate", "dividend_yield
 def import_holdings(body: bytes, options: HoldingsOptions) -> HoldingsReply:
     reading = options._reading()
     with file_refusals():
-        found, currency = read_holdings(read_book_table(body, reading, options._holdings()), options._defaults())
+        file = read_book_table(body, reading, options._holdings())
+        found, currency = read_holdings(file, options._defaults())
+        closes = file.closes
         books = {day: _portfolio(book, currency) for day, book in found.items()}
     last = found[max(found)]
     return HoldingsReply(
@@ -38,6 +40,7 @@ def import_holdings(body: bytes, options: HoldingsOptions) -> HoldingsReply:
         currency=currency,
         factors=factors_of(spec for book in books.values() for spec in book.instruments),
         rows=last.rows,
+        closes=closes,
         quoted=[contract.price if contract.type == "asset" else None for contract in last.contracts],
         columns=columns_read(reading),
         warnings=caveats(reading.notes),

@@ -73,8 +73,8 @@ class _TableOptions(FileOptions):
 class _BookOptions(_TableOptions):
     account: Name | None = None
     """The name of the one member whose rows these all are."""
-    dated: Literal["snapshots", "trades"] | None = None
-    """Whether each date has a whole book, or the rows of all dates add up to one."""
+    dated: Literal["snapshots", "closes", "trades"] | None = None
+    """Whether each date has a whole book, held through that day or from its close, or the dates add up to one."""
     member: _Headings | None = None
     """The heading of the members' column, or several, separated by commas, that together make a name."""
 

@@ -69,6 +69,8 @@ class HoldingsReply(_InstrumentsReply):
     """Of snapshots at several dates, the last."""
     portfolios: list[DatedHoldings] | None = None
     """Every snapshot, oldest first. Null if the file has one book."""
+    closes: bool = False
+    """Whether the snapshots were taken at the close of the day before their `from`."""
     quoted: list[float | None]
     """For each instrument that is an asset, any price that the file gives. A join checks the market against it."""
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -23,7 +23,8 @@ from msrm.tables.structure.totals import Totals
 
 ONE_ACCOUNT = "Portfolio"
 _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?")
-_AS_OF = Heading(r".*(as ?of|cob|snapshot|position|holding|report|valuation|business|stichtag).*|from")
+_AS_OF = Heading(r".*(as ?of|cob|eod|snapshot|position|holding|report|valuation|business|stichtag).*|from")
+_AT_THE_CLOSE = Heading(r".*(as ?of|cob|clos(e|ing)|eod|end of day|valuation|report|stichtag).*")
 _OF_THE_TRADE = Heading(r".*(trade|deal|exec|transaction|purchase|acqui|open|bought|entry|order|kauf|achat).*")
 _OF_THE_CONTRACT = Heading(r".*(exp|matur|settle|deliver|issue|coupon|dividend|pay|fallig|verfall|echeance).*")
 _SET = Heading(r"(what ?if|(trade )?set|scenario|proposal|package|basket|case|alternative)( ?(name|id|no))?")
@@ -39,7 +40,7 @@ class BookOptions:
     account: str | None = None
     period: Period = Period()  # noqa: RUF009
     date: str | None = None
-    dated: Literal["snapshots", "trades"] | None = None
+    dated: Literal["snapshots", "closes", "trades"] | None = None
     rename: Sequence[str] = ()
     trades: bool = False
     sets: str | None = None
@@ -53,13 +54,17 @@ class BookTable:
     options: BookOptions
     sets: dict[int, str]
 
+    @property
+    def closes(self) -> bool:
+        return _are_closes(_date_column(self.table, self.options), self.options)
+
     def naming(self, *roles: str) -> Self:
         """With the user's headings for these roles alone."""
         named = {role: name for role, name in self.options.named.items() if role in roles}
         return replace(self, options=replace(self.options, named=named))
 
     def parts(self, rows: list[int], members: Sequence[int], keys: Callable[[int], Hashable]) -> dict[str, list[int]]:
-        """Places in `rows`: of each set of trades by its name, of each snapshot by its date, or all of them under "".
+        """Places in `rows`: of each set of trades by its name, of each snapshot by its first day, or all under "".
 
         `members[i]` and `keys(i)` say whose and which position `rows[i]` is.
         """
@@ -113,7 +118,7 @@ def _snapshots(
         for side in having(table.columns, "side")
         for cell in side.sample
     )
-    likely = options.dated == "snapshots" or column.name in _AS_OF or not of_trades
+    likely = options.dated or column.name in _AS_OF or not of_trades
     if not likely and len(set(map(keys, range(len(rows))))) == len(rows):
         return every
     days = days_of(table, column, options.period.order) if likely else []
@@ -140,15 +145,22 @@ def _snapshots(
         raise FileError("dated", "not_a_date", message, [choice("Add up all the rows", dated="trades")])
     table.use("date", column)
     gone = len({members[at] for at in books[-2]} - {members[at] for at in books[-1]})
+    closes = _are_closes(column, options)
     if options.dated is None or gone:
+        borne = "the day after its date" if closes else "its own date's move, or with dated=closes from the next"
         message = (
             f"{column.name!r} dates {len(books)} snapshots. The book is the last, of {max(by_day)}, and a backtest "
-            "takes each from its own date. Set end=DATE for an earlier one, or dated=trades to add them all up."
+            f"holds each from {borne}. Set end=DATE for an earlier one, or dated=trades to add them all up."
             + f" The last has no row for {gone} of the members before it, who so hold nothing."
             * bool(gone)
         )
         table.reading.note("several_dates", message)
-    return {str(day): by_day[day] for day in sorted(by_day)}
+    return {str(day + timedelta(closes)): by_day[day] for day in sorted(by_day)}
+
+
+def _are_closes(column: Column | None, options: BookOptions) -> bool:
+    """A book at the close has seen that day's move, so it would be looking ahead to test it on that."""
+    return options.dated == "closes" or (options.dated is None and column is not None and column.name in _AT_THE_CLOSE)
 
 
 def one_member(table: Table, options: BookOptions, name: str = ONE_ACCOUNT) -> Column:

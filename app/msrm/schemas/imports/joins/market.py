@@ -1,6 +1,6 @@
 """Today's market, from a row of the prices."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from datetime import date
 
@@ -23,12 +23,14 @@ def factors_of(instruments: Iterable[Instrument], fields: Iterable[str] = QUOTE_
     return [name for name in dict.fromkeys(found) if name]
 
 
-def in_market(portfolio: Portfolio, prices: Series, notes: list[Note], day: str | None = None) -> Portfolio:
-    """With the levels of the last row, or of the last that is not after `day`."""
+def in_market(
+    portfolio: Portfolio, prices: Series, notes: list[Note], day: str | None = None, eve: bool = False
+) -> Portfolio:
+    """With the levels of the last row, or of the last that is not after `day`, or its `eve`."""
     if not portfolio.instruments or portfolio.market:
         return portfolio
     days = [each[:10] for each in prices.dates or ()]
-    row = max(bisect_right(days, day) - 1, 0) if day and days else -1
+    row = max((bisect_left if eve else bisect_right)(days, day) - 1, 0) if day and days else -1
     known = NameIndex(prices.names)
     columns = {name: at for name in factors_of(portfolio.instruments) if (at := known.find(name)) is not None}
     if counted := [name for name, at in columns.items() if prices.at_last_price[at] and not prices.absolute[at]]:

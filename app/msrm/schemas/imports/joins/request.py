@@ -62,6 +62,7 @@ class HoldingsPart(Part):
     portfolios: _ByDate[DatedHoldingsBook] | None = None
     currency: Name | None = None
     rows: _ByInstrument[int] = Field(default_factory=list)
+    closes: bool = False
     quoted: _ByInstrument[Number | None] = Field(default_factory=list)
 
 

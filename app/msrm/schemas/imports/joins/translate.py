@@ -43,7 +43,8 @@ def join(request: JoinRequest) -> JoinReply:
         stress = stress.model_copy(update={"labels": days})
     if prices and portfolio:
         portfolio = market.in_market(portfolio, prices, notes)
-        dated = {day: market.in_market(each, prices, [], day) for day, each in dated.items()}
+        closes = any(part.closes for part in request.holdings)
+        dated = {day: market.in_market(each, prices, [], day, closes) for day, each in dated.items()}
         for part in request.holdings:
             market.note_far_prices(part, prices, notes)
     return JoinReply.model_construct(
