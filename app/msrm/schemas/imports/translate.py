@@ -33,6 +33,7 @@ from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.read import read_scenarios
 
 
+@uncollected()
 def import_positions(body: bytes, options: PositionsOptions) -> PositionsReply:
     reading = options._reading()
     with file_refusals():

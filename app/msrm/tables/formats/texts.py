@@ -8,6 +8,8 @@ import numpy as np
 from msrm.risk.types import Floats, Ints, Mask
 from msrm.tables.formats.scanner import Offsets, plain_numbers
 
+_FEW = 16
+
 
 class Store:
     """Cell `k` is `data[starts[k]:ends[k]]`, in UTF-8, and `marked` if it has a point or a comma.
@@ -41,11 +43,12 @@ class Texts(Sequence[str]):
     `blanks` and its `size` in bytes, which nearly always answer that.
     """
 
-    __slots__ = ("_blanks", "_list", "_size", "places", "store")
+    __slots__ = ("_asked", "_blanks", "_list", "_size", "places", "store")
 
     def __init__(self, store: Store, places: range | Ints, blanks: int | None = None, size: int | None = None) -> None:
         self.store, self.places, self._blanks, self._size = store, places, blanks, size
         self._list: list[str] | None = None
+        self._asked = 0
 
     def __len__(self) -> int:
         return len(self.places)
@@ -59,6 +62,9 @@ class Texts(Sequence[str]):
             return self._list[at]
         if isinstance(at, slice):
             return self.store.texts(np.asarray(self.places[at], np.int64))
+        self._asked += 1
+        if self._asked > _FEW + len(self.places) // _FEW:  # Somebody is walking it, and all at once is faster.
+            self._list = self[:]
         return self.store.text(self.places[at])
 
     def __iter__(self) -> Iterator[str]:

@@ -51,7 +51,7 @@ class _Entries:
 
     def summed(self, part: Sequence[int]) -> PositionTable:
         """With only the members and factors that these entries name."""
-        members, down = np.unique(np.take(self.down, part), return_inverse=True)
+        members, down = np.unique([self.down[at] for at in part], return_inverse=True)
         names = [self.members[at] for at in members]
         if self.across is None or self.factors is None:
             if len(members) < len(part):
@@ -59,7 +59,7 @@ class _Entries:
                 self.table.reading.note("rows_added", f"Members with several rows had them added up: {repeated}.")
             np.add.at(quantities := np.zeros((len(members), self.amounts.shape[1])), down, self.amounts[part])
             return PositionTable(names, self.factors, quantities)
-        factors, across = np.unique(np.take(self.across, part), return_inverse=True)
+        factors, across = np.unique([self.across[at] for at in part], return_inverse=True)
         np.add.at(quantities := np.zeros((len(members), len(factors))), (down, across), self.amounts[part])
         return PositionTable(names, [self.factors[at] for at in factors], quantities)
 

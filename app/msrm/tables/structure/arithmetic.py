@@ -12,6 +12,8 @@ from msrm.risk.types import Floats, Ints, Mask
 _CONVINCING = 3
 # A printed figure differs from the sum or product of printed terms by rounding, which is at most this share of it.
 _SUM_ROUNDING, _PRODUCT_ROUNDING = 1e-4, 2e-3
+# So many amounts show to which digit all are printed.
+_SAMPLE = 1000
 # In a few rows, any four prices may happen to lie in order.
 _LEAST_BARS = 5
 # A day's range is typically about twice the move from the day before. That of four securities is far wider.
@@ -37,15 +39,18 @@ def subtotals(amounts: Floats, groups: Ints, labels: Ints) -> Iterator[Subtotal]
     group, label = np.divmod(pairs, kinds)
     own, terms = np.bincount(places, amounts).astype(np.float64), np.bincount(groups)[group] - np.bincount(places)
     total, size = np.bincount(groups, amounts)[group], np.bincount(groups, np.abs(amounts))[group]
-    digit = _last_digit(amounts)
+    digit = _last_digits(amounts[:: len(amounts) // _SAMPLE + 1]).min()
     slack = np.minimum(min(digit, 1) * (terms + 1) / 2, _SUM_ROUNDING * size) + 1e-12 * size
     agrees = (np.abs(2 * own - total) <= slack) & (np.abs(own) > slack)
     failed = np.bincount(label, (terms > 0) & ~agrees, kinds)
-    for candidate in np.unique(label[agrees & (failed[label] == 0)]).tolist():
-        at = np.flatnonzero(agrees & (label == candidate))
-        at = at[np.unique(own[at], return_index=True)[1]]  # The same figures again are no more proof.
-        odds = np.log10(size[at] / np.maximum(2 * slack[at], [_last_digit(own[[each]]) for each in at])).sum()
-        yield Subtotal(candidate, bool((terms[at] > 1).any()), odds >= _CONVINCING + np.log10(kinds))
+    found = np.flatnonzero(agrees & (failed[label] == 0))
+    odds = np.log10(size[found] / np.maximum(2 * slack[found], _last_digits(own[found])))
+    # The same figures again are no more proof.
+    fresh = np.unique([label[found], own[found]], axis=1, return_index=True)[1]
+    proof = np.bincount(label[found][fresh], odds[fresh], kinds) - np.log10(kinds)
+    summed = np.bincount(label[found], terms[found] > 1, kinds)
+    for each in np.unique(label[found]).tolist():
+        yield Subtotal(each, bool(summed[each]), bool(proof[each] >= _CONVINCING))
 
 
 def are_subtotals(amounts: Floats, groups: Ints, marked: Mask) -> bool:
@@ -119,10 +124,10 @@ def false_zeros(levels: Floats) -> Mask:
     return found
 
 
-def _last_digit(amounts: Floats) -> float:
-    """The largest power of ten of which every amount is a multiple."""
-    for power in range(12, -9, -1):
+def _last_digits(amounts: Floats) -> Floats:
+    """For each amount, the largest power of ten of which it is a multiple."""
+    digits = np.full(len(amounts), 1e-9)
+    for power in range(-8, 13):
         scaled = amounts / 10.0**power
-        if (np.abs(scaled - scaled.round()) <= 1e-13 * np.abs(scaled)).all():
-            return float(10.0**power)
-    return 1e-9
+        digits[np.abs(scaled - scaled.round()) <= 1e-13 * np.abs(scaled)] = 10.0**power
+    return digits

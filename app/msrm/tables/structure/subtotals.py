@@ -38,10 +38,13 @@ def subtotal_rows(
         candidates = subtotals(amounts[live], groups, labels)
         # Lots add up to their summary just as it does to them, so the word goes first.
         for found in sorted(candidates, key=lambda each: column.cells[first[each.label]] not in SUMMARY):
-            marked = (labels == found.label) & np.isin(groups, groups[labels != found.label])
-            name = label(column.cells[row := live[marked.argmax()]])
+            name = label(column.cells[first[found.label]])
             worded, certain = name in SUMMARY, found.proven and (found.summed or (copies and name in SUMMARY))
-            if name in sure or (worded and (column in others or (certain and found.summed))) or (certain and totals):
+            known = name in sure or (worded and (column in others or (certain and found.summed)))
+            if not (known or certain):
+                continue
+            marked = (labels == found.label) & np.isin(groups, groups[labels != found.label])
+            if known or totals:
                 message = (
                     f"{marked.sum():,} rows whose {column.name!r} is {name!r} were left out as subtotals, since other "
                     "rows add up to them. Set totals=keep if they are data, or choose rows by where=COLUMN:VALUE."
@@ -49,10 +52,9 @@ def subtotal_rows(
                 table.reading.note("totals_skipped", message)
                 live, sure = live[~marked], sure | ({name} if worded else set())
                 break
-            if certain:
-                reason = f"has {name!r} as its {column.name!r}, and such rows equal the sum of others"
-                ways = table.choosing(column, [name, f"!{name}"])
-                raise doubt(table, row, f"{reason}: see also where={column.name}:{name}", ways)
+            reason = f"has {name!r} as its {column.name!r}, and such rows equal the sum of others"
+            ways = table.choosing(column, [name, f"!{name}"])
+            raise doubt(table, live[marked.argmax()], f"{reason}: see also where={column.name}:{name}", ways)
     for step in (1, -1):  # With no label at all, a subtotal comes first or last.
         groups, marked = grouped(None), np.zeros(len(live), dtype=np.bool_)
         marked[::step][np.unique(groups[::step], return_index=True)[1]] = True
