@@ -104,6 +104,11 @@ def test_a_fund_far_in_a_t_copulas_tail_has_the_split_of_the_exact_student(seed,
     assert errors.max() <= 1
 
 
+@pytest.mark.parametrize("seed", [202, 208])
+def test_runs_that_stay_near_their_common_start_do_not_pass_for_precise(seed):
+    assert misses(seed, method="stochastic_approximation", confidence=0.999, rtol=0.03)[1].max() <= 1
+
+
 def test_a_fund_beyond_every_draw_says_so_and_points_to_the_split_level():
     reply = msrm.default_fund(far_fund(111, 120)[0], solver={"points": 128})
     assert not reply.diagnostics.converged

@@ -56,6 +56,10 @@ def robbins_monro_stage(
     spread = SkewAdjustedInterval(model.size + 2).add((averages - averages.mean(axis=0)) / runs)
     errors = spread.half_width(options.confidence, runs, skewness=assumed_skewness(problem, options))
     errors[MEMBERS] += _projection_bias(problem, kkt, iterates.reshape(-1, model.size), point)
+    # Under too stiff a matrix all runs stay near their start, and agree. Their residuals still ask for a Newton step.
+    low, high = last.box(problem)
+    visited = np.clip(iterates[:, :-1].mean(axis=(0, 1)), low, high)
+    errors[MEMBERS] += np.abs(boxed_step(problem, kkt.expansion, visited, low, high, kkt.length) - point) * kkt.free
     optimum = replace(last.optimum, allocation=point, iterations=steps)
     return Stage(
         confidence_intervals(problem, optimum, moments, expansion, kkt, errors),
