@@ -68,43 +68,29 @@ def _add_losses(
         multiplier, value, life = terms[0, j], terms[1, j], terms[4, j]
         block[_SIGN : _SIGN + LANES], block[_STRIKE : _STRIKE + LANES] = terms[2, j], terms[3, j]
         least_price = 0.0 if kind[j] == OPTION and not normal[j] else -np.inf
+        # Each quote's row of the block, its bounds, and what it is then multiplied by.
+        rows = (
+            (PRICE, _PRICE, least_price, np.inf, 1.0),
+            (VOLATILITY, _DEVIATION, 0.0, np.inf, math.sqrt(life)),
+            (RATE, _INTEREST, -_WILDEST_RATE, _WILDEST_RATE, life),
+            (DIVIDEND_YIELD, _DIVIDENDS, -_WILDEST_RATE, _WILDEST_RATE, life),
+        )
+        # Nothing is paid for a future, so only its gain is exchanged.
+        after, paid = np.uint64(_VALUE if kind[j] == OPTION else _PRICE), 0.0 if kind[j] == FUTURE else value
         for first in range(0, len(gains), LANES):
-            setting = quote[j], slope[j], factor[j], moves, first
-            _move(block[_PRICE:], PRICE, 1.0, least_price, np.inf, *setting)
+            # Unsigned, so that the compiler need not allow for an index from the end.
+            start = np.uint64(first)
+            for which, row, least, most, times in rows:
+                today, steepness, own = quote[j, which], slope[j, which], np.uint64(factor[j, which])
+                for i in range(np.uint64(LANES if steepness or not first else 0)):
+                    block[np.uint64(row) + i] = times * min(max(today + steepness * moves[own, start + i], least), most)
             if kind[j] == OPTION:
-                _move(block[_DEVIATION:], VOLATILITY, math.sqrt(life), 0.0, np.inf, *setting)
-                _move(block[_INTEREST:], RATE, life, -_WILDEST_RATE, _WILDEST_RATE, *setting)
-                _move(block[_DIVIDENDS:], DIVIDEND_YIELD, life, -_WILDEST_RATE, _WILDEST_RATE, *setting)
                 value_block(block, normal[j], american[j])
-            after, gain = block[_VALUE if kind[j] == OPTION else _PRICE :], gains[first:]
-            fx, fx_slope, fx_moves = quote[j, FX], slope[j, FX], moves[factor[j, FX], first:]
-            # Nothing is paid for a future, so only its gain is exchanged.
-            paid = 0.0 if kind[j] == FUTURE else value
-            for i in range(LANES):
-                gain[i] = multiplier * (
-                    (after[i] - value) * (fx + fx_slope * fx_moves[i]) + paid * fx_slope * fx_moves[i]
-                )
+            fx, steepness, own = quote[j, FX], slope[j, FX], np.uint64(factor[j, FX])
+            for i in range(np.uint64(LANES)):
+                moved = steepness * moves[own, start + i]
+                gains[start + i] = multiplier * ((block[after + i] - value) * (fx + moved) + paid * moved)
         for holding in range(starts[j], starts[j + 1]):
-            own, quantity = losses[members[holding]], quantities[holding]
-            for i in range(len(gains)):
-                own[i] -= quantity * gains[i]
-
-
-@compiled
-def _move(
-    lanes: Floats,
-    which: int,
-    times: float,
-    least: float,
-    most: float,
-    quote: Floats,
-    slope: Floats,
-    factor: Ints,
-    moves: Floats,
-    first: int,
-) -> None:
-    """One quote after its moves, kept within bounds, and then multiplied by `times`."""
-    prefer_wide_vectors()
-    today, steepness, own = quote[which], slope[which], moves[factor[which], first:]
-    for i in range(LANES):
-        lanes[i] = times * min(max(today + steepness * own[i], least), most)
+            member, quantity = members[holding], quantities[holding]
+            for row in range(len(gains)):
+                losses[member, row] -= quantity * gains[row]

@@ -16,6 +16,8 @@ from msrm.risk.types import TINY, Floats
 LANES = 64
 # The tree's steps. The validation page gives the error that they leave.
 _STEPS = 40
+# So many nodes from the strike are eight deviations of the last step, where an option has no time value.
+_NEAR = 4
 # The sign is 1 for a call and -1 for a put. The deviation is `volatility * sqrt(life)`, and the interest and the
 # dividends are their rates times the life. On a future the two are equal.
 SIGN, PRICE, STRIKE, DEVIATION, INTEREST, DIVIDENDS, VALUE = (LANES * row for row in range(7))
@@ -37,23 +39,29 @@ def value_block(block: Floats, normal: bool, american: bool) -> None:
     nodes. Unlike the quadratic approximations it serves negative rates and normal prices too.
     """
     prefer_wide_vectors()
-    if normal:
-        for i in range(LANES):
-            discount = exp(-block[INTEREST + i])
-            price, strike = block[PRICE + i] * exp(-block[DIVIDENDS + i]), block[STRIKE + i] * discount
-            block[VALUE + i] = _bachelier(block[SIGN + i], price, strike, block[DEVIATION + i] * discount)
-    else:
-        for i in range(LANES):
-            price = block[PRICE + i] * exp(-block[DIVIDENDS + i])
-            strike = block[STRIKE + i] * exp(-block[INTEREST + i])
-            block[VALUE + i] = _black(block[SIGN + i], price, strike, block[DEVIATION + i])
+    # Several short loops, since the processor can overlap only so long a chain of dependent steps.
+    for i in range(LANES):
+        block[_DISCOUNT + i], block[_PAYOUT + i] = exp(-block[INTEREST + i]), exp(-block[DIVIDENDS + i])
+    for i in range(0 if normal else LANES):
+        block[VALUE + i] = _moneyness(block[PRICE + i] * block[_PAYOUT + i], block[STRIKE + i] * block[_DISCOUNT + i])
+    for i in range(LANES):
+        sign, deviation, discount = block[SIGN + i], block[DEVIATION + i], block[_DISCOUNT + i]
+        price, strike = block[PRICE + i] * block[_PAYOUT + i], block[STRIKE + i] * discount
+        if normal:
+            block[VALUE + i] = _bachelier(sign, price, strike, deviation * discount)
+        else:
+            block[VALUE + i] = _black(sign, price, strike, block[VALUE + i], deviation)
     if american:
         _exercise_early(block, normal)
 
 
 @elementary
-def _black(sign: float, price: float, strike: float, deviation: float) -> float:
-    moneyness = log(max(price, TINY) / max(strike, TINY))
+def _moneyness(price: float, strike: float) -> float:
+    return log(max(price, TINY) / max(strike, TINY))
+
+
+@elementary
+def _black(sign: float, price: float, strike: float, moneyness: float, deviation: float) -> float:
     held, owed, _ = legs(sign, price, strike, moneyness, max(deviation, TINY))
     return sign * (held - owed)
 
@@ -111,13 +119,25 @@ def _last_step(block: Floats, tree: Floats, normal: bool, steps: int) -> None:
         lowest = block[PRICE + i] * exp(last * (interest - dividends - log((1 + ratio) / 2))) - last * gap / 2
         block[_RATIO + i], block[_GAP + i], tree[i] = ratio, gap, lowest
     for first in range(0, steps * _NODE, _NODE):
-        node = tree[first:]
+        node, near = tree[first:], 0
         for i in range(LANES):
+            sign, price, strike = (
+                block[SIGN + i],
+                node[i] * block[_PAYOUT + i],
+                block[STRIKE + i] * block[_DISCOUNT + i],
+            )
+            node[_WAITING + i] = max(max(sign * (price - strike), 0.0) - sign * (node[i] - block[STRIKE + i]), 0.0)
+            node[_NODE + i] = node[i] * block[_RATIO + i] + block[_GAP + i]
+            ratio, gap = block[_RATIO + i] ** _NEAR, _NEAR * block[_GAP + i]
+            near += (price < strike * ratio + gap) & (strike < price * ratio + gap)
+        for i in range(LANES if near else 0):
             sign, step, discount = block[SIGN + i], block[DEVIATION + i] * root, block[_DISCOUNT + i]
             price, strike = node[i] * block[_PAYOUT + i], block[STRIKE + i] * discount
-            kept = _bachelier(sign, price, strike, step * discount) if normal else _black(sign, price, strike, step)
+            if normal:
+                kept = _bachelier(sign, price, strike, step * discount)
+            else:
+                kept = _black(sign, price, strike, _moneyness(price, strike), step)
             node[_WAITING + i] = max(kept - sign * (node[i] - block[STRIKE + i]), 0.0)
-            node[_NODE + i] = node[i] * block[_RATIO + i] + block[_GAP + i]
 
 
 @compiled
