@@ -33,6 +33,11 @@ def step_of(text):
     return 10.0 ** (-len(decimals) if decimals else len(whole) - len(whole.rstrip("0")))
 
 
+def file_of(name, content):
+    buffer = content.encode() if isinstance(content, str) else content
+    return {"name": name, "mimeType": "application/octet-stream", "buffer": buffer}
+
+
 def _press(control):
     """Waits until a person could click it. Then it clicks in one step: a reply that came between the mouse's down and
     up could move the control, and the click would be lost."""
@@ -114,18 +119,46 @@ class Screen:
         self.tab("JSON").page.fill("#request-text", request if isinstance(request, str) else json.dumps(request))
         return self.click("Solve")
 
-    def say(self, title, meaning):
+    def say(self, name, meaning):
         """What the numbers of a file are."""
-        self.group(title).get_by_label("The numbers are").select_option(label=meaning)
+        self.group(name).get_by_label("The numbers are").select_option(label=meaning)
         return self
 
     def group(self, title):
         return self.page.get_by_role("group", name=title, exact=True)
 
-    def upload(self, title, name, text):
-        file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-        self.page.get_by_label(f"{title} file", exact=True).set_input_files(file)
+    def upload(self, title, name, content):
+        self.page.get_by_label(f"{title} file", exact=True).set_input_files(file_of(name, content))
         return self
+
+    def use_files(self):
+        self.click("Use these files").page.locator("#answer").wait_for()
+        return self
+
+    def trade(self, member, instrument, quantity):
+        if self.page.is_hidden("#trade"):
+            self.click("Try a trade")
+        for label, text in (("Member", member), ("Instrument or factor", instrument), ("Quantity to buy", quantity)):
+            self.page.locator("#trade").get_by_label(label).fill(str(text))
+        return self.click("Try it")
+
+    def reach(self, control):
+        """By the Tab key alone."""
+        for _ in range(120):
+            self.page.keyboard.press("Tab")
+            if control.evaluate("control => control === document.activeElement"):
+                return
+        raise AssertionError(f"Tab never reaches {control}")
+
+    def rows(self, table):
+        """The text of each cell, once the table has come."""
+        self.page.locator(table).wait_for()
+        read = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+        return self.page.locator(f"{table} tbody tr").evaluate_all(read)
+
+    @property
+    def width(self):
+        return self.page.evaluate("document.documentElement.scrollWidth")
 
     def asked(self, kind):
         """The last request of this kind that the page sent, directly or as a job."""

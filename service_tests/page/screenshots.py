@@ -5,16 +5,24 @@ import sys
 from service_tests.page.browser import Screen, launched
 from service_tests.processes import ROOT
 
-# Each view's file, and the height that shows enough of it.
-PICTURES = {"Capital": ("page", 990), "Backtest": ("page-backtest", 1160), "Default fund": ("page-fund", 900)}
+
+def take(screen, name, height):
+    screen.page.set_viewport_size({"width": 1400, "height": height})
+    screen.settled().page.mouse.move(0, 0)
+    screen.page.screenshot(path=ROOT / "docs" / f"{name}.png", animations="disabled")
+
+
+def opened(browser, example=""):
+    screen = Screen(browser.new_context(device_scale_factor=1.5), sys.argv[1], example)
+    # The daily capital of a backtest may take longer than any test waits.
+    screen.page.set_default_timeout(0)
+    return screen.settled()
+
 
 if __name__ == "__main__":
     with launched() as browser:
-        screen = Screen(browser.new_context(device_scale_factor=1.5), sys.argv[1])
-        # The daily capital of a backtest may take longer than any test waits.
-        screen.page.set_default_timeout(0)
-        for view, (name, height) in PICTURES.items():
-            screen.page.set_viewport_size({"width": 1400, "height": height})
-            screen.settled().tab(view).settled().page.screenshot(
-                path=ROOT / "docs" / f"{name}.png", animations="disabled"
-            )
+        seller = opened(browser, "holdings").trade("Alder", "Equity US 2025-12-19 4700 put", 150)
+        take(seller.click("Try a trade"), "page", 960)
+        screen = opened(browser)
+        take(screen.tab("Backtest"), "page-backtest", 1440)
+        take(screen.tab("Default fund"), "page-fund", 980)

@@ -28,7 +28,7 @@ def test_edits_reach_the_request_and_can_be_undone(screen, http):
 
 @pytest.mark.slow
 def test_a_member_can_be_added_to_and_removed_from_every_kind_of_model(screen):
-    aside = {"portfolio": None, "adequacy": None}
+    aside = {"portfolio": None, "adequacy": None, "solver": None}
     for title in {request["model"]["type"]: title for title, request in EXAMPLES.items()}.values():
         names = screen.submit(EXAMPLES[title] | {"adequacy": False}).settled().names()
         screen.tab("Members").click("Add a member").settled()
@@ -155,15 +155,7 @@ def test_a_large_grid_is_edited_a_window_at_a_time(screen):
 
 @pytest.mark.slow
 def test_it_works_by_keyboard(screen):
-    keyboard, before = screen.page.keyboard, screen.total
-
-    def reach(control):
-        for _ in range(80):
-            keyboard.press("Tab")
-            if control.evaluate("control => control === document.activeElement"):
-                return
-        pytest.fail(f"Tab never reaches {control}")
-
+    keyboard, reach, before = screen.page.keyboard, screen.reach, screen.total
     reach(screen.page.get_by_role("tab", name="Capital"))
     keyboard.press("End")
     assert screen.settled().page.get_by_text("Size of the fund").first.is_visible()

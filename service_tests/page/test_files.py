@@ -1,11 +1,17 @@
 """From files to an allocation."""
 
+import gzip
+import io
+import zipfile
+
+import numpy as np
 import pytest
 
 from service_tests.processes import EXAMPLES, SHARED
 
 POSITIONS, PRICES = ((EXAMPLES / name).read_text() for name in ("positions.csv", "prices.csv"))
 DATA, ROWS = "Prices or scenarios", "Use the rows as"
+AS_PRICES = "Prices, to be turned into returns"
 REAL = SHARED / "data" / "clearing-house"
 
 DROP = """(target, [name, text]) => {
@@ -16,12 +22,11 @@ DROP = """(target, [name, text]) => {
 
 
 def allocate(screen):
-    screen.click("Use these files").page.locator("#answer").wait_for()
-    return screen.settled().request
+    return screen.use_files().settled().request
 
 
 def read_columns(screen, title):
-    return [row.split("\t") for row in screen.group(title).locator("tbody tr").all_inner_texts()]
+    return [row.split("\t") for row in screen.group(title).locator("tbody tr:visible").all_inner_texts()]
 
 
 @pytest.mark.slow
@@ -32,7 +37,7 @@ def test_positions_and_prices_are_dropped_and_become_a_history_or_a_fit(screen, 
     assert "Say what" in screen.fault(screen.group(DATA).get_by_label("The numbers are"))
     assert screen.page.is_disabled("#use-files")
     assert screen.page.is_hidden("#no-history")
-    screen.click("Prices, to be turned into returns")
+    screen.click(AS_PRICES)
     read = http.post("/v1/imports/scenarios?values=prices", content=PRICES).json()
     returns = {name: read["model"][name] for name in ("names", "values", "data")}
     assert allocate(screen) == {
@@ -61,11 +66,42 @@ def test_a_file_is_shown_column_by_column(screen):
     ]
 
 
+@pytest.mark.slow
+def test_several_files_in_any_format_make_the_request_that_one_of_each_would(visit):
+    arrow, parquet = pytest.importorskip("pyarrow.csv"), pytest.importorskip("pyarrow.parquet")
+    screen = visit().advanced().type("Resamples", 0).settled()
+    whole, (top, *members) = screen.request, POSITIONS.splitlines()
+    rows = [line.split(",") for line in PRICES.splitlines()]
+    left, right = ("\n".join(",".join([row[0], *row[part]]) for row in rows) for part in (slice(1, 4), slice(4, None)))
+    table, archive = io.BytesIO(), io.BytesIO()
+    parquet.write_table(arrow.read_csv(io.BytesIO(left.encode())), table)
+    with zipfile.ZipFile(archive, "w") as packed:
+        packed.writestr("last.csv", "\n".join([top, *members[3:]]))
+    screen.tab("Your files").upload("Positions", "first.csv", "\n".join([top, *members[:3]]))
+    screen.upload("Positions", "last.zip", archive.getvalue()).upload("Positions", "wrong.csv", POSITIONS)
+    screen.upload(DATA, "left.parquet", table.getvalue()).upload(DATA, "right.csv.gz", gzip.compress(right.encode()))
+    request = allocate(screen.say("left.parquet", AS_PRICES).click("Remove wrong.csv"))
+    assert screen.text("#example option:checked") == "left.parquet, right.csv.gz and 2 more"
+    assert (request["portfolio"], request["model"]["dates"]) == (whole["portfolio"], whole["model"]["dates"])
+    assert np.array(request["model"]["data"]) == pytest.approx(np.array(whole["model"]["data"]))
+
+
+@pytest.mark.slow
+def test_a_backtest_follows_a_file_of_books_by_date(screen):
+    days = [line.partition(",")[0] for line in PRICES.splitlines()[-40::20]]
+    books = f"Date,Member,Factor,Amount\n{days[0]},a,Oil,100\n{days[1]},a,Gold,200\n{days[1]},b,Oil,50\n"
+    screen.tab("Your files").upload("Positions", "books.csv", books).upload(DATA, "prices.csv", PRICES).click(AS_PRICES)
+    screen.group("books.csv").locator("[name=dated]").select_option("snapshots", force=True)
+    assert screen.use_files().tab("Backtest").settled().text("#books") == "2"
+    assert "portfolio" not in screen.asked("backtest")
+    assert screen.tab("Capital").type("Resamples", 0).settled().names() == ["a", "b"]
+
+
 def test_a_refusal_offers_its_choices_as_buttons(screen, http):
     rows = "".join(f"{i % 7},{i % 5}\n" for i in range(400))
     text = f"a,b\n{rows}3,#N/A\n"
     choices = http.post("/v1/imports/scenarios?values=losses", content=text).json()["errors"][0]["choices"]
-    screen.tab("Your files").say(DATA, "Losses").upload(DATA, "gaps.csv", text)
+    screen.tab("Your files").upload(DATA, "gaps.csv", text).say("gaps.csv", "Losses")
     missing = screen.page.locator("fieldset", has_text=DATA).locator("[name=missing]")
     assert "missing=drop" in screen.fault(missing)
     assert screen.page.locator(".refusal button").all_text_contents() == [choice["label"] for choice in choices]
@@ -75,24 +111,27 @@ def test_a_refusal_offers_its_choices_as_buttons(screen, http):
     assert "gaps.csv: Missing cells" in screen.text("#warnings")
 
     screen.tab("Your files").upload(DATA, "other.csv", f"a,b\n{rows}")
-    assert (missing.input_value(), screen.group(DATA).get_by_label("The numbers are").input_value()) == ("", "")
+    other = screen.group("other.csv")
+    assert (other.locator("[name=missing]").input_value(), other.get_by_label("The numbers are").input_value()) == (
+        "",
+        "",
+    )
 
 
 @pytest.mark.slow
 def test_stress_scenarios_alone_size_a_fund_for_the_book_that_is_loaded(screen):
     screen.tab("Default fund").tab("Your files").upload(
-        "Stress scenarios", "stress.csv", "rates,credit,equity\n1,1,1\n30,20,2\n"
+        "Stress scenarios", "stress.csv", "Scenario,rates,credit,equity\nCalm,1,1,1\n<b>Lehman</b>,30,20,2\n"
     )
     screen.click("Losses").click("Use these files").page.locator("#driver").wait_for()
-    assert "scenario 2 of 2" in screen.settled().text("#driver h3")
+    assert screen.settled().text("#driver h3") == "Stress scenario “<b>Lehman</b>” sets the size"
     assert screen.total == pytest.approx(30 + 20 - 2.326348 * (2 + 3), abs=1e-3)
 
 
 @pytest.mark.slow
 def test_gaps_in_a_factor_that_nobody_holds_cost_nothing(screen):
-    screen.tab("Your files").say(DATA, "Prices, to be turned into returns")
     rows = "".join(f"{100 + i % 7},{90 + i % 5},{'' if i < 30 else 5}\n" for i in range(40))
-    screen.upload(DATA, "prices.csv", f'a,"b, Inc.",new\n{rows}')
+    screen.tab("Your files").upload(DATA, "prices.csv", f'a,"b, Inc.",new\n{rows}').click(AS_PRICES)
     screen.upload("Positions", "book.csv", 'Desk,Ticker,Shares\nx,a,100\ny,"b, Inc.",50\ny,new,0\n')
     screen.choose(ROWS, "Scenarios, as they are").type("Confidence, %", 90)
     model = allocate(screen)["model"]
@@ -102,15 +141,15 @@ def test_gaps_in_a_factor_that_nobody_holds_cost_nothing(screen):
 
 @pytest.mark.slow
 def test_a_fit_is_refused_at_the_choice_of_model(screen):
-    screen.tab("Your files").say(DATA, "Losses")
-    screen.upload(DATA, "flat.csv", "a,b\n1,2\n1,2\n1,2\n").choose(ROWS, "Fit once: Gaussian").click("Use these files")
+    screen.tab("Your files").upload(DATA, "flat.csv", "a,b\n1,2\n1,2\n1,2\n").click("Losses")
+    screen.choose(ROWS, "Fit once: Gaussian").click("Use these files")
     assert "constant" in screen.fault(screen.page.locator("#family"))
 
 
 @pytest.mark.slow
 def test_a_covariance_matrix_is_a_model(screen):
-    screen.tab("Your files").say(DATA, "A covariance matrix, with zero means")
-    screen.upload(DATA, "matrix.csv", ",a,b\na,4e10,1e10\nb,1e10,9e10\n")
+    screen.tab("Your files").upload(DATA, "matrix.csv", ",a,b\na,4e10,1e10\nb,1e10,9e10\n")
+    screen.click("A covariance matrix, with zero means")
     assert allocate(screen)["model"]["covariance"] == [[4e10, 1e10], [1e10, 9e10]]
     screen.choose("Set by", "An acceptable expected loss").settled().click("Set the scale to 10,000")
     assert screen.settled().request["loss"]["scale"] == 1e4

@@ -31,6 +31,16 @@ def test_it_opens_on_the_clearing_house_with_its_driver_and_the_two_usual_rules(
 
 
 @pytest.mark.slow
+def test_the_stretch_is_said_in_words(screen):
+    model = {"type": "gaussian", "mean": [0, 0], "covariance": [[1, 0], [0, 1e-6]]}
+    screen.submit({"model": model, "margin": 0, "size": 4 * 2.326348}).settled()
+    assert screen.page.locator("#stretch").count() == 0
+    assert screen.type("Level of the split, %", 99).settled().text("#stretch") == "4 times"
+    assert "At the 99% level the fund withstands 4 times today's losses" in screen.text("#figures")
+    assert screen.type("Amount", 1).settled().text("#stretch") == "None"
+
+
+@pytest.mark.slow
 def test_groups_follow_their_members_and_stress_scenarios_outlast_another_way_of_sizing(fund):
     fund.tab("Members").type("CM01, Group", "Ours").type("CM02, Group", "Ours").type("CM03, Group", "Ours")
     fund.type("Name of member 1", "First").click("Remove CM02").settled()

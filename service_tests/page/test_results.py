@@ -1,6 +1,5 @@
 """What the page shows is what the service said."""
 
-import re
 from itertools import pairwise
 
 import numpy as np
@@ -48,7 +47,9 @@ def test_it_opens_on_the_example_files_sized_to_99_per_cent_with_what_the_data_l
 @pytest.mark.slow
 def test_lambda_the_condition_number_and_cvar_are_in_second_place(screen, http):
     reply = http.post("/v1/allocations", json=EXAMPLES[DESKS]).json()
-    assert number(screen.text("#lambda")) == pytest.approx(reply["lambda"]["value"], rel=1e-4)
+    assert screen.page.is_hidden("#lambda")
+    screen.page.get_by_text("Details of the method").click()
+    assert number(screen.page.inner_text("#lambda")) == pytest.approx(reply["lambda"]["value"], rel=1e-4)
     assert number(screen.text("#condition")) == pytest.approx(reply["diagnostics"]["scaled_condition_number"], rel=1e-2)
     assert screen.names() == ["credit", "equity", "rates"]
     covariance = np.array(EXAMPLES[DESKS]["model"]["covariance"])
@@ -76,21 +77,6 @@ def test_every_example_is_shown_sorted_and_to_its_last_digit(screen, http):
             else:
                 low, high = map(number, interval.split(" to "))
                 assert low <= one["ci"][0] <= one["ci"][1] <= high
-
-
-def test_a_pinned_result_shows_who_pays_more_and_who_less(screen):
-    book = {"names": ["a", "b", "c"], "factors": ["x", "y", "z"], "positions": np.eye(3).tolist()}
-    model = EXAMPLES[DESKS]["model"] | {"values": "losses"}
-    screen.submit(EXAMPLES[DESKS] | {"portfolio": book, "model": model, "measure": {"total": 9}}).settled()
-    before = {row["member"]: float(row["allocation"]) for row in screen.csv()}
-    screen.click("Pin this result").tab("Members").type("a, x", 2).settled()
-    changes = {row["member"]: float(row["allocation"]) - before[row["member"]] for row in screen.csv()}
-    assert list(map(number, screen.column("change"))) == pytest.approx(list(changes.values()), rel=5e-3)
-    edits, total, more, less = screen.page.locator("#since dd").all_text_contents()
-    assert (edits, total, more[:3]) == ("a in x: 1 → 2", "No change", "a +")
-    assert sorted(re.findall("[a-z]", less)) == ["b", "c"]
-    assert "(gone)" in screen.click("Remove b").settled().text("#since")
-    assert screen.click("Unpin").column("change") == []
 
 
 @pytest.mark.slow
@@ -178,5 +164,5 @@ def test_no_view_is_wider_than_a_phone(visit):
         screen = screen.example(book) if book else screen
         screen.tab(question).tab("Members").type("Name of member 1", "W" * 200).settled()
         for view in ("Members", "Your files", "JSON", "Result"):
-            assert screen.tab(view).page.evaluate("document.documentElement.scrollWidth") <= 320, (question, view)
+            assert screen.tab(view).width <= 320, (question, view)
         assert screen.page.locator(".members:visible tbody .plot").first.bounding_box()["width"] > 240

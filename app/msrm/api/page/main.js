@@ -10,12 +10,14 @@ import { resetWindows } from "./inputs/grid.js";
 import { buildParameters } from "./inputs/parameters.js";
 import { setUpRequestEditor, showReply, showRequest } from "./inputs/request-editor.js";
 import { setUpExports, showExports } from "./results/exports.js";
+import { setUpHoldings, showHoldings } from "./results/holdings-view.js";
 import { onRetry, showProblem, showWarnings } from "./results/notices.js";
 import { setUpReport } from "./results/report.js";
 import { setUpResults, showResults } from "./results/results.js";
 import { setUpTable } from "./results/table.js";
 import { onKey } from "./service/key.js";
 import { loadSpecification } from "./service/specification.js";
+import { keepCosting } from "./state/buffers.js";
 import { keepComparing } from "./state/comparison.js";
 import { answer, onOutcome, publish } from "./state/outcome.js";
 import { ask, canUndo, draft, onChange, question, undo } from "./state/store.js";
@@ -39,10 +41,12 @@ onChange((change) => {
 
 onOutcome(() => {
   keepComparing();
+  keepCosting();
   showProblem();
   showWarnings();
   showReply();
   showResults();
+  showHoldings();
   showExports();
 });
 
@@ -69,6 +73,7 @@ byId("book").addEventListener("paged", showProblem);
 setUpTabs((kind) => (specified ? openQuestion(kind) : ask(kind)));
 setUpTable();
 setUpResults();
+setUpHoldings();
 setUpReport();
 setUpExports();
 setUpRequestEditor();

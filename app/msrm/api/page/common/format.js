@@ -84,7 +84,16 @@ export const largestOf = (estimates) => estimates.reduce((most, { value }) => Ma
 /** A figure that has no interval of its own. */
 export const rough = (value) => significant(value, UNSURE_DIGITS);
 
+/** A value that is known exactly, to the unit, unless it is small. */
+export const money = (value) => (Math.abs(value) < 100 ? significant(value, 3) : fixed(value, 0));
+
+/** The value of one unit: to the cent, unless it is small. */
+export const price = (value) => (Math.abs(value) < 1 ? significant(value, 4) : fixed(value, 2));
+
 export const signed = (value) => `${value > 0 ? "+" : ""}${rough(value)}`;
+
+/** An amount to the third digit of the largest `change` beside it, so that the change shows in it. */
+export const besideChange = (value, change) => toPlace(value, exponentOf(change) + 1 - UNSURE_DIGITS);
 
 // No model is good for a probability below this.
 const RARE = 1e-6;
@@ -114,6 +123,14 @@ export function share(fraction, decimals) {
     ? `<${fixed(least, decimals)}%`
     : `${fixed(100 * fraction, decimals)}%`;
 }
+
+/** A change as a share of what was, with its sign. */
+export const relative = (fraction) => `${fraction > 0 ? "+" : fraction < 0 ? "−" : ""}${share(Math.abs(fraction), 1)}`;
+
+// A smaller p-value says no more.
+const LEAST_P = 0.001;
+
+export const pValue = (p) => (p < LEAST_P ? `<${LEAST_P}` : significant(p, 2));
 
 export const percent = (fraction) => `${significant(100 * fraction, 8)}%`;
 

@@ -1,6 +1,6 @@
 // JSON laid out for reading, with a matrix one row a line.
 
-import { pointerTo } from "./paths.js";
+import { isObject, pointerTo } from "./paths.js";
 
 // An object as short as this stays on one line.
 const SHORT = 60;
@@ -39,9 +39,12 @@ export function layOut(root, wanted = []) {
   return { text: pieces.join(""), spans };
 }
 
-/** As JSON.parse, but a number that would silently become null is refused. */
-export const parseJson = (text) =>
-  JSON.parse(text, (_, value) => {
+/** As JSON.parse, but it must give an object, and a number that would silently become null is refused. */
+export function parseRequest(text) {
+  const request = JSON.parse(text, (_, value) => {
     if (typeof value === "number" && !Number.isFinite(value)) throw new SyntaxError("A number is too large");
     return value;
   });
+  if (!isObject(request)) throw new SyntaxError("A request is an object, in braces");
+  return request;
+}

@@ -21,16 +21,24 @@ export function openTab(id, focus = false) {
   byId(id).dispatchEvent(new Event("shown"));
 }
 
+/** A panel that is taken away while it is open gives way to the first. */
+export function offerTab(id, offered) {
+  byId(`${id}-tab`).hidden = !offered;
+  if (!offered && !byId(id).hidden) openTab(panelOf(panels[0]).id);
+}
+
 export function markQuestion(kind) {
   const chosen = questions.find((tab) => tab.dataset.kind === kind);
   select(questions, chosen);
   panelOf(chosen).setAttribute("aria-labelledby", chosen.id);
 }
 
-function listen(tabs, open) {
-  tabs.forEach((tab, index) => {
+function listen(all, open) {
+  all.forEach((tab) => {
     tab.addEventListener("click", () => open(tab));
     tab.addEventListener("keydown", (event) => {
+      const tabs = all.filter(({ hidden }) => !hidden);
+      const index = tabs.indexOf(tab);
       const target = { ArrowLeft: index - 1, ArrowRight: (index + 1) % tabs.length, Home: 0, End: -1 }[event.key];
       if (target === undefined || event.altKey) return;
       event.preventDefault();

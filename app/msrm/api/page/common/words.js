@@ -26,6 +26,7 @@ const WORDS = new Map(
     few_tail_scenarios: "Few scenarios lie in the tail",
     heavy_tails: "The tails are very heavy",
     matrix_rounded: "A matrix was adjusted for rounding",
+    model_stretched: "The fund is split on stretched losses",
     no_excess_kurtosis: "A Gaussian fits as well",
     not_converged: "Less precise than was asked",
     poor_fit: "The model fits badly",

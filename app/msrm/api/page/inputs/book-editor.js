@@ -6,6 +6,7 @@ import { described, worded } from "../common/words.js";
 import {
   groupOf,
   grouped,
+  hasFactors,
   hasPositions,
   lossLists,
   memberNames,
@@ -149,7 +150,7 @@ function modelEditor(path, entryName) {
   const columns = shaped("vector").map((one) =>
     vectorColumn(nameOf(one), one.path, count, { missing: one.rule.default }),
   );
-  const rowName = nameFrom([...path, "dates"], "Scenario");
+  const rowName = nameFrom([...path, at([...path, "dates"]) ? "dates" : "labels"], "Scenario");
   return [
     html(
       "div",
@@ -187,11 +188,11 @@ function stressGroup() {
 
 function modelGroup() {
   const { inputs } = draft;
-  // With positions the sign has no default.
+  // With factors the sign has no default.
   const sign = select(
     ["model", "values"],
     { losses: "A loss", gains: "A gain" },
-    { fallback: hasPositions(inputs) ? undefined : "losses" },
+    { fallback: hasFactors(inputs) ? undefined : "losses" },
   );
   return group(
     `Model: ${worded(inputs.model?.type)}`,

@@ -5,16 +5,26 @@ import { counted } from "../common/format.js";
 import { worded } from "../common/words.js";
 import { Problem, call } from "../service/api.js";
 import { operation } from "../service/specification.js";
-import { hasPositions, memberNames, modelSize } from "../state/members.js";
+import { hasFactors, hasHoldings, memberNames, modelSize } from "../state/members.js";
 import { publish } from "../state/outcome.js";
-import { KINDS, asHistory, inputsOf, sized } from "../state/questions.js";
+import { KINDS, inputsOf, sized } from "../state/questions.js";
 import { ask, draft, load, question, titleOf } from "../state/store.js";
+import { joined } from "./joining.js";
 
 export const FILES = "files";
 
 const own = html("option", { value: "" });
 // `{title, kind, request}` by key. The example files have no kind, since they answer every question.
-const examples = new Map([[FILES, { title: "The example files" }]]);
+const examples = new Map([
+  [FILES, { title: "The example files", files: { positions: ["positions.csv"], scenarios: ["prices.csv"] } }],
+  [
+    "holdings",
+    {
+      title: "A seller of puts, from files",
+      files: { holdings: ["holdings.csv"], scenarios: ["prices.csv", "volatility.csv"] },
+    },
+  ],
+]);
 // Until the user picks or edits a book, each question opens on its own example.
 let opened = draft;
 // The latest call to open an example. Once the draft is another than `before`, it is done with or overtaken.
@@ -22,17 +32,18 @@ let pending = null;
 
 export const fundExample = () => [...examples].find(([, { kind }]) => kind === "default_fund")[0];
 
-async function imported(kind, name, query = "") {
-  const file = await call("GET", `static/examples/${name}`, { blob: true });
-  return call("POST", operation(`import_${kind}`).path + query, { file });
+async function imported(kind, source) {
+  const file = await call("GET", `static/examples/${source}`, { blob: true });
+  const query = kind === "scenarios" ? "?values=prices" : "";
+  return { ...(await call("POST", operation(`import_${kind}`).path + query, { file })), source };
 }
 
-async function readExampleFiles() {
-  const [{ portfolio }, { model, dates }] = await Promise.all([
-    imported("positions", "positions.csv"),
-    imported("scenarios", "prices.csv", "?values=prices"),
-  ]);
-  return sized({ portfolio, model: asHistory(model, dates) });
+/** `files` has the names of each kind of file. */
+async function readExampleFiles(files) {
+  const read = async ([kind, names]) => [kind, await Promise.all(names.map((name) => imported(kind, name)))];
+  const parts = Object.fromEntries(await Promise.all(Object.entries(files).map(read)));
+  const { portfolio, model } = await joined({ parts, family: "history" }, {});
+  return sized({ portfolio, model });
 }
 
 /** Gives `use` an example's draft, unless the user has moved on while its files were read. */
@@ -43,7 +54,7 @@ async function withExample(key, use) {
   try {
     if (!example.request) {
       publish({ state: "solving", answered: false, problem: null });
-      example.request = await readExampleFiles();
+      example.request = await readExampleFiles(example.files);
     }
   } catch (problem) {
     if (!(problem instanceof Problem)) throw problem;
@@ -74,10 +85,11 @@ export function showBookChoice() {
   if (example) own.remove();
   else if (!own.parentNode) picker.prepend(own);
   picker.value = example ?? "";
-  const factors = hasPositions(inputs) ? `, ${counted(modelSize(inputs), "factor")}` : "";
+  const held = hasHoldings(inputs) ? `, ${counted(inputs.portfolio.holdings.length, "holding")}` : "";
+  const factors = hasFactors(inputs) ? `, ${counted(modelSize(inputs), "factor")}` : "";
   fill(
     byId("about-book"),
-    `${counted(memberNames(inputs).length, "member")}${factors}. ${worded(inputs.model?.type)}.`,
+    `${counted(memberNames(inputs).length, "member")}${held}${factors}. ${worded(inputs.model?.type)}.`,
   );
 }
 
@@ -91,7 +103,7 @@ export function setUpExamples() {
     });
     return html("optgroup", { label: worded(kind) }, keys.map(option));
   };
-  fill(byId("example"), option(FILES), KINDS.map(group));
+  fill(byId("example"), [...examples.keys()].map(option), KINDS.map(group));
   byId("example").addEventListener("change", ({ target }) => openExample(target.value));
   const linked = location.hash.slice(1);
   if (examples.has(linked)) openExample(linked);

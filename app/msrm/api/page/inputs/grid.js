@@ -1,6 +1,7 @@
 // A table of boxes. It shows one window at a time, since a book may have a million cells.
 
-import { button, html, rebuild } from "../common/dom.js";
+import { html, rebuild } from "../common/dom.js";
+import { pager } from "../common/pager.js";
 import { live } from "./fields.js";
 
 const ROWS = 15;
@@ -12,9 +13,6 @@ const windows = new Map();
 export const resetWindows = () => windows.clear();
 
 export const showRow = (name, row) => windows.set(name, { ...windows.get(name), Rows: row });
-
-const range = (first, size, count) =>
-  Array.from({ length: Math.min(size, count - first) }, (_, index) => first + index);
 
 /** Enter moves down a column, as in a spreadsheet, and so do the arrows. */
 function moveFocus(event) {
@@ -36,29 +34,17 @@ function moveFocus(event) {
 export function grid(name, { corner, count, rowName, head, columns, tail }) {
   const element = html("div", { class: "grid-editor", "data-slot": true });
 
-  function pager(noun, size, total) {
-    const first = size * Math.floor(Math.max(0, Math.min(windows.get(name)?.[noun] ?? 0, total - 1)) / size);
-    const move = (text, label, to) => {
-      const possible = to >= 0 && to < total;
-      const go = () => {
-        if (!possible) return;
-        windows.set(name, { ...windows.get(name), [noun]: to });
-        draw();
-        element.dispatchEvent(new Event("paged", { bubbles: true }));
-      };
-      const key = `${label} ${noun.toLowerCase()} of ${name}`;
-      return button(text, go, { "aria-label": key, "data-key": key, "aria-disabled": String(!possible) });
-    };
-    const place = `${noun} ${first + 1} to ${Math.min(total, first + size)} of ${total}`;
-    const control =
-      total > size &&
-      html("div", { class: "pager" }, move("‹", "Previous", first - size), move("›", "Next", first + size), place);
-    return [range(first, size, total), control];
+  function paged(noun, size, total) {
+    return pager(name, noun, size, total, windows.get(name)?.[noun] ?? 0, (to) => {
+      windows.set(name, { ...windows.get(name), [noun]: to });
+      draw();
+      element.dispatchEvent(new Event("paged", { bubbles: true }));
+    });
   }
 
   function draw() {
-    const [rows, rowPager] = pager("Rows", ROWS, count);
-    const [shown, columnPager] = pager("Columns", COLUMNS, columns.length);
+    const { shown: rows, control: rowPager } = paged("Rows", ROWS, count);
+    const { shown, control: columnPager } = paged("Columns", COLUMNS, columns.length);
     const heading = (scope, text) => live(html("th", { scope }), (cell) => (cell.title = cell.textContent = text()));
     const box = (row, column) => {
       const control = column.cell(row);

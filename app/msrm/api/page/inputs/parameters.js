@@ -168,6 +168,16 @@ function historyFields() {
   ];
 }
 
+/** A filter whose last field is cleared stays on. */
+function filterField(name, label) {
+  const path = ["model", "volatility", name];
+  const write = ({ model, ...inputs }, value) => ({
+    ...inputs,
+    model: { ...model, volatility: set(model.volatility, [name], value) },
+  });
+  return field(label, input(path, { write, placeholder: rule(path).default ?? "The window" }));
+}
+
 function windowField() {
   const rows = listOf(at(["model", "data"])).length;
   const placeholder = question === "backtest" ? backtestWindow(draft.inputs) : "All";
@@ -183,11 +193,7 @@ const historyGroup = () =>
     "History",
     ["model"],
     question !== "backtest" && windowField(),
-    at(["model", "volatility"]) &&
-      pair(
-        plain(["model", "volatility", "decay"], "Decay"),
-        plain(["model", "volatility", "floor"], "Volatility floor"),
-      ),
+    at(["model", "volatility"]) && filterField("decay", "Decay"),
     at(["model", "family"]) === "gaussian" && plain(["model", "covariance"], "Covariance"),
     question !== "backtest" &&
       plain(
@@ -196,6 +202,35 @@ const historyGroup = () =>
         "Histories drawn from this one, to see what the data leaves uncertain.",
       ),
   );
+
+/** A period has two ends, so one that is not yet given is that of the history. */
+function stressedEnd(label, end) {
+  const path = ["model", "stressed"];
+  function write(inputs, text) {
+    const { dates, stressed } = inputs.model;
+    const whole = { start: dates[0], end: dates.at(-1), ...stressed, [end]: text.trim() };
+    return set(inputs, path, text.trim() ? whole : undefined);
+  }
+  const remedy = "Give a date, such as 2024-01-31.";
+  return field(
+    label,
+    input([...path, end], { numeric: false, write, placeholder: "YYYY-MM-DD", "data-remedy": remedy }),
+  );
+}
+
+function buffersGroup() {
+  const filtered = at(["model", "volatility"]) && [
+    pair(filterField("floor", "Volatility floor"), filterField("floor_window", "Floor's window")),
+    hint("A floor of 1 keeps volatility at or above that of the last so many rows."),
+  ];
+  const dated = Array.isArray(at(["model", "dates"])) && [
+    pair(stressedEnd("Stressed from", "start"), stressedEnd("Stressed until", "end")),
+    at(["model", "stressed"])
+      ? plain(["model", "stressed", "weight"], "Weight of the stressed rows")
+      : hint("These rows stay in every forecast, unscaled."),
+  ];
+  return (filtered || dated) && group("Steadier capital", ["model", "stressed"], filtered, dated);
+}
 
 // The default fund.
 
@@ -231,6 +266,11 @@ function fundFields() {
     pair(
       field("Floor", inputForAll(["floor"], "None")),
       field("Round up to", input(["round_to"], { placeholder: "None" })),
+    ),
+    field(
+      "Level of the split, %",
+      percentInput(["split_level"], rule(["split_level"], question), { placeholder: "Automatic" }),
+      "For the split alone, losses are stretched until the fund just covers them this often.",
     ),
   ];
 }
@@ -274,6 +314,7 @@ const backtestFields = () => [
     read: (inputs) => inputs.allocation !== null,
     write: (inputs, on) => set(inputs, ["allocation"], on ? undefined : null),
   }),
+  at(["allocation"]) !== null && checkbox("Compare other splits", ["compare"]),
 ];
 
 const solverGroup = () =>
@@ -293,7 +334,7 @@ let builtFor = "";
 export function buildParameters(reshaped) {
   const { inputs } = draft;
   const forms = [totalForm, sizeForm, marginForm].map((formOf) => formOf(inputs));
-  const shape = JSON.stringify([forms, Boolean(inputs.model?.volatility)]);
+  const shape = JSON.stringify([forms, !inputs.model?.volatility, !inputs.model?.stressed, inputs.allocation === null]);
   if (reshaped) rebuild(byId("first"), confidenceSlider(), horizonField());
   else if (shape === builtFor) return;
   builtFor = shape;
@@ -303,6 +344,7 @@ export function buildParameters(reshaped) {
     fund ? fundFields() : totalForm(inputs) === "rule" && aggregateFields(),
     history && [historyFields(), question === "backtest" && backtestFields()],
     weightSlider(),
+    history && question === "backtest" && buffersGroup(),
   );
   // Until now the panel was empty, and a click on this would be lost as it moved down from under the hand.
   byId("more").hidden = false;
@@ -310,7 +352,7 @@ export function buildParameters(reshaped) {
     byId("parameters"),
     fund ? marginGroup() : totalGroup(),
     lossGroup(),
-    history && historyGroup(),
+    history && [historyGroup(), question !== "backtest" && buffersGroup()],
     solverGroup(),
   );
 }

@@ -2,8 +2,8 @@
 
 import { button, byId, download, fill } from "../common/dom.js";
 import { clearFaults, goTo, markFault } from "../common/faults.js";
-import { layOut, parseJson } from "../common/json-text.js";
-import { equal, isObject, lineage, sameBook } from "../common/paths.js";
+import { layOut, parseRequest } from "../common/json-text.js";
+import { equal, lineage, sameBook } from "../common/paths.js";
 import { operation } from "../service/specification.js";
 import { outcome } from "../state/outcome.js";
 import { inputsOf, kindOf, requestOf } from "../state/questions.js";
@@ -62,8 +62,7 @@ export function markInRequest({ pointer, message }) {
 function read(text, title) {
   let request;
   try {
-    request = parseJson(text);
-    if (!isObject(request)) throw new SyntaxError("A request is an object, in braces");
+    request = parseRequest(text);
   } catch (error) {
     clearFaults(byId("request"));
     markFault(box, `This is not a JSON request. ${error.message}.`);

@@ -1,11 +1,11 @@
-// One file: where it is dropped, the options for reading it, and what was read.
+// One file: the options for reading it, and what was read.
 
-import { button, fill, hint, html, newId, options } from "../common/dom.js";
+import { button, fill, html, newId, options } from "../common/dom.js";
 import { clearFaults, controlAt, unfold } from "../common/faults.js";
 import { counted } from "../common/format.js";
 import { warning } from "../common/notice.js";
 import { titled } from "../common/words.js";
-import { Problem, call } from "../service/api.js";
+import { call } from "../service/api.js";
 import { askForKey } from "../service/key.js";
 import { Lane } from "../service/lane.js";
 import { operation } from "../service/specification.js";
@@ -13,6 +13,9 @@ import { field } from "./fields.js";
 
 // A file with more columns has a list that scrolls.
 const COLUMNS_SHOWN = 12;
+// Options that the page sets itself.
+const IMPLIED = ["values", "held"];
+const ROUTES = ["positions", "scenarios", "matrix"];
 
 /** How each column was read. Those that were left out come first in a long list, since they are the news. */
 function columnList(columns) {
@@ -34,7 +37,7 @@ function columnList(columns) {
   const ordered = long ? [...unused, ...columns.filter(({ used }) => used)] : columns;
   return html(
     "details",
-    { open: true },
+    { open: unused.length > 0 },
     html(
       "summary",
       {},
@@ -59,99 +62,95 @@ function optionField({ name, description, schema }) {
   return field(titled(name), control, description);
 }
 
+/** The options that are a route's own come first, since they are the ones most often needed. */
+function optionsOf(route) {
+  const all = (one) => operation(`import_${one}`).parameters.filter(({ name }) => !IMPLIED.includes(name));
+  const others = ROUTES.filter((one) => one !== route).flatMap(all);
+  const sharing = (option) => others.filter(({ name }) => name === option.name).length;
+  return all(route).sort((one, other) => sharing(one) - sharing(other));
+}
+
 export class Upload {
-  /** The file, and once it is read, the service's reply. */
-  file = null;
+  /** The service's reply, once the file is read. */
   reply = null;
 
-  #zone = html("div", { class: "drop", "data-slot": true });
-  #found = html("div", { role: "status" });
+  #found = html("div", { role: "status", class: "reading-of" });
   #options = html("div", { class: "pair" });
   #route = null;
+  // That of the last reading, with its query.
+  #path = null;
   // Options that a choice set, and that have no control.
   #chosen = {};
 
   /**
-   * `target()` gives `{route, query, unanswered}`: the last is a Problem until `question` is answered. `parameters(route)`
-   * lists a route's options, and `describe(reply)` says what was read.
+   * `target(meaning)` gives `{route, query}`, and `describe(reply)` says what was read. A guess could turn every gain into
+   * a loss, so with `meanings` the user must say which one the numbers have, and `answered` hears of it.
    */
-  constructor({ title, about, question, target, parameters, describe, changed }) {
-    Object.assign(this, { target, parameters, describe, changed });
-    this.chooser = html("input", { type: "file", hidden: true, "aria-label": `${title} file` });
-    this.chooser.addEventListener("change", () => this.#take(this.chooser.files[0]));
-    this.pick = button("Choose a file", () => this.chooser.click(), { "aria-label": `Choose a file: ${title}` });
-    this.name = html("bdi");
-    this.remove = button("Remove", () => this.#take(null), {
-      class: "link",
-      "aria-label": `Remove the file: ${title}`,
-    });
-    fill(this.#zone, html("div", { class: "row" }, this.pick, this.name, this.remove));
-    const settings = html(
+  constructor(file, { meanings, target, describe, changed, answered, remove }) {
+    Object.assign(this, { file, meanings, target, describe, changed });
+    this.meaning = meanings && html("select", { "data-pointer": "/values" }, options({ "": "Choose…", ...meanings }));
+    this.remove = button("Remove", remove, { class: "link", "aria-label": `Remove ${file.name}` });
+    this.reread = () => {
+      this.read();
+      if (this.meaning?.value) answered(this.meaning.value);
+    };
+    this.element = html(
       "div",
-      { onchange: () => this.read() },
-      question,
+      { class: "upload", role: "group", "aria-label": file.name, tabindex: -1, onchange: this.reread },
+      html("div", { class: "spread" }, html("bdi", {}, file.name), this.remove),
+      this.#found,
+      meanings && field("The numbers are", this.meaning),
       html("details", {}, html("summary", {}, "How to read the file"), this.#options),
     );
-    this.element = html(
-      "fieldset",
-      {},
-      html("legend", {}, title),
-      hint(about),
-      this.#zone,
-      this.chooser,
-      this.#found,
-      settings,
-    );
-    this.#acceptDrops();
     this.lane = new Lane("Reading the file", {
-      work: ({ file, path }, { signal }) => call("POST", path, { file, signal }),
+      work: (path, { signal }) => call("POST", path, { file: this.file, signal }),
       done: (_, reply) => this.#settle(reply),
       failed: (_, problem) => this.#refuse(problem),
-      cancelled: () => this.#take(null),
+      cancelled: remove,
     });
   }
 
-  #acceptDrops() {
-    for (const type of ["dragover", "dragleave", "drop"]) {
-      this.element.addEventListener(type, () => this.#zone.classList.toggle("over", type === "dragover"));
-    }
-    this.element.addEventListener("drop", ({ dataTransfer: { files } }) => {
-      if (files.length === 1) this.#take(files[0]);
-      else if (files.length) this.#refuse(Problem.saying("Drop one file here at a time."));
-    });
+  close() {
+    this.lane.stop();
+    this.lane.activity.element.remove();
   }
 
-  /** Options that settled one file would misread the next without a word, so a file of another name starts afresh. */
-  #take(file) {
-    if (this.file && this.file.name !== file?.name) {
-      for (const control of this.element.querySelectorAll("[data-pointer]")) control.value = "";
-      this.#chosen = {};
-    }
-    this.file = file;
-    this.chooser.value = "";
-    clearFaults(this.element);
+  /** What the user gave for an option, or "". */
+  option(name) {
+    return this.#options.querySelector(`[name=${name}]`)?.value.trim() ?? "";
+  }
+
+  /** Takes this meaning, unless it has one. */
+  suggest(meaning) {
+    if (this.meaning.value) return;
+    this.meaning.value = meaning;
     this.read();
+  }
+
+  /** Reads the file again if another has changed how it must be read. */
+  keepUp() {
+    if (this.#address() !== this.#path) this.read();
+  }
+
+  #address() {
+    const { route, query } = this.target(this.meaning?.value);
+    if (route !== this.#route) fill(this.#options, optionsOf((this.#route = route)).map(optionField));
+    const given = [...this.#options.querySelectorAll("[name]")].map(({ name, value }) => [name, value.trim()]);
+    const stated = [...Object.entries(query), ...given, ...Object.entries(this.#chosen)].filter(([, value]) => value);
+    return `${operation(`import_${route}`).path}?${new URLSearchParams(Object.fromEntries(stated))}`;
   }
 
   read() {
     this.lane.stop();
-    this.remove.hidden = !this.file;
-    fill(this.name, this.file?.name ?? "or drop a CSV file or a workbook here");
     this.reply = null;
-    this.changed();
+    this.#path = this.#address();
     // A fault stays until the next answer, so that the options do not move under the pointer.
-    if (!this.#found.querySelector(".fault") || !this.file) fill(this.#found);
-    const { route, query, unanswered } = this.target();
-    if (route !== this.#route) fill(this.#options, this.parameters((this.#route = route)).map(optionField));
-    if (!this.file) return;
-    if (unanswered) return this.#refuse(unanswered);
-    const given = [...this.#options.querySelectorAll("[name]")].map(({ name, value }) => [name, value.trim()]);
-    const search = new URLSearchParams({
-      ...query,
-      ...Object.fromEntries(given.filter(([, value]) => value)),
-      ...this.#chosen,
-    });
-    this.lane.submit({ file: this.file, path: `${operation(`import_${route}`).path}?${search}` });
+    if (!this.#found.querySelector(".fault")) fill(this.#found);
+    if (this.meaning?.value === "") {
+      const choices = Object.entries(this.meanings).map(([values, label]) => ({ label, options: { values } }));
+      this.#refuse({ faults: [{ pointer: "/values", message: "Say what the file's numbers are.", choices }] });
+    } else this.lane.submit(this.#path);
+    this.changed();
   }
 
   #settle(reply) {
@@ -176,8 +175,8 @@ export class Upload {
       if (control) control.value = value;
       else this.#chosen[name] = value;
     }
-    this.pick.focus();
-    this.read();
+    this.element.focus();
+    this.reread();
   }
 
   #refuse({ status, faults }) {
@@ -186,8 +185,8 @@ export class Upload {
       const control = controlAt([this.element], pointer);
       const choice = ({ label, options: chosen }) => button(label, () => this.#choose(chosen));
       const fault = html("p", { class: "fault", id: newId() }, status === 401 ? askForKey() : message);
-      (control ?? this.pick).setAttribute("aria-invalid", "true");
-      (control ?? this.pick).setAttribute("aria-errormessage", fault.id);
+      (control ?? this.element).setAttribute("aria-invalid", "true");
+      (control ?? this.element).setAttribute("aria-errormessage", fault.id);
       // Many messages name an option without pointing at it.
       if (!choices.length && (this.#options.contains(control) || /\b[a-z_]+=/.test(message))) unfold(this.#options);
       return html(
@@ -197,6 +196,8 @@ export class Upload {
         choices.length > 0 && html("div", { class: "row" }, choices.map(choice)),
       );
     };
-    fill(this.#found, faults.map(explained));
+    const several = faults.length > 1 && html("p", { class: "bad" }, `${counted(faults.length, "fault")} to mend:`);
+    const attributes = { class: "refusals", role: "group", "aria-label": "Faults", tabindex: several && 0 };
+    fill(this.#found, several, html("div", attributes, faults.map(explained)));
   }
 }

@@ -65,18 +65,20 @@ function figures(solved, { read, aside, label, ofData }, waiting) {
   ];
 }
 
-function minorFigures({ reply }, { read, aside }) {
+function details({ reply }, { read, aside }) {
+  const lambda = read(reply.lambda);
+  const meaning = `The capital, in units of the loss's scale, that one more unit of threshold would save. ${aside(lambda)}.`;
+  return [
+    methodFigure(reply.diagnostics),
+    minor("lambda", "Lambda", amount(lambda), meaning),
+    conditionFigure(reply.diagnostics),
+  ];
+}
+
+function cvarFigure() {
   const tail = comparison();
   const cvar = (...rest) => minor("cvar", `CVaR ${percent(tail.level)}`, ...rest);
   return [
-    minor(
-      "lambda",
-      "Lambda",
-      amount(read(reply.lambda)),
-      `The capital, in units of the scale, that one more unit of threshold saves. ${aside(read(reply.lambda))}.`,
-    ),
-    conditionFigure(reply.diagnostics),
-    methodFigure(reply.diagnostics),
     tail?.problem && cvar("Not available", tail.problem.message),
     tail?.reply &&
       (isMatched()
@@ -105,6 +107,7 @@ function table(solved, intervals, waiting) {
     ...amountColumns("Capital", intervals, rows, intervals.read(reply.total)),
     {
       name: "share",
+      spare: true,
       heading: "Share",
       cell: ({ member }) => share(member.share, decimals),
       total: share(rows[0].member.share === null ? null : 1, decimals),
@@ -139,7 +142,8 @@ export const allocationView = {
     return {
       figures: figures(solved, intervals, waiting),
       table: table(solved, intervals, waiting),
-      minor: minorFigures(solved, intervals),
+      minor: cvarFigure(),
+      details: details(solved, intervals),
       footnote: `${intervals.meaning} Rounded amounts may not add up.`,
       spoken: `Total capital ${amount(intervals.read(solved.reply.total))}`,
     };

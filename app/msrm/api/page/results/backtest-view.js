@@ -1,23 +1,20 @@
 // Whether the forecasts, and the capital, would have held.
 
 import { button, hint, html, svg } from "../common/dom.js";
-import { counted, duration, percent, rough, share, significant } from "../common/format.js";
+import { counted, duration, pValue, percent, rough, share, significant } from "../common/format.js";
 import { openTab } from "../common/tabs.js";
 import { periodOf, titled, worded } from "../common/words.js";
 import { FILES, openExample } from "../inputs/examples.js";
 import { asHistory, inputsOf, requestOf } from "../state/questions.js";
 import { draft, edit } from "../state/store.js";
+import { costOfBuffers, rivalSplits } from "./backtest-tables.js";
 import { awaited, figure, minor, overHorizon } from "./figures.js";
 import { fillTable } from "./table.js";
 import { sparkline, timeChart } from "./time-chart.js";
 
-// A smaller p-value says no more.
-const LEAST_P = 0.001;
-
 const ZONES = "Green is acceptable, yellow calls for a look, and red rejects the model.";
 
 const expected = (count) => significant(Number(count.toFixed(1)), 6);
-const pValue = ({ p_value: p }) => (p < LEAST_P ? `<${LEAST_P}` : significant(p, 2));
 const labelsOf = ({ dates, rows }) => dates ?? rows.map((row) => `Row ${row + 1}`);
 
 /** What the days of a backtest are called. With a horizon, each spans several rows. */
@@ -54,6 +51,18 @@ function memberFigures({ request, reply: { members, allocation, diagnostics, day
   ];
 }
 
+function shortfallFigure({ statistic, p_value: p, too_low: tooLow }, level) {
+  const meaning = `The losses put it at ${(1 - statistic).toFixed(2)} times the forecast.`;
+  return figure(
+    "shortfall",
+    `The ${percent(level)} CVaR`,
+    tooLow ? "Too low" : "Passes",
+    `p ${pValue(p)}`,
+    meaning,
+    tooLow ? "bad" : "good",
+  );
+}
+
 function figures({ request, reply }) {
   const { net, diagnostics: about, series } = reply;
   const [day, labels] = [dayOf(request), labelsOf(series)];
@@ -65,7 +74,7 @@ function figures({ request, reply }) {
       `The ${percent(about.level)} VaR${overHorizon(request)}`,
       first ?? "Passes",
       others.join(", "),
-      `Tested from ${labels[0]} to ${labels.at(-1)}.`,
+      ["Tested from ", html("time", {}, labels[0]), " to ", html("time", {}, labels.at(-1)), "."],
       first ? "bad" : "good",
     ),
     figure(
@@ -80,25 +89,22 @@ function figures({ request, reply }) {
       "Basel zone",
       titled(net.zone),
       `${net.worst_250_days} in the worst ${counted(Math.min(250, tested), day)}`,
-      ZONES,
+      net.zone === "yellow" && !first
+        ? "Yellow calls for a look, and alone fails nothing: the zone judges only the worst run, and the tests all of them."
+        : ZONES,
       `zone ${net.zone}`,
     ),
+    net.shortfall && shortfallFigure(net.shortfall, about.level),
   ];
 }
 
-function chart({ reply: { series, diagnostics } }) {
-  const labels = labelsOf(series);
-  const differs = (total, day) => Math.abs(total - series.var[day]) > 1e-3 * Math.abs(total);
-  const lines = [
-    { name: "cvar", label: "CVaR", values: series.cvar },
-    { name: "var", label: `VaR ${percent(diagnostics.level)}`, values: series.var },
-    ...(series.total?.some(differs) ? [{ name: "capital", label: "Total capital", values: series.total }] : []),
-  ];
+/** `lines` are `{name, label, values}`. */
+function chart(name, labels, losses, lines, breached) {
   const describe = (day) => {
     const forecasts = lines.map(
       ({ label, values }) => `${label} ${values[day] === null ? "none" : rough(values[day])}`,
     );
-    return `${labels[day]}: loss ${rough(series.loss[day])}, ${forecasts.join(", ")}.${series.breached[day] ? " A breach." : ""}`;
+    return `${labels[day]}: loss ${rough(losses[day])}, ${forecasts.join(", ")}.${breached[day] ? " A breach." : ""}`;
   };
   const key = (picture, label) => html("li", {}, svg("svg", { "aria-hidden": "true" }, picture), label);
   return [
@@ -109,7 +115,34 @@ function chart({ reply: { series, diagnostics } }) {
       lines.toReversed().map(({ name, label }) => key(svg("path", { class: name, d: "M1 10H19" }), label)),
       key(svg("circle", { class: "breach", cx: 10, cy: 10, r: 4.5 }), "Breach"),
     ),
-    timeChart({ labels, losses: series.loss, lines, breached: series.breached, describe }),
+    timeChart({ name, labels, losses, lines, breached, describe }),
+  ];
+}
+
+/** A total that is held against another loss than the sum has a chart of its own. */
+function charts({ reply: { series, diagnostics, allocation } }, riskless) {
+  const labels = labelsOf(series);
+  const { of = "net", count } = allocation?.total ?? {};
+  const capital = { name: "capital", label: "Total capital", values: series.total };
+  const differs = (total, day) => Math.abs(total - series.var[day]) > 1e-3 * Math.abs(total);
+  const lines = [
+    { name: "cvar", label: "CVaR", values: series.cvar },
+    { name: "var", label: `VaR ${percent(diagnostics.level)}`, values: series.var },
+    ...(of === "net" && series.total?.some(differs) ? [capital] : []),
+  ];
+  const largest = count === 1 ? "largest member's loss" : `sum of the ${count} largest losses`;
+  return [
+    !riskless && chart("Day", labels, series.loss, lines, series.breached),
+    of !== "net" && [
+      html("h3", {}, `The total capital against the ${of === "gross" ? "gross loss" : largest}`),
+      chart(
+        "Day of the total",
+        labels,
+        series.total_loss.map((loss) => loss ?? 0),
+        [capital],
+        series.total_breached,
+      ),
+    ],
   ];
 }
 
@@ -128,9 +161,9 @@ function members({ request, reply }, waiting) {
   const slow = (cell) => (row) => (row.held ? cell(row) : awaited(waiting));
   const count = ({ breaches, expected: mean }) => ({ text: String(breaches), aside: `vs ${expected(mean)}` });
   const test =
-    (name, ...findings) =>
+    (read, ...findings) =>
     ({ record }) => ({
-      text: pValue(record[name]),
+      text: read(record) == null ? "–" : pValue(read(record)),
       manner: findings.some((one) => record.findings.includes(one)) && "bad",
     });
   const rise = ({
@@ -160,8 +193,16 @@ function members({ request, reply }, waiting) {
       manner: `zone ${record.zone}`,
       title: `${record.worst_250_days} in the worst 250`,
     })),
-    column("kupiec", "p of the count", test("kupiec", "too_many_breaches", "too_few_breaches")),
-    column("independence", "p of clusters", test("independence", "clustered_breaches")),
+    column(
+      "count",
+      "p of the count",
+      test((record) => record.binomial_p_value, "too_many_breaches", "too_few_breaches"),
+    ),
+    column(
+      "independence",
+      "p of clusters",
+      test((record) => record.independence.p_value, "clustered_breaches"),
+    ),
   ];
   const plot = ({ capital }) => capital && sparkline(capital);
   const table = html("table", { class: "members", id: "records", "aria-label": "Each member's record" });
@@ -210,7 +251,9 @@ export const backtestView = {
         failures.map(({ stage, message, days }) =>
           hint(`The ${stage} failed ${counted(days.length, "time")}: ${message}`),
         ),
-        !riskless && chart(solved),
+        charts(solved, riskless),
+        costOfBuffers(dayOf(solved.request)),
+        allocation?.splits?.length > 0 && rivalSplits(allocation.splits, dayOf(solved.request)),
         html("h3", {}, "Member by member"),
         members(solved, waiting),
       ],
@@ -223,6 +266,8 @@ export const backtestView = {
             String(allocation.gross_breaches),
             "How often the total capital was exceeded if gains offset nothing.",
           ),
+        about.portfolios > 1 &&
+          minor("books", "Books", String(about.portfolios), "Each day is tested on the one that was held then."),
         minor("family", "Distribution", worded(about.family), `${filtered}.`),
         minor(
           "window",
@@ -238,7 +283,7 @@ export const backtestView = {
         ),
       ],
       footnote:
-        "“7 vs 5” is 7 breaches where 5 were expected. A small p-value speaks against the model: Kupiec's test is of the count of breaches, and Christoffersen's of their clusters. Each small chart has its own scale, from zero.",
+        "“7 vs 5” is 7 breaches where 5 were expected. A p below 0.05 speaks against the model: one test is of the count of breaches, and the other of their clusters. Each small chart has its own scale, from zero.",
       spoken: riskless ? "The backtest is ready." : verdict,
     };
   },

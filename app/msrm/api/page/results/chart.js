@@ -7,6 +7,7 @@ import { tick } from "../common/format.js";
 const SHAPES = {
   diamond: "M0-5.5 5.5 0 0 5.5-5.5 0z",
   triangle: "M0-5 5 4H-5z",
+  ring: "M-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0z",
   pinned: "M-1.5-9h3v18h-3z",
 };
 
@@ -35,16 +36,29 @@ function mark(kind, zero, x, manner, least) {
 export const axisLabels = (axis) =>
   canvas(axis.ticks.map((value) => svg("text", { x: `${placer(axis)(value)}%`, y: "50%" }, tick(value))));
 
+const gridOf = (axis) => axis.ticks.map((at) => upright(at ? "grid" : "zero", placer(axis)(at), 0, "100%"));
+
 export function memberMarks(axis, { value, ci }, atBound, others) {
   const [x, pixel] = [placer(axis), 100 / axis.width];
   const manner = !ci ? "open" : atBound ? "bound" : value < 0 ? "negative" : "";
   const [low, high] = ci?.map(x) ?? [];
   return canvas(
-    axis.ticks.map((at) => upright(at ? "grid" : "zero", x(at), 0, "100%")),
+    gridOf(axis),
     !ci && across("unbounded", 0, 100),
     mark(axis.kind, x(0), x(value), manner, 1.5 * pixel),
     high - low > 2 * pixel && whisker(low, high),
     others.map((other) => symbol(other.shape, x(other.value))),
+  );
+}
+
+/** A step of a waterfall, joined to the rows above and below. The `whole` change is joined to the last step alone. */
+export function stepMarks(axis, from, to, whole = false) {
+  const x = placer(axis);
+  return canvas(
+    gridOf(axis),
+    upright("link-line", x(whole ? to : from), 0, "50%"),
+    !whole && upright("link-line", x(to), "50%", "100%"),
+    from !== to && mark("linear", x(from), x(to), whole ? "" : to > from ? "more" : "less", 150 / axis.width),
   );
 }
 

@@ -32,7 +32,7 @@ function csv() {
 
 const workbooks = new Lane("Writing the workbook", {
   work({ kind, draft: book, sent, reply }, { signal }) {
-    const notes = book.notes.map(({ source, message }) => `${source}: ${message}`);
+    const notes = book.notes.map(({ source, message }) => (source ? `${source}: ${message}` : message));
     const json = { kind, request: sent, reply, source: titleOf(book), notes };
     return call("POST", operation("workbook").path, { json, signal, blob: true });
   },

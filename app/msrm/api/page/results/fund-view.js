@@ -35,6 +35,21 @@ function sizeMeaning({ size, ...request }) {
   return `What the ${who} margins, ${where}${buffer ? `, plus ${percent(buffer)}` : ""}.`;
 }
 
+function stretchFigure({ stretch, split_level: level }) {
+  if (!stretch) return null;
+  const at = `At the ${percent(level)} level`;
+  const times = `${significant(stretch, 3)} times`;
+  return stretch > 1
+    ? figure(
+        "stretch",
+        "Stretch",
+        times,
+        "today's losses",
+        `${at} the fund withstands ${times} today's losses, and is split on losses that large.`,
+      )
+    : figure("stretch", "Stretch", "None", "", `${at} today's losses already use the whole fund.`);
+}
+
 function figures({ request, reply }, { read, aside, ofData }) {
   const [size, { members }, { margin }] = [read(reply.size), reply, request];
   const margins = sum(members.map((member) => member.margin.value));
@@ -51,6 +66,7 @@ function figures({ request, reply }, { read, aside, ofData }) {
         ? `Each member's own ${percent(margin.level)} ${worded(margin.statistic ?? "var")}${overHorizon(request)}.`
         : "The amounts that were given.",
     ),
+    stretchFigure(reply),
     largestShare(members, ofData, [
       request.floor
         ? `${atFloor} of ${counted(members.length, "member")} ${atFloor === 1 ? "pays" : "pay"} the floor.`
@@ -74,7 +90,13 @@ function driver({ request, reply }) {
       : hint("No stress scenarios size this fund.", how);
   }
   const { scenario, groups, uncovered } = reply.driver;
-  const { data, names = request.model.names ?? request.portfolio?.factors, values = "losses" } = request.size.stress;
+  const {
+    data,
+    labels,
+    names = request.model.names ?? request.portfolio?.factors,
+    values = "losses",
+  } = request.size.stress;
+  const called = labels?.[scenario] ? `“${labels[scenario]}”` : `${scenario + 1} of ${data.length}`;
   const moves = data[scenario].map((move, index) => [names?.[index] ?? `Factor ${index + 1}`, move]);
   const largest = moves.toSorted((one, other) => Math.abs(other[1]) - Math.abs(one[1])).slice(0, MOVES_SHOWN);
   const affiliates = (name) =>
@@ -82,7 +104,7 @@ function driver({ request, reply }) {
   return html(
     "section",
     { id: "driver" },
-    html("h3", {}, `Stress scenario ${scenario + 1} of ${data.length} sets the size`),
+    html("h3", {}, `Stress scenario ${called} sets the size`),
     html(
       "div",
       { class: "halves" },
@@ -103,7 +125,7 @@ function driver({ request, reply }) {
         ),
       ),
     ),
-    html("h3", {}, "Who pays, beside the two usual rules"),
+    html("h3", {}, "Who pays"),
   );
 }
 
@@ -127,12 +149,14 @@ function table({ request, reply }, intervals) {
     ...interval.map((column) => (request.round_to ? { ...column, total: "" } : column)),
     {
       name: "share",
+      spare: true,
       heading: "Share",
       cell: ({ member }) => share(member.share, decimals),
       total: share(reply.collected ? 1 : null, decimals),
     },
     ...rules.map(([key, heading]) => ({
       name: key,
+      spare: true,
       heading,
       cell: ({ member }) => rough(member[key]),
       total: added((member) => member[key]),
@@ -144,7 +168,7 @@ function table({ request, reply }, intervals) {
       total: added(({ margin }) => margin.value),
     },
   ];
-  const marks = rules.map(([key, label, shape]) => ({ shape, label, value: ({ member }) => member[key] }));
+  const marks = rules.map(([key, label, shape]) => ({ shape, label, spare: true, value: ({ member }) => member[key] }));
   // Those at the floor are in the order of their margins. On a log axis the three rules would look alike.
   const sorted = largestFirst(rows.toSorted((one, other) => other.member.margin.value - one.member.margin.value));
   return {
@@ -164,6 +188,7 @@ export const fundView = {
   amounts: (reply) => ({
     total: reply.size,
     members: reply.members.map(({ name, contribution }) => ({ name, ...contribution })),
+    margins: reply.members.map(({ name, margin }) => ({ name, ...margin })),
   }),
 
   content(solved, waiting) {
@@ -172,8 +197,8 @@ export const fundView = {
       figures: figures(solved, intervals),
       above: driver(solved),
       table: table(solved, intervals),
-      minor: [conditionFigure(diagnostics), methodFigure(diagnostics)],
-      footnote: `${intervals.meaning} The pro-rata rules split the same fund under the same floor.`,
+      details: [methodFigure(diagnostics), conditionFigure(diagnostics)],
+      footnote: `${intervals.meaning} A pro-rata rule splits the same fund under the same floor.`,
       spoken: `Size of the fund ${amount(intervals.read(size))}`,
     };
   },

@@ -2,15 +2,21 @@
 
 import { button, byId, fill, html } from "../common/dom.js";
 import { clearFaults, controlAt, goTo, labelOf, markFault, unfold } from "../common/faults.js";
-import { significant } from "../common/format.js";
+import { counted, significant } from "../common/format.js";
 import { notice, warning } from "../common/notice.js";
 import { set } from "../common/paths.js";
+import { openTab } from "../common/tabs.js";
 import { markInRequest } from "../inputs/request-editor.js";
 import { askForKey } from "../service/key.js";
 import { comparison, isMatched } from "../state/comparison.js";
+import { instrumentAt, originOf } from "../state/holdings.js";
+import { hasHoldings } from "../state/members.js";
 import { outcome } from "../state/outcome.js";
 import { placeOf } from "../state/questions.js";
 import { draft, edit } from "../state/store.js";
+
+// A longer list of faults ends in their number.
+const FAULTS_SHOWN = 8;
 
 let retry;
 
@@ -28,6 +34,11 @@ function remedy({ code, message }, control) {
 /** Marks the field, and gives the summary's line, which leads to it. */
 function place(fault) {
   const select = markInRequest(fault);
+  if (instrumentAt(fault) !== undefined && hasHoldings(draft.inputs)) {
+    const origin = originOf(draft.inputs.portfolio, instrumentAt(fault)) ?? "Holdings";
+    const show = () => (byId("request").hidden ? openTab("holdings", true) : select());
+    return paragraph(button(origin, show, { class: "link" }), ": ", fault.message);
+  }
   const find = () => controlAt([byId("inputs"), byId("book")], placeOf(fault.pointer));
   const control = fault.code !== "unknown_field" && find();
   if (!control)
@@ -40,6 +51,11 @@ function place(fault) {
   return paragraph(button(labelOf(control), go, { class: "link" }), ": ", message);
 }
 
+function placed(faults) {
+  const more = faults.length - FAULTS_SHOWN;
+  return [faults.slice(0, FAULTS_SHOWN).map(place), more > 0 && paragraph(`And ${counted(more, "more fault")}.`)];
+}
+
 function failure() {
   const { problem, state, solved, answered } = outcome;
   const again = button("Solve again", () => retry());
@@ -50,7 +66,7 @@ function failure() {
   const title = answered ? "The slower figures were not found." : `Not solved${ending}`;
   if (problem.status === 401) return notice("error", title, paragraph(askForKey()));
   const refused = problem.status === 422 || problem.status === 400;
-  return notice("error", title, refused ? problem.faults.map(place) : paragraph(problem.message), !refused && again);
+  return notice("error", title, refused ? placed(problem.faults) : paragraph(problem.message), !refused && again);
 }
 
 export function showProblem() {

@@ -29,7 +29,8 @@ function assumptions(solved) {
   return [
     "A loss is positive and a gain negative. Amounts are in the money of the inputs.",
     modelAssumption(solved),
-    request.portfolio?.positions && "The positions stay as they are, and each member's loss is linear in the factors.",
+    request.portfolio?.positions && "The positions stay as they are, and their losses are linear in the factors.",
+    request.portfolio?.holdings && "The holdings stay as they are, and are revalued in full. The workbook lists them.",
     loss && `The split is the one of least expected loss. Loss function: ${worded(loss.type)}.`,
     `Solved by msrm ${reply.diagnostics.version}. The tolerance was ${reply.diagnostics.converged ? "met" : "not met"}.`,
   ];
@@ -57,13 +58,19 @@ function matrix(title, rows, rowNames, factors) {
 function matrices(request) {
   const { portfolio, model, size } = request;
   return [
-    matrix("Stress scenarios", size?.stress?.data, null, size?.stress?.names ?? model.names ?? portfolio?.factors),
+    matrix(
+      "Stress scenarios",
+      size?.stress?.data,
+      size?.stress?.labels,
+      size?.stress?.names ?? model.names ?? portfolio?.factors,
+    ),
     matrix("Positions", portfolio?.positions, memberNames(request), portfolio?.factors ?? model.names),
   ];
 }
 
 function writeReport() {
   const { solved } = outcome;
+  byId("about-method").open = true;
   const about =
     solved &&
     `${titleOf(solved.draft)} · ${new Date().toISOString().slice(0, 16).replace("T", " ")} UTC · msrm ${solved.reply.diagnostics.version}`;

@@ -1,18 +1,21 @@
 // The view of the present question, drawn into the page.
 
 import { announce, byId, fill, rebuild } from "../common/dom.js";
+import { bufferCosts } from "../state/buffers.js";
 import { compareAt, comparison } from "../state/comparison.js";
-import { isWhole, outcome, publish } from "../state/outcome.js";
+import { isWhole, outcome } from "../state/outcome.js";
+import { chosenSet, pinned } from "../state/pin.js";
 import { question } from "../state/store.js";
 import { allocationView } from "./allocation-view.js";
 import { backtestView, withoutHistory } from "./backtest-view.js";
+import { compared } from "./changes.js";
+import { setUpComparing, showComparing } from "./comparing.js";
 import { fundView } from "./fund-view.js";
-import { comparedWithPin, pin, pinned } from "./pin.js";
 import { showTable } from "./table.js";
 
 /**
- * A view has a `title`, and `csv(solved)`. Its `content(solved, waiting)` gives `{figures, above, table, minor, footnote,
- * spoken}`, where `waiting` says that slow figures are on their way. One with `amounts(reply)` can be pinned.
+ * A view has a `title`, and `csv(solved)`. Its `content(solved, waiting)` gives `{figures, above, table, minor, details,
+ * footnote, spoken}`, where `waiting` says that slow figures are on their way. One with `amounts(reply)` can be compared.
  */
 export const VIEWS = { allocation: allocationView, backtest: backtestView, default_fund: fundView };
 
@@ -30,29 +33,35 @@ export function showResults() {
       byId("no-result"),
       state === "unasked" ? withoutHistory() : state === "solving" ? "Solving…" : "No result yet.",
     );
-  byId("pin").hidden = !view.amounts;
-  byId("pin").disabled = !answered && !pinned(question);
-  fill(byId("pin"), pinned(question) ? "Unpin" : "Pin this result");
+  showComparing(view.amounts);
   // Each step of a slider changes the state, but only these change the picture.
-  const causes = [solved, waiting, pinned(question), comparison()?.reply, comparison()?.problem];
+  const [tail, costs] = [comparison(), bufferCosts()];
+  const causes = [
+    solved,
+    waiting,
+    pinned(question),
+    chosenSet(),
+    tail?.reply,
+    tail?.problem,
+    costs?.reply,
+    costs?.problem,
+  ];
   if (causes.every((cause, index) => cause === drawn[index])) return;
   drawn = causes;
   const content = solved ? view.content(solved, waiting) : {};
-  const { table, summary } = content.table ? comparedWithPin(solved, view.amounts, content.table) : {};
+  const { table, summary } = content.table ? compared(solved, view.amounts, content.table) : {};
   fill(byId("figures"), content.figures);
   fill(byId("since"), summary);
   rebuild(byId("above"), content.above);
   fill(byId("minor"), content.minor);
+  fill(byId("details"), content.details);
   fill(byId("footnote"), content.footnote);
   byId("amounts").hidden = !table;
   if (table) showTable(table);
-  if (answered) announce(content.spoken);
+  if (answered) announce([content.spoken, byId("since").innerText].join(". "));
 }
 
 export function setUpResults() {
-  byId("pin").addEventListener("click", () => {
-    pin(question, pinned(question) ? null : outcome.solved);
-    publish();
-  });
+  setUpComparing();
   byId("compare").addEventListener("change", ({ target }) => compareAt(Number(target.value) || null));
 }

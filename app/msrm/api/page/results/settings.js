@@ -1,7 +1,7 @@
 // A request in words: each of its settings, and what differs between two.
 
 import { counted, significant } from "../common/format.js";
-import { equal, isObject, listOf } from "../common/paths.js";
+import { equal, isObject } from "../common/paths.js";
 import { described, titled } from "../common/words.js";
 import { fieldsOf, operation } from "../service/specification.js";
 import { memberNames } from "../state/members.js";
@@ -18,6 +18,9 @@ const NAMES = new Map([
   ["margin level", "Confidence of the margins"],
   ["solver confidence", "Level of intervals"],
 ]);
+
+// Settings that change no amount of the result.
+const ASIDES = ["What if", "Adequacy", "Sensitivities", "Solver resamples", "Solver cross check"];
 
 function nameOf(path, rule) {
   const words = path.join(" ").replace(/^allocation /, "");
@@ -44,11 +47,14 @@ export function written(value) {
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (isObject(value))
     return Object.entries(value)
-      .map(([name, members]) => `${name}: ${listOf(members).join(", ")}`)
+      .map(([name, entry]) => `${name}: ${Array.isArray(entry) ? entry.join(", ") : written(entry)}`)
       .join("; ");
   if (!Array.isArray(value)) return value;
   if (Array.isArray(value[0])) return `${counted(value.length, "row")} of ${value[0].length}`;
-  if (isObject(value[0])) return value.map((part) => part.model?.type).join(", ");
+  if (isObject(value[0]))
+    return value[0].model
+      ? value.map((part) => part.model?.type).join(", ")
+      : `${significant(value.length, 10)} in all`;
   if (value.length <= LISTED) return value.map(written).join("; ");
   return `${significant(value.length, 10)}, from ${written(value[0])} to ${written(value.at(-1))}`;
 }
@@ -65,13 +71,33 @@ function movedPositions(before, after) {
   );
 }
 
-/** One line for each setting or position that differs. */
+export const tradeInWords = ({ member, instrument, quantity }) =>
+  `${member} ${quantity < 0 ? "sells" : "buys"} ${written(Math.abs(quantity))} of ${instrument}`;
+
+/** The trades that lead from one list of holdings to another. */
+function trades(before = [], after = []) {
+  const moves = new Map();
+  const add = (side) => (holding) => {
+    const key = JSON.stringify([holding.member, holding.instrument]);
+    const { sums = [0, 0] } = moves.get(key) ?? {};
+    sums[side] += holding.quantity;
+    moves.set(key, { ...holding, sums });
+  };
+  before.forEach(add(0));
+  after.forEach(add(1));
+  const moved = [...moves.values()].filter(({ sums: [was, now] }) => was !== now);
+  return moved.map(({ sums: [was, now], ...holding }) => tradeInWords({ ...holding, quantity: now - was }));
+}
+
+/** One line for each setting, position or holding that differs. */
 export function differences(kind, before, after) {
   const [old, present] = [settingsOf(kind, before), settingsOf(kind, after)];
   const stated = [after, before].flatMap((request) => [...settingsOf(kind, request, false).keys()]);
   return [...new Set(stated)].flatMap((name) => {
     const [was, now] = [old.get(name), present.get(name)];
-    if (equal(was, now)) return [];
+    if (ASIDES.includes(name) || equal(was, now)) return [];
+    if (name === "Portfolio holdings") return trades(was, now);
+    if (isObject(was) && isObject(now)) return `${name}: other values`;
     if (written(was) !== written(now)) return `${name}: ${written(was)} → ${written(now)}`;
     return name === "Portfolio positions" ? movedPositions(before, after) : `${name}: other values`;
   });

@@ -58,7 +58,7 @@ function stackIfNarrow(table) {
  * Fills a table. A row is `{name, badge}`, and a column `{name, heading, cell(row), total}`. The layout is fixed, so that
  * `plot(row)` gets whatever the names and the numbers leave.
  */
-export function fillTable(table, { rows, columns, plot, plotHead, totalName, totalPlot }) {
+export function fillTable(table, { rows, columns, plot, nameHeading = "Member", plotHead, totalName, totalPlot }) {
   const cells = rows.map((row) => columns.map(({ cell }) => partsOf(cell(row))));
   const totals = columns.map(({ total }) => partsOf(total));
   const longest = (lengths) => lengths.reduce((most, length) => Math.max(most, length), 0);
@@ -73,8 +73,8 @@ export function fillTable(table, { rows, columns, plot, plotHead, totalName, tot
     for (const cell of own) cell.asideWidth = aside;
     return element;
   };
-  const names = html("th", { scope: "col", class: "member" }, "Member");
-  const lengths = rows.map(({ name, badge }) => name.length + (badge ? badge.length + 1 : 0));
+  const names = html("th", { scope: "col", class: "member" }, nameHeading);
+  const lengths = [...rows, { name: totalName }].map(({ name, badge }) => name.length + (badge ? badge.length + 1 : 0));
   names.style.width = `${Math.min(Math.max(longest(lengths), 6), 24) + 3}ch`;
   const headings = columns.map(heading);
   table.dataset.characters = [names, ...headings].reduce((sum, { style }) => sum + parseFloat(style.width), 0);

@@ -47,9 +47,9 @@ export function sparkline(values) {
 
 /**
  * Each day's loss as a bar, under `lines` of `{name, values}`, with a dot on each breach. `describe(day)` is shown for
- * the day under the pointer, or the one that the arrow keys reach.
+ * the day under the pointer, or the one that the arrow keys reach on the slider called `name`.
  */
-export function timeChart({ labels, losses, lines, breached, describe }) {
+export function timeChart({ name, labels, losses, lines, breached, describe }) {
   const days = losses.length;
   const [low, high] = extent([losses, ...lines.map(({ values }) => values)]);
   const ticks = linearTicks(low, high > low ? high : 1, VALUE_TICKS);
@@ -69,17 +69,17 @@ export function timeChart({ labels, losses, lines, breached, describe }) {
     { "aria-hidden": "true" },
     ticks.map(level),
     svg("g", { class: "dates" }, [...marked].map(date)),
-    stretched(["losses", barsPath(losses, at)], ...lines.map(({ name, values }) => [name, linePath(values, at)])),
+    stretched(["losses", barsPath(losses, at)], ...lines.map((line) => [line.name, linePath(line.values, at)])),
     cursor,
     [...breached.keys()].filter((day) => breached[day]).map(dot),
   );
-  const reading = html("p", { class: "hint screen", id: "reading" });
+  const reading = html("p", { class: "hint screen reading" });
   const range = html("input", {
     type: "range",
     max: days - 1,
     value: days - 1,
-    "aria-label": "Day",
-    "data-key": "day",
+    "aria-label": name,
+    "data-key": name,
   });
   const show = (day) => {
     range.value = day;

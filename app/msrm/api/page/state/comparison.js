@@ -2,7 +2,7 @@
 
 import { sameBook } from "../common/paths.js";
 import { solve } from "../service/jobs.js";
-import { Lane } from "../service/lane.js";
+import { SideWork } from "../service/side-work.js";
 import { outcome, publish } from "./outcome.js";
 
 // The comparison needs three digits at most, and simulating more would hold a worker up.
@@ -11,14 +11,14 @@ const TAIL_RTOL = 1e-2;
 const ROUNDING = 1e-10;
 
 let level = null;
-let tail = null;
+const tails = new SideWork("Finding CVaR", findTail, () => publish());
 
 const confidenceOf = (request) => request.solver?.confidence;
 const allocated = () => (outcome.solved?.kind === "allocation" ? outcome.solved.request : null);
 
 /** `{level, reply, problem}`, and never that of another book than the allocation's. Null if none is asked for. */
 export function comparison() {
-  const request = allocated();
+  const [request, tail] = [allocated(), tails.latest];
   const fits = request && sameBook(tail?.request, request) && confidenceOf(tail.request) === confidenceOf(request);
   return fits && tail.level === level ? tail : null;
 }
@@ -35,31 +35,20 @@ export function isMatched() {
   return Math.abs(value) + deviation < ROUNDING * telling.reduce((sum, member) => sum + Math.abs(member.value), 0);
 }
 
-const comparisons = new Lane("Finding CVaR", {
-  work({ request, level }, options) {
-    const book = { type: "linear", portfolio: request.portfolio, model: request.model };
-    return solve("tail_risk", { book, level, solver: { rtol: TAIL_RTOL, confidence: confidenceOf(request) } }, options);
-  },
-  done: (asked, reply) => settle(asked, { reply }),
-  failed: (asked, problem) => settle(asked, { problem }),
-  cancelled: () => settle(tail, { problem: { message: "It was cancelled." } }),
-});
-
-function settle(asked, found) {
-  Object.assign(asked, found);
-  publish();
+function findTail({ request, level }, options) {
+  const book = { type: "linear", portfolio: request.portfolio, model: request.model };
+  return solve("tail_risk", { book, level, solver: { rtol: TAIL_RTOL, confidence: confidenceOf(request) } }, options);
 }
 
 /** Starts the comparison if the allocation that is shown has none. */
 export function keepComparing() {
   if (!level || !allocated() || comparison()) return;
-  tail = { request: allocated(), level };
-  comparisons.submit(tail);
+  tails.start({ request: allocated(), level });
 }
 
 /** With null, there is no comparison. */
 export function compareAt(newLevel) {
-  comparisons.stop();
-  [level, tail] = [newLevel, null];
+  tails.drop();
+  level = newLevel;
   publish();
 }

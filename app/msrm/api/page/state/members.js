@@ -3,9 +3,10 @@
 import { get, isObject, listOf, set } from "../common/paths.js";
 import { fieldsOf, listForm, numberForm, ruleAt } from "../service/specification.js";
 
-const [NAMES, POSITIONS, MODEL_NAMES, STRESS] = [
+const [NAMES, POSITIONS, HOLDINGS, MODEL_NAMES, STRESS] = [
   ["portfolio", "names"],
   ["portfolio", "positions"],
+  ["portfolio", "holdings"],
   ["model", "names"],
   ["size", "stress"],
 ];
@@ -14,8 +15,13 @@ const listAt = (inputs, path) => listOf(get(inputs, path));
 
 export const hasPositions = (inputs) => Array.isArray(get(inputs, POSITIONS));
 
+export const hasHoldings = (inputs) => Array.isArray(get(inputs, HOLDINGS));
+
+/** Whether the model describes factors, and not the members themselves. */
+export const hasFactors = (inputs) => hasPositions(inputs) || hasHoldings(inputs);
+
 /** Whether member i is entry i of the model. Where both have names, the page does not presume to know. */
-export const modelIsMembers = (inputs) => !hasPositions(inputs) && !(get(inputs, NAMES) && get(inputs, MODEL_NAMES));
+export const modelIsMembers = (inputs) => !hasFactors(inputs) && !(get(inputs, NAMES) && get(inputs, MODEL_NAMES));
 
 /**
  * A model's fields as `{path, rule, shape}`, from the specification. A list that may be as long as `names` has one item
@@ -47,14 +53,40 @@ export const lossLists = (inputs) =>
   Object.entries(fieldsOf(ruleAt("allocation", ["loss"]), inputs.loss)).filter(([, rule]) => listForm(rule));
 
 export function namesPath(inputs) {
-  const byModel = !hasPositions(inputs) && !get(inputs, NAMES) && get(inputs, MODEL_NAMES);
+  const byModel = !hasFactors(inputs) && !get(inputs, NAMES) && get(inputs, MODEL_NAMES);
   return byModel ? MODEL_NAMES : NAMES;
 }
 
+// Each box of a grid asks for its member's name, and a book may have half a million holdings.
+const holders = new WeakMap();
+
+function holdersOf(holdings) {
+  if (!holders.has(holdings)) holders.set(holdings, [...new Set(holdings.map((holding) => holding?.member))]);
+  return holders.get(holdings);
+}
+
+/** The inputs with `change(holding)` in place of each of a member's holdings and trades. An empty list removes one. */
+function withHoldingsOf(inputs, name, change) {
+  const paths = [HOLDINGS, ...listAt(inputs, ["what_if"]).map((_, index) => ["what_if", index, "trades"])];
+  const changed = (holdings) => holdings.flatMap((holding) => (holding?.member === name ? change(holding) : [holding]));
+  return paths
+    .filter((path) => listAt(inputs, path).length)
+    .reduce((all, path) => set(all, path, changed(get(all, path))), inputs);
+}
+
 export function memberNames(inputs) {
-  const given = listAt(inputs, namesPath(inputs));
+  const unnamed = hasHoldings(inputs) && !get(inputs, NAMES);
+  const given = unnamed ? holdersOf(get(inputs, HOLDINGS)) : listAt(inputs, namesPath(inputs));
   const length = hasPositions(inputs) ? listAt(inputs, POSITIONS).length : given.length || modelSize(inputs);
   return Array.from({ length }, (_, index) => String(given[index] ?? `member_${index + 1}`));
+}
+
+/** The names that a trade may have as its instrument. */
+export function tradable(inputs) {
+  const columns = hasPositions(inputs) && (get(inputs, ["portfolio", "factors"]) ?? get(inputs, MODEL_NAMES));
+  const linear = hasFactors(inputs) ? columns : get(inputs, namesPath(inputs));
+  const instruments = listAt(inputs, ["portfolio", "instruments"]).map((instrument) => instrument?.name);
+  return [...instruments, ...listOf(linear)].filter((name) => typeof name === "string");
 }
 
 const groupsOf = ({ groups }) => Object.entries(isObject(groups) ? groups : {});
@@ -76,7 +108,8 @@ export function renamed(inputs, index, name) {
   const old = names[index];
   let changed = set(inputs, namesPath(inputs), names.with(index, name));
   if (names.includes(name) || names.indexOf(old) !== names.lastIndexOf(old)) return changed;
-  for (const path of hasPositions(inputs) ? [] : [MODEL_NAMES, [...STRESS, "names"]]) {
+  changed = withHoldingsOf(changed, old, (holding) => ({ ...holding, member: name }));
+  for (const path of hasFactors(inputs) ? [] : [MODEL_NAMES, [...STRESS, "names"]]) {
     const entries = listAt(changed, path);
     if (entries.includes(old) && !entries.includes(name)) changed = set(changed, [...path, entries.indexOf(old)], name);
   }
@@ -133,13 +166,16 @@ function resized(inputs, name, withModel, change) {
 }
 
 export function without(inputs, index) {
-  const alone = grouped(inputs, memberNames(inputs)[index]);
-  return resized(alone, null, modelIsMembers(inputs), (layout, list) => layout.drop(list, index));
+  const name = memberNames(inputs)[index];
+  const fewer = resized(grouped(inputs, name), null, modelIsMembers(inputs), (layout, list) =>
+    layout.drop(list, index),
+  );
+  return withHoldingsOf(fewer, name, () => []);
 }
 
 export function withNewMember(inputs) {
   const taken = new Set([...memberNames(inputs), ...listAt(inputs, MODEL_NAMES)]);
   let number = memberNames(inputs).length + 1;
   while (taken.has(`member_${number}`)) number++;
-  return resized(inputs, `member_${number}`, !hasPositions(inputs), (layout, list) => layout.add(list));
+  return resized(inputs, `member_${number}`, !hasFactors(inputs), (layout, list) => layout.add(list));
 }

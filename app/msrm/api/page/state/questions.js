@@ -13,14 +13,17 @@ export const FUND_STARTS = { margin: { level: USUAL_LEVEL }, size: { cover: 2, l
 const RESAMPLES = 100;
 // A year of days, as in the Basel rules.
 const BACKTEST_WINDOW = 250;
+// More sets of trades than this would keep the capital waiting.
+const QUICK_SETS = 10;
 
 const keysOf = (rule) => Object.keys(fieldsOf(rule));
 const ownKeys = (kind) => keysOf(operation(kind).schema);
+const allocationKeys = () => keysOf(ruleAt("backtest", ["allocation"]));
 const only = (object, wanted) => Object.fromEntries(Object.entries(object).filter(([key]) => wanted(key)));
 
 /** A field that no request has stays in, for the service to refuse. */
 function takes(kind) {
-  const [own, known] = [ownKeys(kind), KINDS.flatMap(ownKeys)];
+  const [own, known] = [ownKeys(kind), [...KINDS.flatMap(ownKeys), ...allocationKeys()]];
   return (key) => own.includes(key) || !known.includes(key);
 }
 
@@ -34,9 +37,10 @@ const withoutSolver = (request, ...fields) =>
   fields.reduce((less, field) => (less.solver?.[field] ? set(less, ["solver", field], undefined) : less), request);
 
 export function requestOf(kind, inputs) {
-  const request = only(inputs, takes(kind));
-  if (kind !== "backtest") return request;
-  const parts = keysOf(ruleAt(kind, ["allocation"]));
+  if (kind !== "backtest") return only(inputs, takes(kind));
+  // The books by date stand in place of today's.
+  const request = only(inputs, (key) => takes(kind)(key) && !(key === "portfolio" && inputs.portfolios));
+  const parts = allocationKeys();
   const allocation = withoutSolver(
     only(inputs, (key) => parts.includes(key)),
     "resamples",
@@ -56,7 +60,8 @@ export const placeOf = (pointer) => pointer.replace(/^\/allocation(?=\/)/, "");
 /** The request as it is solved in turn: without its slow parts, then with each more. The last is the request itself. */
 export function stagesOf(request) {
   const unsampled = withoutSolver(request, "resamples");
-  const slow = ["adequacy", "allocation"].filter((key) => request[key]);
+  const many = listOf(request.what_if).length > QUICK_SETS ? ["what_if"] : [];
+  const slow = ["adequacy", "allocation", ...many].filter((key) => request[key]);
   return [...new Set([slow.length ? only(unsampled, (key) => !slow.includes(key)) : unsampled, unsampled, request])];
 }
 
@@ -72,14 +77,16 @@ function usualLoss() {
 /** The inputs with a request of this kind in them. They keep what only other questions use of `earlier` ones. */
 export function inputsOf(kind, request, earlier = {}) {
   const loss = usualLoss();
-  const others = only({ loss, ...FUND_STARTS, ...earlier }, (key) => !takes(kind)(key));
+  const others = only({ loss, compare: true, ...FUND_STARTS, ...earlier }, (key) => !takes(kind)(key));
   let inputs = { adequacy: true, ...others, ...(kind === "default_fund" && { loss }), ...request };
   if (kind === "backtest") {
     const { allocation = null, ...rest } = inputs;
-    const parts = keysOf(ruleAt(kind, ["allocation"]));
+    const parts = allocationKeys();
     const flat = isObject(allocation) && Object.keys(allocation).every((key) => parts.includes(key));
     inputs = flat ? { ...only(rest, (key) => !parts.includes(key)), ...allocation } : { ...rest, allocation };
     if (inputs.level === inputs.measure?.total?.level) delete inputs.level;
+    const latest = listOf(inputs.portfolios).at(-1)?.portfolio;
+    if (latest) inputs.portfolio ??= latest;
   }
   const unstated = get(inputs, ["solver", "resamples"]) === undefined && isObject(inputs.solver ?? {});
   if (unstated && isHistory(inputs)) return set(inputs, ["solver", "resamples"], RESAMPLES);

@@ -34,11 +34,12 @@ function remember(gesture) {
   lastGesture = gesture;
 }
 
-/** Edits in a row with the same `gesture`, such as a slider's, are undone together. */
-export function edit(inputs, { reshaped = false, gesture = null, kind = question } = {}) {
+/** Edits in a row with the same `gesture`, such as a slider's, are undone together. A `note` is a warning to keep. */
+export function edit(inputs, { reshaped = false, gesture = null, kind = question, note } = {}) {
   remember(gesture);
   question = kind;
-  commit({ ...draft, inputs, example: null, edited: true }, { reshaped, sliding: gesture !== null });
+  const notes = note ? [...draft.notes, note] : draft.notes;
+  commit({ ...draft, inputs, notes, example: null, edited: true }, { reshaped, sliding: gesture !== null });
 }
 
 export function load(inputs, { title, example = null, notes = [], kind = question }) {

@@ -1,0 +1,46 @@
+// A book's holdings: where each instrument came from, which were refused, and the book without those.
+
+import { counted } from "../common/format.js";
+import { listOf, set } from "../common/paths.js";
+
+// Enough to recognise what was left out.
+const NAMED = 5;
+
+// The file and the row of each instrument, by the list of them. Edits of anything else keep that list.
+const origins = new WeakMap();
+
+/** An instrument that came with no origin has that of its place in the `earlier` portfolio. */
+export function keepOrigins(portfolio, found, earlier) {
+  if (portfolio?.instruments)
+    origins.set(
+      portfolio.instruments,
+      found.map((origin, index) => origin || originOf(earlier, index)),
+    );
+}
+
+export const originOf = (portfolio, index) => origins.get(portfolio?.instruments)?.[index];
+
+/** The index of the instrument that a fault is about, if it is about one. */
+export function instrumentAt({ pointer }) {
+  const [, index] = pointer.match(/^\/portfolio\/instruments\/(\d+)/) ?? [];
+  return index && Number(index);
+}
+
+/** `{origin, message}` by the name of each instrument that one of these faults is about. */
+export function refusedOf(portfolio, faults) {
+  const entry = (fault, index = instrumentAt(fault)) => [
+    listOf(portfolio.instruments)[index]?.name,
+    { origin: originOf(portfolio, index), message: fault.message },
+  ];
+  return new Map(faults.map((fault) => entry(fault)).filter(([name]) => name !== undefined));
+}
+
+/** `{inputs, note}`. Their risk is then in no figure, so the note must stay with the book. */
+export function leavingOut(inputs, refused) {
+  const { holdings } = inputs.portfolio;
+  const kept = holdings.filter((holding) => !refused.has(holding?.instrument));
+  const names = [...refused.keys()];
+  const which = `${names.slice(0, NAMED).join(", ")}${names.length > NAMED ? ", …" : ""}`;
+  const message = `No figure here covers the risk of ${counted(holdings.length - kept.length, "holding")} in ${which}.`;
+  return { inputs: set(inputs, ["portfolio", "holdings"], kept), note: { code: "holdings_left_out", message } };
+}
