@@ -101,7 +101,7 @@ class CapitalProblem:
 
 
 def _adds_up(bounds: Floats, total: float) -> bool:
-    return bool(abs(bounds.sum() - total) <= CANCELLATION * np.abs(bounds).sum() < np.inf)
+    return math.isfinite(summed := bounds.sum()) and bool(abs(summed - total) <= CANCELLATION * np.abs(bounds).sum())
 
 
 @dataclass(frozen=True)

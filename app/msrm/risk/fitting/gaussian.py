@@ -1,7 +1,9 @@
 """The normal distribution of a sample, with its own covariance or a shrunk one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +22,12 @@ class GaussianFit:
     mean: Floats
     root: Floats
     shrinkage: float | None
-    quality: Quality
+    judge: Callable[[], Quality]
+
+    @cached_property
+    def quality(self) -> Quality:
+        """It costs a third of the fit, and a backtest's days never ask for it."""
+        return self.judge()
 
     def model(self) -> Mixture:
         return gaussian(self.mean, self.root)
@@ -28,8 +35,12 @@ class GaussianFit:
 
 def fit_gaussian(sample: Sample) -> GaussianFit:
     """By maximum likelihood, so the covariance divides by the number of scenarios."""
-    log_likelihood = math.nan if sample.is_short else sample.log_likelihood(_log_density(sample.rank, sample.rank))
-    return GaussianFit(sample.mean, sample.basis, None, Quality(log_likelihood, _parameter_count(sample.rank)))
+
+    def judge() -> Quality:
+        found = math.nan if sample.is_short else sample.log_likelihood(_log_density(sample.rank, sample.rank))
+        return Quality(found, _parameter_count(sample.rank))
+
+    return GaussianFit(sample.mean, sample.basis, None, judge)
 
 
 def fit_shrunk_gaussian(sample: Sample) -> GaussianFit:
@@ -52,7 +63,7 @@ def fit_shrunk_gaussian(sample: Sample) -> GaussianFit:
     quality = Quality(sample.count * float(log_density), _parameter_count(len(sd)))
     full_root = np.zeros((len(sample.sd), len(sd)))
     full_root[sample.varies] = sd[:, None] * vectors * np.sqrt(shrunk)
-    return GaussianFit(sample.mean, full_root, shrinkage, quality)
+    return GaussianFit(sample.mean, full_root, shrinkage, lambda: quality)
 
 
 def _log_density(size: int, mean_square: float) -> float:

@@ -62,7 +62,7 @@ class Forecaster:
         periods = [self._summed(rows) for rows in (filtered.rows, stressed) if len(rows) >= self.overlap]
         held = np.ones(past.shape[1], bool) if held is None else held
         # A book on constant factors alone has no risk, which a fit to all of them says as well as any.
-        fitted = held | (self.family == "empirical" or constant_columns(window[:, held]).all())
+        fitted = held | (self.family == "empirical" or held.all() or constant_columns(window[:, held]).all())
         start = before.fit if before and np.array_equal(before.fitted, fitted) else None
         return Forecast(
             self, len(past), window, filtered, periods, held, fitted, *self.model_of(periods, fitted, start)

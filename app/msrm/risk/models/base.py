@@ -84,6 +84,9 @@ def combine(matrix: Floats, rows: Floats) -> Floats:
     (new, old) and (old, columns) give (new, columns).
     """
     product = matrix @ rows
-    noise = CANCELLATION * (abs(matrix) @ np.linalg.norm(rows, axis=1))
-    product[np.linalg.norm(product, axis=1) <= noise] = 0
+    product[_lengths(product) <= CANCELLATION * (abs(matrix) @ _lengths(rows))] = 0
     return product
+
+
+def _lengths(rows: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))

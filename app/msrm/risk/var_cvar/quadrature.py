@@ -30,7 +30,7 @@ def by_quadrature(model: Mixture, points: Floats) -> TailIntegrals:
     z = (points - mean) / sd
     beyond, height = special.ndtr(-z), np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     probability, density, excess = weights @ beyond, weights @ (height / sd), weights @ (sd * (height - z * beyond))
-    gap = np.max([np.abs(both[0] - both[1]) / (both[0] + TINY) for both in (probability, excess)], axis=0)
+    gap = np.maximum(*(np.abs(both[0] - both[1]) / (both[0] + TINY) for both in (probability, excess)))
     rounding = _ROUNDINGS * EPSILON * (1 - 2 * np.log(probability[0] + TINY))
     weighted = (weights[0] * mixing).T
     of_drift, of_covariance = beyond.T @ weighted, (height / sd).T @ weighted

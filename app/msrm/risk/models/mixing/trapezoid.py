@@ -14,29 +14,24 @@ from msrm.risk.types import Floats
 # The first step is the lesser of this, and this many of the law's own deviations. Either is good to about 1e-14.
 _STEP, _STEP_IN_DEVIATIONS = 0.3, 0.45
 # What lies this far below the integrand's peak, in logs, adds nothing to a double.
-DEPTH = 50.0
+_DEPTH = 50.0
 # An event this many deviations out has a Gaussian probability near the least double.
 _RAREST = 35.0
 # So far from its middle, in `log W`, a Gaussian moment is a pure power of `W` to double precision.
 _ASYMPTOTIC = 80.0
 
 
-def trapezoid(
-    law: MixingLaw, halvings: int = 0, rarest: float = 0.0, power: float = 0.0, depth: float = DEPTH
-) -> tuple[Floats, Floats]:
+def trapezoid(law: MixingLaw, halvings: int = 0, rarest: float = 0.0, power: float = 0.0) -> tuple[Floats, Floats]:
     """Nodes `w` (nodes,) and weights (2, nodes) with `E f(W) = weights @ f(w)`: the rule, and that of every other node.
 
     Their gap overstates the first rule's error. `f` may grow as `W^power`, and may come from events
     `rarest` deviations out. Where the law's tail is itself a power, the end nodes carry the geometric series beyond.
-    The rule ends where the integrand is `exp(-depth)` of its peak.
     """
-    logs, log_weights = log_trapezoid(law, halvings, rarest, power, 0.0, depth)
+    logs, log_weights = log_trapezoid(law, halvings, rarest, power, 0.0)
     return np.exp(logs), np.exp(log_weights)
 
 
-def log_trapezoid(
-    law: MixingLaw, halvings: int, rarest: float, power: float, exponent: float, depth: float = DEPTH
-) -> tuple[Floats, Floats]:
+def log_trapezoid(law: MixingLaw, halvings: int, rarest: float, power: float, exponent: float) -> tuple[Floats, Floats]:
     """The logs of the nodes and weights of `trapezoid`, for an `f` that may also grow as `exp(exponent W)`."""
     if not law.log_variance:
         return np.zeros(1), np.zeros((2, 1))
@@ -46,7 +41,7 @@ def log_trapezoid(
 
     deviation = math.sqrt(law.log_variance)
     step = min(_STEP, _STEP_IN_DEVIATIONS * deviation) / 2**halvings
-    depth += min(rarest, _RAREST) ** 2 / 2
+    depth = _DEPTH + min(rarest, _RAREST) ** 2 / 2
     distances = deviation * 1.08 ** np.arange(math.log(_ASYMPTOTIC / deviation, 1.08))
     distances = np.append(distances, _ASYMPTOTIC + 2 * math.log1p(rarest))
     below, above = (

@@ -11,7 +11,7 @@ from msrm.risk.allocation.layout import MEMBERS, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost
 from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.models.mean_variance_mixture import Mixture
-from msrm.risk.models.mixing.trapezoid import DEPTH, trapezoid
+from msrm.risk.models.mixing.trapezoid import trapezoid
 from msrm.risk.types import EPSILON, Floats, Ints
 
 # Each halving squares the error, so more than this gains nothing on an integrand that is smooth at all.
@@ -23,11 +23,7 @@ _BLOCK = 100_000
 class Quadrature(Surrogate):
     """Its two replications are the rule and the one with every other node. Their gap overstates the rule's error."""
 
-    def __init__(
-        self, problem: AllocationProblem, model: Mixture, options: AllocationOptions, depth: float = DEPTH
-    ) -> None:
-        """What a lesser `depth` leaves out of the rule is in no error, so it is for values without intervals."""
-        self._depth = depth
+    def __init__(self, problem: AllocationProblem, model: Mixture, options: AllocationOptions) -> None:
         loss, size = problem.loss, model.size
         self._problem, self._normal = problem, ConditionalNormal(model)
         self._hinges = loss.hinges and HingeMoments(loss.hinges, self._normal)
@@ -35,6 +31,11 @@ class Quadrature(Surrogate):
         self._exponentials = ExponentialMoments(loss, self._normal, self._halvings)
         self._terms = size * (size + 1) // 2 if loss.coupling else size * (loss.square > 0)
         self._terms += len(loss.hinges.weights) if loss.hinges else 0
+
+    @property
+    def steers_unrefined(self) -> bool:
+        """Without a mixing variable, everything is in closed form."""
+        return not self._normal.model.mixed_parts
 
     def expand(self, allocation: Floats, distance: float) -> QuadraticModel:
         loss = self._problem.loss
@@ -44,7 +45,7 @@ class Quadrature(Surrogate):
         log_unit = self._exponentials.add_to(estimate, allocation)
         if self._terms:
             rarest, power = self._rarest(allocation), 1.0 if loss.square else 0.5
-            nodes, weights = self._rule = trapezoid(self._normal.law, self._halvings, rarest, power, self._depth)
+            nodes, weights = self._rule = trapezoid(self._normal.law, self._halvings, rarest, power)
             if self._hinges:
                 self._hinges.add_to(estimate, allocation, nodes, weights)
             if loss.square:
@@ -69,6 +70,8 @@ class Quadrature(Surrogate):
         By Cauchy and Schwarz, a node's value is at most `r^2` and a slope `r sqrt(P(x_j > 0))`, with `r` the sum of the
         members' `sqrt(E x+^2)`. The members' own terms, summed over the rule, are less than the whole.
         """
+        if len(nodes) == 1:
+            return np.zeros(1, dtype=np.int64)
         location, drift, fixed, mixed = self._normal.entries()
         mean = location - self._allocation + np.outer(nodes, drift)
         sd, _, tail, density = normal_tail(mean, fixed + np.outer(nodes, mixed))
