@@ -1,4 +1,4 @@
-"""Maximum likelihood for a normal mean-variance mixture, by EM. The formulas are derived in docs/fitting.md.
+"""Maximum likelihood for a normal mean-variance mixture, by EM. The formulas are derived in docs/method.md.
 
 The scores of a sample are `location + W * drift + sqrt(W) * N(0, scatter)`. The E step finds the law of `W` given each
 scenario, and the M step is a regression weighted by `E 1/W`.
