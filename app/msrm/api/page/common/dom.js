@@ -41,6 +41,16 @@ export function rebuild(container, ...children) {
   if (key) [...container.querySelectorAll("[data-key]")].find((one) => one.dataset.key === key)?.focus();
 }
 
+/** A function that says whether any of its arguments is another than at its last call, and so whether to draw again. */
+export function watcher() {
+  let last = [];
+  return (...causes) => {
+    const changed = causes.some((cause, index) => cause !== last[index]);
+    last = causes;
+    return changed;
+  };
+}
+
 export function download(name, type, text) {
   const href = URL.createObjectURL(new Blob([text], { type }));
   html("a", { href, download: name }).click();

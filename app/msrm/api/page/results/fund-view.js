@@ -146,7 +146,7 @@ function table({ request, reply }, intervals) {
   const [value, ...interval] = amountColumns("Contribution", intervals, rows, total, write);
   const columns = [
     value,
-    ...interval.map((column) => (request.round_to ? { ...column, total: "" } : column)),
+    ...interval.map((column) => ({ ...column, spare: true, ...(request.round_to && { total: "" }) })),
     {
       name: "share",
       spare: true,

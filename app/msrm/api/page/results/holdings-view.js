@@ -1,6 +1,6 @@
 // Each member's holdings with their values, a page at a time. Those that were refused come first.
 
-import { button, byId, fill, hint, html, options, rebuild } from "../common/dom.js";
+import { button, byId, fill, hint, html, options, rebuild, watcher } from "../common/dom.js";
 import { counted, money, price, share, significant } from "../common/format.js";
 import { notice } from "../common/notice.js";
 import { pager } from "../common/pager.js";
@@ -18,7 +18,8 @@ const ROWS = 25;
 const HEADINGS = ["Member", "Instrument", "Terms", "Quantity", "Volatility", "Value of one", "Value"];
 
 const [search, chooser] = [byId("holdings-search"), byId("holdings-member")];
-let listed = { causes: [], rows: [], refused: new Map() };
+const hasChanged = watcher();
+let listed = [];
 let first = 0;
 
 const valuations = new SideWork(
@@ -57,7 +58,8 @@ function rowsOf({ holdings, instruments }, reply, refused) {
 }
 
 function cellsOf({ member, instrument, quantity, spec, terms, unit, value, refusal }) {
-  const reason = refusal && html("p", { class: "bad" }, refusal.origin && `${refusal.origin}: `, refusal.message);
+  const why = refusal?.message.replace(`'${instrument}' `, () => "It ");
+  const reason = refusal && html("p", { class: "bad" }, refusal.origin && `${refusal.origin}: `, why);
   return [
     html("bdi", {}, member),
     [html("bdi", {}, instrument), reason],
@@ -74,7 +76,7 @@ function cellsOf({ member, instrument, quantity, spec, terms, unit, value, refus
 function showRows() {
   const words = search.value.toLowerCase().split(/\s+/);
   const member = chooser.selectedIndex > 0 && chooser.value.toLowerCase();
-  const found = listed.rows.filter(
+  const found = listed.filter(
     (row) => (!member || row.member.toLowerCase() === member) && words.every((word) => row.words.includes(word)),
   );
   const turn = (to) => {
@@ -83,7 +85,7 @@ function showRows() {
   };
   const { shown, control } = pager("holdings", "Rows", ROWS, found.length, first, turn);
   const worth = found.length > 0 && found.every(({ value }) => value !== null);
-  const count = `${found.length < listed.rows.length ? `${significant(found.length, 12)} of ` : ""}${counted(listed.rows.length, "holding")}`;
+  const count = `${found.length < listed.length ? `${significant(found.length, 12)} of ` : ""}${counted(listed.length, "holding")}`;
   fill(byId("holdings-count"), count, worth && `, worth ${money(found.reduce((sum, { value }) => sum + value, 0))}`);
   rebuild(
     byId("holdings-rows"),
@@ -117,11 +119,10 @@ export function showHoldings() {
   const valued = valuations.latest;
   // Only a solve can find that the model lacks an instrument's factor.
   const refusal = outcome.state === "failed" && outcome.problem;
-  const causes = [portfolio, valued.reply, valued.problem, refusal];
-  if (causes.every((cause, index) => cause === listed.causes[index])) return;
+  if (!hasChanged(portfolio, valued.reply, valued.problem, refusal)) return;
   const refused = refusedOf(portfolio, [...(valued.problem?.faults ?? []), ...(refusal?.faults ?? [])]);
-  if (portfolio !== listed.causes[0]) first = 0;
-  listed = { causes, refused, rows: rowsOf(portfolio, valued.reply, refused) };
+  listed = rowsOf(portfolio, valued.reply, refused);
+  if (!valued.reply) first = 0;
   const [names, chosen] = [memberNames(draft.inputs), chooser.value];
   fill(
     chooser,

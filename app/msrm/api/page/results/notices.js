@@ -31,10 +31,12 @@ function remedy({ code, message }, control) {
   return mistyped ? "Give a number, such as 1500, 0.25 or 2e6, with no commas." : message;
 }
 
+const isOfHolding = (fault) => instrumentAt(fault) !== undefined && hasHoldings(draft.inputs);
+
 /** Marks the field, and gives the summary's line, which leads to it. */
 function place(fault) {
   const select = markInRequest(fault);
-  if (instrumentAt(fault) !== undefined && hasHoldings(draft.inputs)) {
+  if (isOfHolding(fault)) {
     const origin = originOf(draft.inputs.portfolio, instrumentAt(fault)) ?? "Holdings";
     const show = () => (byId("request").hidden ? openTab("holdings", true) : select());
     return paragraph(button(origin, show, { class: "link" }), ": ", fault.message);
@@ -53,7 +55,12 @@ function place(fault) {
 
 function placed(faults) {
   const more = faults.length - FAULTS_SHOWN;
-  return [faults.slice(0, FAULTS_SHOWN).map(place), more > 0 && paragraph(`And ${counted(more, "more fault")}.`)];
+  const list = button("Holdings lists what was refused", () => openTab("holdings", true), { class: "link" });
+  return [
+    faults.slice(0, FAULTS_SHOWN).map(place),
+    more > 0 && paragraph(`And ${counted(more, "more fault")}.`),
+    faults.some(isOfHolding) && paragraph(list, ", and can leave it out."),
+  ];
 }
 
 function failure() {

@@ -1,6 +1,6 @@
 // The view of the present question, drawn into the page.
 
-import { announce, byId, fill, rebuild } from "../common/dom.js";
+import { announce, byId, fill, rebuild, watcher } from "../common/dom.js";
 import { bufferCosts } from "../state/buffers.js";
 import { compareAt, comparison } from "../state/comparison.js";
 import { isWhole, outcome } from "../state/outcome.js";
@@ -19,7 +19,7 @@ import { showTable } from "./table.js";
  */
 export const VIEWS = { allocation: allocationView, backtest: backtestView, default_fund: fundView };
 
-let drawn = [];
+const hasChanged = watcher();
 
 export function showResults() {
   const { solved, state, answered } = outcome;
@@ -36,18 +36,19 @@ export function showResults() {
   showComparing(view.amounts);
   // Each step of a slider changes the state, but only these change the picture.
   const [tail, costs] = [comparison(), bufferCosts()];
-  const causes = [
-    solved,
-    waiting,
-    pinned(question),
-    chosenSet(),
-    tail?.reply,
-    tail?.problem,
-    costs?.reply,
-    costs?.problem,
-  ];
-  if (causes.every((cause, index) => cause === drawn[index])) return;
-  drawn = causes;
+  if (
+    !hasChanged(
+      solved,
+      waiting,
+      pinned(question),
+      chosenSet(),
+      tail?.reply,
+      tail?.problem,
+      costs?.reply,
+      costs?.problem,
+    )
+  )
+    return;
   const content = solved ? view.content(solved, waiting) : {};
   const { table, summary } = content.table ? compared(solved, view.amounts, content.table) : {};
   fill(byId("figures"), content.figures);

@@ -42,7 +42,7 @@ export const settingsOf = (kind, request, defaults = true) =>
   new Map(leaves(operation(kind).schema, request, [], defaults));
 
 export function written(value) {
-  if (value == null) return "none";
+  if (value == null || value.length === 0) return "none";
   if (typeof value === "number") return significant(value, 10);
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (isObject(value))
@@ -59,8 +59,10 @@ export function written(value) {
   return `${significant(value.length, 10)}, from ${written(value[0])} to ${written(value.at(-1))}`;
 }
 
+const axesOf = (request) => [memberNames(request), request.portfolio.factors ?? request.model.names];
+
 function movedPositions(before, after) {
-  const [members, factors] = [memberNames(after), after.portfolio.factors ?? after.model.names];
+  const [members, factors] = axesOf(after);
   return after.portfolio.positions.flatMap((row, member) =>
     row.flatMap((now, factor) => {
       const was = before.portfolio.positions[member][factor];
@@ -99,6 +101,8 @@ export function differences(kind, before, after) {
     if (name === "Portfolio holdings") return trades(was, now);
     if (isObject(was) && isObject(now)) return `${name}: other values`;
     if (written(was) !== written(now)) return `${name}: ${written(was)} → ${written(now)}`;
-    return name === "Portfolio positions" ? movedPositions(before, after) : `${name}: other values`;
+    return name === "Portfolio positions" && equal(axesOf(before), axesOf(after))
+      ? movedPositions(before, after)
+      : `${name}: other values`;
   });
 }

@@ -1,6 +1,6 @@
 // Why an amount changed since the pin: a step for each cause, for the total or for one member.
 
-import { byId, fill, hint, html, options } from "../common/dom.js";
+import { byId, fill, hint, html, options, watcher } from "../common/dom.js";
 import { besideChange, share } from "../common/format.js";
 import { notice, warning } from "../common/notice.js";
 import { dropExplanation, explanation } from "../state/explanation.js";
@@ -30,7 +30,7 @@ const WIDTH = 300;
 const NEGLIGIBLE = 1e-6;
 
 const chooser = byId("whose");
-let drawn = [];
+const hasChanged = watcher();
 
 /** A cause counts in the direction of the change, so that the parts add up to the figure before them. */
 function sentence(subject, before, steps, bound, write) {
@@ -132,8 +132,6 @@ export function showWaterfall(amounts) {
     );
   chooser.value = chosen;
   const found = explanation(chosen);
-  const causes = [found.reply, found.problem, solved, chosenSet()];
-  if (causes.every((cause, index) => cause === drawn[index])) return;
-  drawn = causes;
+  if (!hasChanged(found.reply, found.problem, solved, chosenSet())) return;
   fill(byId("waterfalls"), content(found, tried(solved)));
 }

@@ -4,7 +4,7 @@ import { counted } from "../common/format.js";
 import { listOf, set } from "../common/paths.js";
 
 // Enough to recognise what was left out.
-const NAMED = 5;
+const NAMED = 3;
 
 // The file and the row of each instrument, by the list of them. Edits of anything else keep that list.
 const origins = new WeakMap();
@@ -40,7 +40,7 @@ export function leavingOut(inputs, refused) {
   const { holdings } = inputs.portfolio;
   const kept = holdings.filter((holding) => !refused.has(holding?.instrument));
   const names = [...refused.keys()];
-  const which = `${names.slice(0, NAMED).join(", ")}${names.length > NAMED ? ", …" : ""}`;
+  const which = `${names.slice(0, NAMED).join(", ")}${names.length > NAMED ? ` and ${counted(names.length - NAMED, "other instrument")}` : ""}`;
   const message = `No figure here covers the risk of ${counted(holdings.length - kept.length, "holding")} in ${which}.`;
   return { inputs: set(inputs, ["portfolio", "holdings"], kept), note: { code: "holdings_left_out", message } };
 }

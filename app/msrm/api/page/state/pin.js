@@ -34,11 +34,8 @@ export const triedIndex = (sets) =>
     listOf(sets).findIndex((one) => one?.name === chosen),
   );
 
-/** The set of trades that is shown, with its answer. */
-export function tried({ request, reply }) {
-  const index = triedIndex(reply.what_if);
-  return reply.what_if?.[index] && { ...reply.what_if[index], trades: request.what_if[index].trades };
-}
+/** The answer to the set of trades that is shown, if there is one. */
+export const tried = ({ reply }) => reply.what_if?.[triedIndex(reply.what_if)];
 
 export const chosenSet = () => chosen;
 
