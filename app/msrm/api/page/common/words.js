@@ -41,6 +41,9 @@ export const titled = (code) => code.charAt(0).toUpperCase() + code.slice(1).rep
 export const worded = (code) =>
   WORDS.get(code) ?? (typeof code === "object" ? "Unknown" : titled(String(code ?? "unknown")));
 
+/** "a, b and c". */
+export const inWords = (items) => new Intl.ListFormat("en-GB").format(items);
+
 export const labelled = (codes) => Object.fromEntries([...codes].map((code) => [code, worded(code)]));
 
 // A longer opening of a description is a sentence, and not a name.

@@ -95,11 +95,9 @@ function tradesQuery() {
 const rowsTarget = (values) =>
   values === "covariance" ? { route: "matrix", query: {} } : { route: "scenarios", query: { values, held } };
 
-/** A join's refusal points at a file by its name. */
 function refuse({ status, faults }) {
   clearFaults(byId("fit-field"));
-  for (const { pointer, message } of faults)
-    markFault(byId("family"), /^[^/]/.test(pointer) && `${pointer}: `, status === 401 ? askForKey() : message);
+  for (const { message } of faults) markFault(byId("family"), status === 401 ? askForKey() : message);
 }
 
 const joins = new Lane("Joining the files", {

@@ -1,6 +1,7 @@
 // From files that have been read to inputs. The service joins them, and the settings that still suit are kept.
 
 import { equal, isObject, set } from "../common/paths.js";
+import { inWords } from "../common/words.js";
 import { Problem, call } from "../service/api.js";
 import { solve } from "../service/jobs.js";
 import { operation, ruleAt } from "../service/specification.js";
@@ -93,7 +94,7 @@ function settingsFor(book) {
 function listed(parts) {
   const names = Object.values(parts).flatMap((files) => files.map(({ source }) => source));
   const shown = names.length > NAMED ? [...names.slice(0, NAMED - 1), `${names.length - NAMED + 1} more`] : names;
-  return new Intl.ListFormat("en-GB").format(shown);
+  return inWords(shown);
 }
 
 /** The inputs of what `joined` gave, with their `title`, their `notes` and the `kind` of question to show. */

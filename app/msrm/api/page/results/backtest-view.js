@@ -90,7 +90,7 @@ function figures({ request, reply }) {
       titled(net.zone),
       `${net.worst_250_days} in the worst ${counted(Math.min(250, tested), day)}`,
       net.zone === "yellow" && !first
-        ? "Yellow calls for a look, and alone fails nothing: the zone judges only the worst run, and the tests all of them."
+        ? `Yellow alone fails nothing. The zone judges the worst ${day}s only, and the tests all ${significant(tested, 12)}.`
         : ZONES,
       `zone ${net.zone}`,
     ),

@@ -3,6 +3,7 @@
 import { byId, fill, hint, html, options, watcher } from "../common/dom.js";
 import { besideChange, share } from "../common/format.js";
 import { notice, warning } from "../common/notice.js";
+import { inWords } from "../common/words.js";
 import { dropExplanation, explanation } from "../state/explanation.js";
 import { outcome } from "../state/outcome.js";
 import { chosenSet, pinned, tried } from "../state/pin.js";
@@ -32,16 +33,19 @@ const NEGLIGIBLE = 1e-6;
 const chooser = byId("whose");
 const hasChanged = watcher();
 
-/** A cause counts in the direction of the change, so that the parts add up to the figure before them. */
+/** The causes that go the way of the change come first, and the others offset them. */
 function sentence(subject, before, steps, bound, write) {
   const change = steps.at(-1).to;
   const [size, sign] = [Math.abs(change), change < 0 ? -1 : 1];
   const part = before > 0 ? ` (${share(size / before, 1)})` : "";
   const moved = write(size) === write(0) ? "hardly changed" : `${sign > 0 ? "rose" : "fell"} by ${write(size)}${part}`;
-  const clauses = steps
-    .toSorted((one, other) => sign * (other.amount - one.amount))
-    .map(({ amount, words }) => `${sign * amount < 0 ? "less " : ""}${write(Math.abs(amount))} from ${words}`);
-  const why = steps.length > 1 ? `: ${clauses.join(", ")}` : `, all of it from ${steps[0].words}`;
+  const towards = (way) =>
+    steps
+      .filter(({ amount }) => way * amount > 0)
+      .sort((one, other) => way * (other.amount - one.amount))
+      .map(({ amount, words }) => `${write(Math.abs(amount))} from ${words}`);
+  const lists = [towards(sign), towards(-sign)].filter(({ length }) => length).map(inWords);
+  const why = steps.length > 1 ? `: ${lists.join(", offset by ")}` : `, all of it from ${steps[0].words}`;
   return `${subject} ${moved}${why}.${size <= bound ? " The error of the computation alone could explain that." : ""}`;
 }
 
