@@ -244,6 +244,8 @@ def test_a_valuation_gives_null_and_a_warning_for_a_bad_instrument_that_nobody_h
             "duplicate_name",
         ),
         (("portfolio", "positions"), [[1] * 6], "/portfolio/names", "size_mismatch"),
+        (("portfolio", "holdings"), None, "/portfolio/holdings", "missing_field"),
+        (("portfolio", "holdings", 0, "quantity"), 1e30, "/portfolio/holdings", "out_of_range"),
         (("model", "names"), None, "/model/names", "missing_field"),
         (("model", "values"), None, "/model/values", "sign_not_stated"),
     ],

@@ -3,7 +3,8 @@
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.models.base import Simulated
+from msrm.risk.fields import member
+from msrm.risk.models.base import HALVED, Simulated
 from msrm.risk.types import IllPosedError, Mask
 
 # Keeps the dense directions small. The first block nearly always settles the question.
@@ -27,9 +28,9 @@ def check_well_posed(problem: AllocationProblem) -> None:
             raise IllPosedError(
                 "<<loss>>",
                 "infinite_expectation",
-                f"The expected loss is infinite: member {heavy[0]} holds a factor with "
+                f"The expected loss is infinite: that of {member(int(heavy[0]))} has "
                 f"{model.moment_limit()[heavy[0]]:g} degrees of freedom, and this loss needs more than {order}. "
-                "Raise the dof" + (", or use the piecewise_linear loss." if order == 2 else "."),
+                "Raise the dof" + (", or use the piecewise_linear loss." if order == 2 else ".") + f" {HALVED}",
             )
     idle = _idle_members(problem)
     unbounded = idle & np.isinf(problem.lower)
@@ -41,7 +42,7 @@ def check_well_posed(problem: AllocationProblem) -> None:
         raise IllPosedError(
             "<<measure>>",
             "not_attained",
-            f"The infimum is not attained: the loss ignores member {np.flatnonzero(unbounded)[0]}, whose rate is 0, "
+            f"The infimum is not attained: the loss ignores {member(int(unbounded.argmax()))}, whose rate is 0, "
             "so taking capital from it always lowers the total. Give it a positive rate, or set <<lower>>.",
         )
 

@@ -13,6 +13,8 @@ from msrm.risk.types import EPSILON, Floats, Mask
 CANCELLATION = 16 * EPSILON
 # A Student with fewer degrees of freedom takes the `sd` of one with these, which is three times its scale.
 LEAST_DOF_FOR_SD = 2.25
+# For a refusal that gives a `moment_limit`.
+HALVED = "A loss has those of its heaviest factor, or half as many where a rate of exchange moves with a price."
 
 
 class Model(ABC):

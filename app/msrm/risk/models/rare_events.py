@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msrm.risk.fields import member
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import Note
 
@@ -19,8 +20,9 @@ def unseen_events(sample: Scenarios) -> tuple[Note, ...]:
         return ()
     chance = min(UNSEEN_EVENTS * sample.overlap / len(data), 1)
     message = (
-        f"Member {still.argmax()} has the same loss in every scenario, and is taken to be riskless. Other members lose "
-        f"only now and then, and a loss with a chance below {100 * chance:.2g} % may not show in {len(data):,} "
-        "scenarios. If it can lose, no interval allows for that: bring more scenarios, or add one with its weight."
+        f"The loss of {member(int(still.argmax()))} is the same in every scenario, so it is taken to be riskless. "
+        f"Other members lose only now and then, and a loss with a chance below {100 * chance:.2g} % may not show in "
+        f"{len(data):,} scenarios. If it can lose, no interval allows for that: bring more scenarios, or add one with "
+        "its weight."
     )
     return (Note("unseen_losses", message),)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from msrm.risk.models.base import CANCELLATION, Model, Simulated
+from msrm.risk.models.base import CANCELLATION, HALVED, Model, Simulated
 from msrm.risk.models.mean_variance_mixture import Mixture, gaussian
 from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.models.t_copula import TCopula
 from msrm.risk.numerics.points import Stream
 from msrm.risk.types import IllPosedError, Note
 from msrm.risk.var_cvar.historical import scenario_tail
@@ -26,14 +27,15 @@ def linear_tail(model: Model, options: TailOptions) -> Callable[[], TailRisk]:
     moments = float(np.min(model.moment_limit()))
     if moments <= 1:
         message = (
-            f"A factor that the book holds has {moments:.6g} degrees of freedom, so its mean loss is infinite and "
-            "CVaR does not exist. Give more than 1, and more than 2 for an interval that can be trusted."
+            f"The loss has {moments:.6g} degrees of freedom, so its mean is infinite and CVaR does not exist. Raise "
+            f"`dof` until it has more than 1, and more than 2 for an interval that can be trusted. {HALVED}"
         )
-        raise IllPosedError("dof" if isinstance(model, Mixture) else "margins/dof", "infinite_expectation", message)
+        subject = {Mixture: "dof", TCopula: "margins/dof"}.get(type(model), "")
+        raise IllPosedError(subject, "infinite_expectation", message)
     if isinstance(model, Mixture):
         return lambda: mixture_tail(model, options)
     message = (
-        f"A margin that the book holds has {moments:.6g} degrees of freedom, so its variance is infinite. "
+        f"The loss has {moments:.6g} degrees of freedom, so its variance is infinite. "
         "The intervals of CVaR and the contributions may be too narrow, and the values too low. VaR is not affected."
     )
     notes = (Note("heavy_tails", message),) if moments <= 2 else ()

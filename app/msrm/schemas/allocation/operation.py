@@ -58,14 +58,14 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     check_resamples(members, request.solver)
     if not members.is_slow_to_revalue:
         case = _case(request, members)
-        with pointing_at(""):
+        with pointing_at("", with_members(FIELDS, members.names)):
             capital.check(case.capital, case.method, case.options)
 
     def run() -> AllocationReply:
         case = _case(request, members)
         case = replace(case, options=replace(case.options, sensitivities=request.sensitivities))
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
-        with pointing_at(""), np.errstate(all="ignore"):
+        with pointing_at("", with_members(FIELDS, members.names)), np.errstate(all="ignore"):
             found = capital.solve(case.capital, case.method, case.options)
             base = _figures(members, found)
             tried = what_ifs(
@@ -80,7 +80,7 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
 def figures(request: AllocationRequest, members: Members, near: Capital | None = None) -> Figures:
     """Under this request's rules, whatever its own portfolio and model."""
     case = _case(request, members)
-    with pointing_at(""), np.errstate(all="ignore"):
+    with pointing_at("", with_members(FIELDS, members.names)), np.errstate(all="ignore"):
         return _figures(members, capital.solve(case.capital, case.method, replace(case.options, intervals=False), near))
 
 

@@ -44,13 +44,13 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
     check_resamples(members, request.solver)
     if not members.is_slow_to_revalue:
         problem, _ = build_problem(request, book)
-        with pointing_at("", _FIELDS):
+        with pointing_at("", with_members(_FIELDS, members.names)):
             fund.check(problem, *method_and_options(request.solver, members.model))
 
     def run() -> DefaultFundReply:
         problem, groups = build_problem(request, book)
         method, options = method_and_options(request.solver, members.model)
-        with pointing_at("", _FIELDS), np.errstate(all="ignore"):
+        with pointing_at("", with_members(_FIELDS, members.names)), np.errstate(all="ignore"):
             found = fund.solve(problem, method, options)
             base = _figures(request, members, found)
             tried = what_ifs(
@@ -86,7 +86,7 @@ def figures(request: DefaultFundRequest, members: Members) -> Figures:
 def _solved(request: DefaultFundRequest, book: FundBook, near: fund.Fund | None) -> Figures:
     problem, _ = build_problem(request, book)
     method, options = method_and_options(request.solver, problem.model)
-    with pointing_at("", _FIELDS), np.errstate(all="ignore"):
+    with pointing_at("", with_members(_FIELDS, book.members.names)), np.errstate(all="ignore"):
         return _figures(request, book.members, fund.solve(problem, method, replace(options, intervals=False), near))
 
 

@@ -191,6 +191,9 @@ def _positions(
                 f"{pointer}/holdings", "too_small", "The portfolio has no members. Give `holdings` or `names`."
             )
         return [], np.zeros((len(members), 0))
+    if portfolio.instruments:
+        message = "There are `instruments`, and nobody holds any. Add `holdings`, which may be empty, or drop them."
+        raise refusal(f"{pointer}/holdings", "missing_field", message)
     # The model describes the members themselves.
     return portfolio.names or entries, np.eye(size if members in ([], entries) else len(members))
 

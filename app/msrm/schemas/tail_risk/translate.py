@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from msrm import __version__
+from msrm.risk.fields import with_members
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.types import Note
 from msrm.risk.var_cvar.result import CONTRIBUTIONS, EstimateVector, TailOptions, TailRisk
 from msrm.schemas.common.base import Estimate, NamedEstimate, caveats, finite
+from msrm.schemas.common.fields import FIELDS
 from msrm.schemas.tail_risk.reply import TailDiagnostics, TailRiskReply, TailSensitivities
 
 
@@ -55,7 +57,7 @@ def answer(plan: Plan, options: TailOptions) -> TailRiskReply:
             seconds=time.perf_counter() - start,
             version=__version__,
         ),
-        warnings=caveats([*plan.notes, *result.notes]),
+        warnings=caveats([*plan.notes, *result.notes], with_members(FIELDS, plan.positions)),
     )
 
 

@@ -13,6 +13,7 @@ import scipy
 from msrm.risk.allocation.box import distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
 from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, SampleOptimum, SampleProblem, optimal_set_width
+from msrm.risk.fields import member
 from msrm.risk.losses.base import Exponentials, Term
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.types import EPSILON, Floats, IllPosedError
@@ -89,7 +90,8 @@ class _ExponentialMoments:
             raise IllPosedError(
                 "<<upper>>",
                 "infeasible",
-                f"The problem is infeasible: at its upper bound, member {logs.argmax()} has an expected loss of "
+                f"The problem is infeasible: at its upper bound, {member(int(logs.argmax()))} has "
+                f"an expected loss of "
                 f"exp({logs.max():.4g}), which no capital can offset. Raise <<upper>> or <<scale>>.",
             )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from msrm.risk.allocation.layout import MEMBERS, TOTAL
 from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.fields import member
 from msrm.risk.models.base import Simulated
 from msrm.risk.types import Floats, Note
 
@@ -39,7 +40,7 @@ def heavy_scenarios(problem: AllocationProblem, variance_ess: Floats, count: flo
     if problem.total is None and total < needed * _TOTAL_ESS:
         figure, carried, harmed = "the total", total, "the capital"
     elif members.min() < needed * _MEMBER_ESS:
-        figure, carried, harmed = f"member {members.argmin()}", members.min(), "the capital"
+        figure, carried, harmed = member(int(members.argmin())), members.min(), "the capital"
     elif total < needed * _MEMBER_ESS:
         # At a given total this entry sets no capital, and rests on the few shortfalls even of normal data.
         figure, carried, harmed = "the expected loss", total, "the implied threshold"
@@ -62,7 +63,7 @@ def heavy_tails(problem: AllocationProblem, model: Simulated, draws: int) -> tup
     fourier = "Raise <<scale>>, or use the fourier_rqmc method, which has no such limit."
     if limits.min() <= 2 * order:
         cause = (
-            f"Member {limits.argmin()} holds a factor with {limits.min():g} degrees of freedom, and with at most "
+            f"The loss of {member(int(limits.argmin()))} has {limits.min():g} degrees of freedom, and with at most "
             f"{2 * order} this loss has no finite variance."
         )
         remedy = "Raise the margins' dof" + (", or use the piecewise_linear loss." if order == 2 else ".")
