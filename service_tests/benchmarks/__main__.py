@@ -1,6 +1,7 @@
 """Runs benchmarks and writes what they print into docs/validation.md: python -m service_tests.benchmarks [NAME ...]
 
 A benchmark prints Markdown. Its docstring's first paragraph is its section's lead, and the rest is its method.
+One that prints nothing, as when its data are not here, keeps its section.
 """
 
 import ast
@@ -34,6 +35,8 @@ def measured(name):
         printed = [print(line, end="", flush=True) or line for line in process.stdout]
     if process.returncode:
         sys.exit(f"The benchmark {name} failed, and its figures are left as they were.")
+    if not printed:
+        return None
     return f"{method}\n\n{''.join(printed).strip()}\n\n`make bench BENCHMARKS={name}`, on {machine()}.\n"
 
 
@@ -47,5 +50,5 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(names()):
         sys.exit(f"There is no benchmark {', '.join(sorted(unknown))}. Choose from {', '.join(names())}.")
     for name in sys.argv[1:] or names():
-        section = measured(name)
-        PAGE.write_text(with_section(PAGE.read_text("utf-8"), name, section), "utf-8")
+        if section := measured(name):
+            PAGE.write_text(with_section(PAGE.read_text("utf-8"), name, section), "utf-8")

@@ -1,4 +1,8 @@
-"""How often the 95 % `data_ci` holds the truth, on simulated histories of 500 rows. An argument sets their number."""
+"""How often the 95 % `data_ci` of an allocation holds the truth.
+
+Each simulated history has 500 rows and 3 members, and is solved under `qpc` with 30 resamples. The clustered ones are a
+GARCH(1, 1) with the weights 0.08 and 0.9, and their truth is that of tomorrow, or of an average day.
+"""
 
 import sys
 
@@ -12,14 +16,14 @@ LOSS = {"type": "qpc", "alpha": 1, "scale": 5e3}
 COVARIANCE, ZERO = VOLATILITY**2 * CORRELATION, np.zeros(len(CORRELATION))
 # The true law, and the fields of the history model.
 STUDIES = [
-    ("gaussian", {"family": "gaussian"}),
-    ("nig", {"family": "nig"}),
-    ("clustered, tomorrow", {"family": "gaussian", "volatility": {}}),
-    ("clustered, tomorrow", {"family": "gaussian"}),
-    ("nig", {"family": "empirical"}),
-    ("clustered, long run", {"family": "empirical"}),
-    ("nig", {"family": "empirical", "horizon": 5}),
-    ("gaussian", {"family": "empirical"}),
+    ("Gaussian", {"family": "gaussian"}),
+    ("NIG", {"family": "nig"}),
+    ("Gaussian", {"family": "empirical"}),
+    ("NIG", {"family": "empirical"}),
+    ("NIG", {"family": "empirical", "horizon": 5}),
+    ("Clustered, tomorrow", {"family": "gaussian", "volatility": {}}),
+    ("Clustered, tomorrow", {"family": "gaussian"}),
+    ("Clustered, an average day", {"family": "empirical"}),
 ]
 
 
@@ -40,7 +44,7 @@ def histories(law, horizon, count):
     if law == "nig":
         steep = NIG_SHAPE**0.5
         model = {"type": "nig", "alpha": steep, "beta": ZERO, "delta": horizon * steep, "mu": ZERO, "gamma": COVARIANCE}
-    if law == "clustered, long run":
+    if law == "clustered, an average day":
         law, model = "clustered", {"type": "scenarios", "data": returns(400_000, "clustered", seed=count)}
     truth = allocation(model)
     for seed in range(count):
@@ -49,20 +53,26 @@ def histories(law, horizon, count):
 
 def study(law, fields, count):
     held, widths = [], []
-    for seed, (data, truth) in enumerate(histories(law, fields.get("horizon", 1), count)):
+    for seed, (data, truth) in enumerate(histories(law.lower(), fields.get("horizon", 1), count)):
         reply = msrm.allocate(book(data, **fields), loss=LOSS, solver={"resamples": RESAMPLES, "seed": seed})
         low, high = np.array([each.data_ci or (-np.inf, np.inf) for each in (reply.total, *reply.allocations)]).T
         held.append((low <= truth) & (truth <= high))
         widths.append((high[0] - low[0]) / 2 / truth[0])
     share = np.mean(held, axis=0)
-    return f"{share[0]:.1%} | {share[1:].mean():.1%} | {np.median(widths):.0%} | {np.isinf(widths).sum()}"
+    cells = f"{share[0]:.0%} | {share[1:].mean():.0%} | {np.median(widths):.0%} | {np.isinf(widths).sum()}"
+    return cells.replace("%", " %")
 
 
-def main(count=200):
-    print(f"{count} histories, {RESAMPLES} resamples each.")
+def main(count=100):
+    error = 100 * (0.95 * 0.05 / count) ** 0.5
+    print(f"Of {count} histories, so a share near 95 % has a standard error of {error:.1f} points.\n")
     print("| truth | model | total covered | members covered | median half-width of the total | unbounded |")
+    print("| --- " * 6 + "|")
     for law, fields in STUDIES:
-        print(f"| {law} | {fields} | {study(law, fields, count)} |", flush=True)
+        model = (
+            f"`{fields['family']}`" + ", filtered" * ("volatility" in fields) + ", over 5 days" * ("horizon" in fields)
+        )
+        print(f"| {law} | {model} | {study(law, fields, count)} |")
 
 
 if __name__ == "__main__":

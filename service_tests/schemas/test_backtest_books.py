@@ -105,6 +105,17 @@ def test_no_day_sees_a_later_row_or_a_later_portfolio(family, horizon):
         assert [each[:2] for each in after.allocations[:day]] == before.allocations[:day]
 
 
+@pytest.mark.parametrize(("empty", "tested"), [([1], 5), ([0, 1], 0)])
+def test_days_on_which_nothing_is_held_test_nothing(empty, tested):
+    portfolios = dated({100: ["A", "B"], 105: ["A", "B"]})
+    for place in empty:
+        portfolios[place]["portfolio"]["positions"] *= 0
+    asked = SIZED | {"measure": {"total": {"level": 0.9, "of": "gross"}}, "compare": True}
+    reply = msrm.backtest(portfolios=portfolios, model=history(112), level=0.9, allocation=asked)
+    assert [each.days for each in (reply.net, *reply.members, reply.allocation.total)] == [tested] * 4
+    assert (reply.days, reply.failures, "nothing is tested" in reply.verdict) == (12, [], not tested)
+
+
 def test_a_portfolio_that_no_day_uses_changes_nothing():
     (used,), unused = dated({99: ["A", "B"]}), {"names": ["Z"], "positions": [[1.0]]}
     portfolios = [{"from": "1999-01-01", "portfolio": unused}, used, {"from": "2099-01-01", "portfolio": unused}]

@@ -48,7 +48,7 @@ class CapitalSeries:
     def __init__(self, days: int, members: int, compare: bool) -> None:
         self.capital, self.loss = np.full((days, members + 1), np.nan), np.full(days, np.nan)
         self.breached, self.gross_breached = np.zeros((days, members + 1), bool), np.zeros(days, bool)
-        self.expected = np.zeros(members + 1)
+        self.chances = np.zeros((days, members + 1))
         self.judge: TotalRule | None = None
         self.losses = np.zeros((days, members * compare))
         self.shares = np.full((len(RULES), days, members * compare), np.nan)
@@ -60,7 +60,7 @@ class CapitalSeries:
         self.capital[day, columns] = held.capital
         self.breached[day, columns] = np.append(outcome.surely, surely) > held.capital
         self.gross_breached[day] = np.maximum(outcome.surely, 0).sum() > total
-        self.expected[columns] += held.chances
+        self.chances[day, columns] = held.chances
         if held.rivals is not None:
             self.losses[day, outcome.places], self.shares[:, day] = outcome.losses, 0
             self.shares[:, day, outcome.places] = np.vstack([held.capital[:-1] / total, held.rivals])

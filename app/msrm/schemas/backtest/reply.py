@@ -89,6 +89,7 @@ class CapitalBreaches(_Capital):
     count: int | None = None
     """Of the `largest` losses."""
     days: int | None = None
+    """Those that have an allocation, and some risk."""
     worst_250_days: int | None = None
     zone: Zone | None = None
     binomial_p_value: float | None = None

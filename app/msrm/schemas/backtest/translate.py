@@ -134,12 +134,13 @@ def _allocation(series: CapitalSeries, at_risk: Mask, names: list[str]) -> Alloc
         MemberCapitalBreaches(
             name=name,
             breaches=int(series.breached[:, place].sum()),
-            expected=series.expected[place],
+            expected=series.chances[:, place].sum(),
             **_swings(np.where(at_risk[:, place], series.capital[:, place], np.nan), spans),
         )
         for place, name in enumerate(names)
     ]
-    tests = _coverage(series.breached[solved, -1], series.expected[-1] / solved.sum())
+    tested = solved & (at_risk.any(axis=1) | series.breached[:, -1])
+    tests = _coverage(series.breached[tested, -1], series.chances[tested, -1].sum() / max(tested.sum(), 1))
     count = min(judge.count, len(names)) if judge.of == "largest" else None
     return AllocationBreaches(
         days=int(solved.sum()),

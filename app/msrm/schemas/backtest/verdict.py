@@ -47,7 +47,9 @@ def verdict(
 ) -> str:
     """`failed` days lack their forecast or their allocation. `warned` has the codes of the reply's warnings."""
     var = f"{100 * level:g} % VaR"
-    sentences = [*_about_the_sum(net, var), *_about_the_members(members, var, alone=not net.days)]
+    sentences = ["The book has no risk on any day, so nothing is tested."]
+    if net.days or any(member.days for member in members):
+        sentences = [*_about_the_sum(net, var), *_about_the_members(members, var, alone=not net.days)]
     if allocation:
         sentences += [*_about_the_total(allocation.total), *_about_the_splits(allocation.splits or [])]
     sentences += [words for code, words in _RESERVATIONS.items() if code in warned]
@@ -111,11 +113,13 @@ def _about_the_members(members: list[MemberVarBreaches], var: str, alone: bool) 
 
 
 def _about_the_total(total: CapitalBreaches) -> Iterator[str]:
+    if not total.days:
+        return
     yield (
         f"The total capital {_outcome(total)}: the {judged_loss(total)} was above it on {total.breaches:,} of "
         f"{total.days:,} days, where {total.expected:,.1f} are expected."
     )
-    yield from _reasons(total, total.days or 0)
+    yield from _reasons(total, total.days)
 
 
 def _about_the_splits(splits: list[ComparedSplit]) -> Iterator[str]:
