@@ -9,9 +9,18 @@ CODES = frozenset(
     "AED ARS AUD BGN BRL CAD CHF CLP CNH CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW KWD MAD MXN "  # noqa: SIM905
     "MYR NGN NOK NZD PEN PHP PKR PLN QAR RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR".split()
 )
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP"}
+_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "RMB": "CNY"}
 # Hundredths, in which London, Johannesburg, Tel Aviv and Chicago quote. Case is all that tells GBp from GBP.
-_MINOR = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USd": "USD", "USX": "USD"}
+_MINOR = {
+    "GBp": "GBP",
+    "GBX": "GBP",
+    "PENCE": "GBP",
+    "ZAc": "ZAR",
+    "ZAC": "ZAR",
+    "ILA": "ILS",
+    "USd": "USD",
+    "USX": "USD",
+}
 _PAIR = re.compile(r"(?<![A-Z])([A-Z]{3})(?:( PER )|[-/._ ]?)([A-Z]{3})(?![A-Z])")
 _NOT_A_RATE = re.compile(r"VOL|IV\b|\d+ ?[DWMY]\b")
 

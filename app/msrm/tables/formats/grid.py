@@ -51,7 +51,8 @@ class Grid:
 def as_cell(value: object) -> Cell:
     """A value of a file that has types."""
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
-        return float(value)
+        # An account's number may have more digits than a float shows.
+        return str(value) if isinstance(value, int) and abs(value) >= 1e15 else float(value)
     if isinstance(value, date):
         return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
     text = value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)

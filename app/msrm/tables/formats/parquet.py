@@ -6,6 +6,7 @@ from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, Cell, Grid, Row, as_cell, require_at_most
 
 PARQUET = b"PAR1"
+_UNNAMED = "__index_level_"
 
 
 def read_parquet(body: bytes) -> Grid:
@@ -26,10 +27,21 @@ def read_parquet(body: bytes) -> Grid:
         # As dictionaries, so that a long text which every row repeats is unpacked once.
         table = ParquetFile(pyarrow.BufferReader(body), read_dictionary=schema.names).read(use_threads=False)
         # pandas stores its index last, and under a name of its own if it had none.
-        index = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(name, str)]
+        pandas = schema.pandas_metadata or {}
+        index = [name for name in pandas.get("index_columns", ()) if isinstance(name, str)]
+        if any(str(each.get("numpy_type")).startswith("period") for each in pandas.get("columns", ())):
+            message = "The file holds pandas's periods, which are stored as bare counts. Save them by to_timestamp()."
+            raise FileError("", "unsupported_file", message)
         order = sorted(range(len(schema)), key=lambda at: schema.names[at] not in index)
+        # Beside dates or names, unnamed numbers are those that the rows had before a filter or a sort.
+        if not all(pyarrow.types.is_integer(each) or pyarrow.types.is_floating(each) for each in schema.types):
+            order = [
+                at
+                for at in order
+                if not (schema.names[at].startswith(_UNNAMED) and pyarrow.types.is_integer(schema.types[at]))
+            ]
         columns = [[cell for chunk in table.column(at).chunks for cell in _cells(chunk)] for at in order]
-        names = [as_cell("" if schema.names[at].startswith("__index_level_") else schema.names[at]) for at in order]
+        names = [as_cell("" if schema.names[at].startswith(_UNNAMED) else schema.names[at]) for at in order]
     except FileError:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError, TypeError, AttributeError) as error:

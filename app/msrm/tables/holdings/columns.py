@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from msrm.tables.cells.contracts import MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol
-from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, TICKER, Heading
+from msrm.tables.cells.contracts import EXPIRY, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol
+from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, REMARK, TICKER, Heading
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import FileError, each_of
@@ -14,14 +14,17 @@ from msrm.tables.structure.currencies import currency_columns
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table, combined
 
-_VOLATILITY = r"(implied ?)?(volatility|volatilitat|volatilite|vola)|impl(ied)? ?vol|ivol|iv|sigma|vol"
+_VOLATILITY = (
+    r"(mid )?((impl(ied|izite)? ?)?(volatility|volatilitat?|volatilite|volatilidad|vola|vol)( implicit[ae])?|ivol|iv)"
+    r"|sigma"
+)
 # In order: an earlier role takes a heading that two could.
 _HEADINGS = {
     "underlying": Heading(r"(underlying|underlier|udl|root)( ?(symbol|ticker|name|asset|code))?|basiswert|sous jacent"),
     "volatility_factor": Heading(rf"({_VOLATILITY}) ?(factor|index|proxy|driver)"),
     "volatility": Heading(rf"({_VOLATILITY})( (in )?(pct|percent|per cent))?"),
     "strike": STRIKE,
-    "expiry": Heading(r"(contract )?(exp|expiry|expiration|expires|maturity)( ?(date|dt|day))?|verfall\w*|echeance"),
+    "expiry": EXPIRY,
     "multiplier": MULTIPLIER,
     "premium": Heading(r"(option )?(premium|pramie|prime)|option ?price|mid( ?price)?|mark"),
     "bid": Heading(r"bid( ?price)?"),
@@ -33,15 +36,20 @@ _HEADINGS = {
     "on": Heading(r"on|underlying type"),
 }
 _TYPE = Heading(
-    r"((option|instrument|security|sec|asset|contract|product) ?)?(type|kind|class|category|typ)"
+    r"((option|instrument|security|sec|asset|contract|product) ?)?(type|kind|class|category|typ|art|tipo)"
     rf"|{PUT_OR_CALL.pattern}"
 )
 _PLAIN_TYPE = Heading(r"calls?|puts?|futures?|options?")
 _SYMBOL = Heading(r"(contract|option|occ|osi|local) ?(symbol|ticker|code)|occ|osi|option")
 _LONG, _SHORT = (Heading(rf"(gross )?{side}s?( ?(qty|quantity|position|lots))?") for side in ("long", "short"))
 _LIKE_A_MEMBER = Heading(r".*(account|acct|member|portfolio) ?(id|name|no|code|alias)?")
-# What would change a holding's risk, and is not read.
-_UNREAD = Heading(r"(.* )?(beta|barrier|ratio|leverage|proxy)( .*)?")
+_CLEARS = Heading(r".*(member|participant).*")
+_OF_THE_ACCOUNT = Heading(r".*(base|account|report|portfolio|fund|settle).*")
+# What describes a holding or follows from its terms, and so cannot change them.
+_HARMLESS = Heading(
+    r".*(value|cost|basis|gain|pnl|p l|change|weight|delta|gamma|vega|theta|exchange|industry|description|name).*"
+    r"|mv|(underlying|spot) (price|px|level)"
+)
 _AMOUNT = Heading(r"amount|size|nominal|net")
 # The roles that an option of the import can give to a column.
 NAMED = ("symbol", "underlying", "type", "strike", "expiry", "quantity", "multiplier", "volatility", "premium")
@@ -72,9 +80,15 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
 
     for role, family in _HEADINGS.items():
         take(role, [c for c in free() if c.name in family and not _is_other(role, c)], only=role in NAMED)
-    take("currency", [c for c in currency_columns(table) if c in free() and c.name not in FACTOR])
-    take("quantity", [column for column in free() if is_count(column)], only=True)
-    take("quantity", [column for column in free() if column.name in _AMOUNT], only=True)
+    currencies = [c for c in currency_columns(table) if c in free() and c.name not in FACTOR]
+    take("currency", sorted(currencies, key=lambda column: column.name in _OF_THE_ACCOUNT))
+    take("quantity", [column for column in free() if is_count(column) and not having([column], "side")], only=True)
+    if "quantity" not in terms and (amounts := [column for column in free() if column.name in _AMOUNT]):
+        take("quantity", amounts, only=True)
+        message = (
+            f"{amounts[0].name!r} was read as a count of shares or contracts. If it is money, these are positions."
+        )
+        table.reading.note("columns_assumed", message)
     if "quantity" not in terms and (shorts := [column for column in free() if column.name in _SHORT]):
         take("quantity", [column for column in free() if column.name in _LONG])
         take("short", shorts)
@@ -93,10 +107,14 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
     if "quantity" not in terms:
         raise _which("quantity", [column for column in free() if column.kind == "number"])
     if not members and not options.account:
-        members = [column for column in free() if column.name in MEMBER][:1]
+        members = sorted((c for c in free() if c.name in MEMBER), key=lambda c: c.name not in _CLEARS)[:1]
         members = members or [c for c in having(free(), "text", "id") if c.name in _LIKE_A_MEMBER][:1]
-    if unread := [column.name for column in free() if column.name in _UNREAD]:
-        table.reading.note("columns_skipped", f"{listing(unread)} is no term that a file can give, and was not used.")
+    if unread := [c.name or table.where(c) for c in free() if c not in types and not _is_harmless(c)]:
+        message = (
+            f"These columns were not used: {listing(unread)}. If one gives the member or a term of the contract, name "
+            "it, as by type=COLUMN or strike=COLUMN. If one marks short holdings, sign the quantities."
+        )
+        table.reading.note("columns_skipped", message)
     table.use("member", *members)
     table.use("term", *types, *terms.values())
     table.use("factor", *map(terms.get, ("symbol", "underlying", "volatility_factor")))
@@ -112,6 +130,12 @@ def holds_derivatives(table: Table) -> bool:
         or (column.kind == "text" and (_says_types(column) or any(map(option_symbol, set(column.cells)))))
         for column in table.columns
     )
+
+
+def _is_harmless(column: Column) -> bool:
+    """A date or a side is read later."""
+    known = having([column], "date", "side", "id", "factor", "price", "volume")
+    return bool(known) or any(column.name in family for family in (_HARMLESS, REMARK, NAME))
 
 
 def _is_other(role: str, column: Column) -> bool:

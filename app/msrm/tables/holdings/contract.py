@@ -1,15 +1,15 @@
 """What one row of a file of holdings is a holding of."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from typing import NamedTuple
 
 from msrm.tables.cells.contracts import OptionSymbol, names_a_day, option_symbol, type_words
 from msrm.tables.cells.currencies import CODES, currency
-from msrm.tables.cells.labels import Heading, label
+from msrm.tables.cells.labels import Heading, fold, label
 from msrm.tables.cells.numbers import is_blank, is_missing
 from msrm.tables.errors import FileError
 from msrm.tables.formats.grid import Cell
@@ -64,7 +64,7 @@ class HoldingRow:
     def contract(self) -> Contract:
         """A row that is no derivative is an asset."""
         symbol, underlying = self._name("symbol"), self._name("underlying")
-        coded = _symbol(symbol) or _symbol(underlying) or _symbol(self._name("description"))
+        coded = option_symbol(symbol) or option_symbol(underlying) or option_symbol(self._name("description"))
         words = frozenset[str]().union(*(type_words(column.cells[self.row]) for column in self.columns.types))
         code, unit = currency(self._cell("currency"))
         if "other" in words:
@@ -76,7 +76,9 @@ class HoldingRow:
             raise self._fault("missing_cell", "names no underlying. Fill it in")
         if coded or words & {"call", "put", "option"} or self._number("strike"):
             return self._option(symbol, underlying, coded, words, code, unit)
-        factor, multiplier = underlying or symbol, self._multiplier()
+        # Exports write 0 for a term that a share does not have.
+        factor = underlying or symbol
+        multiplier = self._multiplier() if "future" in words or self._cell("multiplier") not in ("0", 0) else None
         if "future" in words:
             cell = self._cell("expiry")
             expiry = self.terms.expiries.get(cell) if names_a_day(cell) else None
@@ -85,13 +87,14 @@ class HoldingRow:
             if multiplier is None:
                 self.assumed("multiplier")
             return Contract(name, "future", factor, code, (multiplier or 1) * unit, price)
-        typed = any(column.cells[self.row] for column in self.columns.types)
+        typed = not all(is_missing(column.cells[self.row]) for column in self.columns.types)
         like_cash = factor == code or "cash" in type_words(factor) or ("cash" in words and factor in CODES)
         # CASH and USD are tickers too.
         if like_cash and ("cash" in words or (not typed and self._number("price") in (None, 1))):
-            code = factor if factor in CODES else code
+            code = next((word for word in re.findall(r"\w+", factor) if word in CODES), code)
             return Contract(f"{code} cash".strip(), "asset", None, code, multiplier or 1)
-        if self.terms.expiries.get(self._cell("expiry")) and not typed:
+        derived = self.terms.expiries.get(self._cell("expiry")) or (symbol and fold(symbol) != fold(factor))
+        if (typed or derived) and not words:
             self.assumed("type")
         if "bond" in words and multiplier is None:
             self.assumed("bond")
@@ -105,7 +108,8 @@ class HoldingRow:
         if coded:
             if len(kinds) > 1 or (strike and not math.isclose(strike, coded.strike, abs_tol=1e-3)):
                 raise self._fault("names_differ", "has a strike or a type that is not its symbol's. Correct one")
-            strike, expiry = coded.strike, expiry or coded.expiry
+            strike = coded.strike
+            expiry = expiry or (self.terms.expiries.get(coded.expiry) if names_a_day(coded.expiry) else None)
         lacking = [
             what
             for what, known in (("call or put", len(kinds) == 1), ("strike", strike is not None), ("expiry", expiry))
@@ -118,7 +122,7 @@ class HoldingRow:
         (kind,), multiplier = kinds, self._multiplier()
         if multiplier is None and not coded:
             self.assumed("multiplier")
-        factor = coded.root if coded and (not underlying or _symbol(underlying)) else underlying or symbol
+        factor = coded.root if coded and (not underlying or option_symbol(underlying)) else underlying or symbol
         spelled = f"{factor} {expiry} {strike:.15g} {kind}"
         name = next((text for text in (symbol, underlying) if text and text != factor), spelled)
         volatility = self._number("volatility")
@@ -147,7 +151,7 @@ class HoldingRow:
         if premium := self._number("premium"):
             return abs(premium)
         bid, ask = self._number("bid"), self._number("ask")
-        return (bid + ask) / 2 if bid is not None and ask else self._number("price") or None
+        return (bid + ask) / 2 if bid is not None and ask else abs(self._number("price") or 0) or None
 
     def _multiplier(self) -> float | None:
         if label(self._cell("multiplier")).upper() == "REGULAR":
@@ -192,6 +196,3 @@ class HoldingRow:
         return FileError(
             "", code, f"{self.table.place(self.row, column)} is {label(column.cells[self.row])!r}. {remedy}."
         )
-
-
-_symbol = lru_cache(maxsize=1024)(option_symbol)

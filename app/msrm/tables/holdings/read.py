@@ -9,14 +9,16 @@ import numpy as np
 
 from msrm.risk.types import Floats
 from msrm.tables.cells.currencies import CODES, currency
-from msrm.tables.cells.labels import fold, group, renamed
+from msrm.tables.cells.labels import fold, group, label, renamed
 from msrm.tables.cells.numbers import is_blank, is_dash
+from msrm.tables.cells.sides import sign_of
 from msrm.tables.errors import FileError, FileErrors, choice
 from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.holdings.columns import HoldingColumns, holding_columns
 from msrm.tables.holdings.contract import NORMAL, Contract, HoldingRow
 from msrm.tables.holdings.terms import Terms, read_terms
 from msrm.tables.positions.rows import BookTable, names_in, one_member, signed, wrong_side
+from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table
@@ -24,7 +26,10 @@ from msrm.tables.structure.totals import long_total_rows
 
 _ASSUMED = {
     "multiplier": "These futures or options state no multiplier, and were given 1. If that is wrong, add a column",
-    "type": "These have an expiry and no type, and were read as assets. If they are futures, add a column that says so",
+    "type": (
+        "These may be derivatives, but have no type that is known here, and were read as so much of their underlying. "
+        "If that is wrong, give them the type Call, Put or Future"
+    ),
     "bond": "These bonds were read as so many times their price. If that is per 100 of face, give a multiplier of 0.01",
     "volatility_fixed": (
         "These options' volatilities follow no factor and so never move, which understates a seller's risk. Set "
@@ -94,6 +99,8 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     rows = sorted(set(rows) - subtotal_rows(table, rows, [member, names], quantities, options.totals))
     held = _spelled_alike([contracts[row] for row in rows], table, options.rename)
     report = _reporting_currency(table, held, [table.rows[row] for row in rows], defaults, assumed)
+    if "price" in columns.terms and "currency" not in columns.terms:
+        note_currencies(table, columns.terms["price"], rows, ", or add a column of currencies")
     if options.trades:
         assumed.pop("currency", None)
     for kind, lines in assumed.items():
@@ -136,9 +143,14 @@ def _quantities(
         elif math.isnan(quantities[row]) and not is_dash(column.cells[row]):
             faults[row] = FileError("", "missing_cell", f"{table.place(row, column)} has no value. Fill it in.")
     rows = [row for row in rows if row not in faults and not math.isnan(quantities[row])]
-    for side in [c for c in having(table.columns, "side") if rows and not table.is_used(c)]:
-        quantities[rows], wrong = signed(table, side, rows, quantities[rows])
-        faults |= {rows[at]: wrong_side(table, side, rows[at]) for at in np.flatnonzero(wrong).tolist()}
+    sides = {column: rows for column in having(table.columns, "side") if not table.is_used(column)}
+    for column in columns.types:  # Such as Short put. A lone S is a share.
+        sided = {cell for cell in set(column.cells) if len(label(cell)) > 1 and sign_of(cell)}
+        sides[column] = [row for row in rows if column.cells[row] in sided]
+    for side, own in sides.items():
+        if own:
+            quantities[own], wrong = signed(table, side, own, quantities[own])
+            faults |= {own[at]: wrong_side(table, side, own[at]) for at in np.flatnonzero(wrong).tolist()}
     return terms, quantities, rows, faults
 
 

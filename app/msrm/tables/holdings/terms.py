@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.contracts import option_symbol
 from msrm.tables.cells.dates import ORDERS, DateOrder
 from msrm.tables.cells.labels import label
 from msrm.tables.cells.numbers import is_missing
@@ -61,7 +62,7 @@ def read_terms(
             numbers[role] = np.where(bare, numbers[role] / 100, numbers[role])
     if "volatility" not in roles:
         table.reading.note_unused("no column gives volatilities", percent=percent)
-    expiries = _expiries(table, columns["expiry"], order) if "expiry" in columns else {}
+    expiries = _expiries(table, columns, order)
     nothing = [np.nan] * len(table.rows)
     return Terms({role: numbers[role].tolist() if role in roles else nothing for role in _NUMBERS}, expiries, faults)
 
@@ -70,7 +71,7 @@ def _in_per_cent(table: Table, column: Column, bare: Floats, role: str, said: bo
     if said is not None or not bare.any():
         return bool(said)
     typical = float(np.median(np.abs(bare[bare != 0])))
-    if typical > _PER_CENT[role] or ("%" in column.heading and role != "volatility"):
+    if typical > _PER_CENT[role] or ("%" in column.heading and (role != "volatility" or typical > 1)):
         remedy = "If not, set percent=false." if role == "volatility" else "If not, write them with a % sign."
         message = f"A typical {column.name!r} is {typical:g}, so they were read as per cent. {remedy}"
         table.reading.note("percent_assumed", message)
@@ -86,18 +87,24 @@ def _unlike(table: Table, row: int, column: Column) -> FileError:
     return FileError("percent", "ambiguous_number", message, [choice("All are in per cent", percent="true")])
 
 
-def _expiries(table: Table, column: Column, order: DateOrder | None) -> dict[Cell, date | None]:
+def _expiries(table: Table, columns: dict[str, Column], order: DateOrder | None) -> dict[Cell, date | None]:
     """By the reading of day and month that suits most cells. Expiries are in no order that could settle a tie."""
-    cells = [cell for cell in dict.fromkeys(column.cells) if not is_missing(cell)]
+    stated = columns["expiry"].cells if "expiry" in columns else [""] * len(table.rows)
+    symbols = [columns[role] for role in ("symbol", "underlying", "description") if role in columns]
+    places = {cell: (row, columns["expiry"]) for row, cell in enumerate(stated) if cell != "" and not is_missing(cell)}
+    for column in symbols:
+        rows = {cell: row for row, cell in enumerate(column.cells) if stated[row] not in places}
+        places |= {found.expiry: (row, column) for cell, row in rows.items() if (found := option_symbol(cell))}
+    cells = list(places)
     readings = {each: read_dates(cells, each) for each in ([order] if order else ORDERS)}
     fewest = min(days.count(None) for days in readings.values())
     best = [each for each, days in readings.items() if days.count(None) == fewest]
     best = [each for each in best if each != "ymd"] or best
     for cell, *days in zip(cells, *(readings[each] for each in best), strict=True):
         if len(set(days)) > 1:
-            place = table.place(list(column.cells).index(cell), column)
             message = (
-                f"{place} is {label(cell)!r}, and no expiry shows which part is the day. Set dates=dmy or dates=mdy."
+                f"{table.place(*places[cell])} has {label(cell)!r}, and no expiry shows which part is the day. Set "
+                "dates=dmy or dates=mdy."
             )
             raise FileError("dates", "ambiguous_date", message, [choice(f"Read them as {o}", dates=o) for o in best])
     return {cell: day and day.date() for cell, day in zip(cells, readings[best[0]], strict=True)}

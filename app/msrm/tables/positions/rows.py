@@ -10,12 +10,14 @@ from typing import Literal, Self
 import numpy as np
 
 from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.contracts import EXPIRY
 from msrm.tables.cells.labels import Heading, fold, group, label
+from msrm.tables.cells.sides import is_trade, sign_of
 from msrm.tables.errors import FileError, choice
 from msrm.tables.formats.grid import taken
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import read_table
-from msrm.tables.structure.roles import SIGNS, distinct, having
+from msrm.tables.structure.roles import distinct, having
 from msrm.tables.structure.selection import Period
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import days_of
@@ -26,7 +28,7 @@ _SHEETS = Heading(r"(.* )?(positions?|holdings?|portfolio|book|exposures?)( .*)?
 _AS_OF = Heading(r".*(as ?of|cob|eod|snapshot|position|holding|report|valuation|business|stichtag).*|from")
 _AT_THE_CLOSE = Heading(r".*(as ?of|cob|clos(e|ing)|eod|end of day|valuation|report|stichtag).*")
 _OF_THE_TRADE = Heading(r".*(trade|deal|exec|transaction|purchase|acqui|open|bought|entry|order|kauf|achat).*")
-_OF_THE_CONTRACT = Heading(r".*(exp|matur|settle|deliver|issue|coupon|dividend|pay|fallig|verfall|echeance).*")
+_OF_THE_CONTRACT = Heading(r".*(exp(?!o)|matur|settle|deliver|issue|coupon|dividend|pay).*")
 _SET = Heading(r"(what ?if|(trade )?set|scenario|proposal|package|basket|case|alternative)( ?(name|id|no))?")
 
 
@@ -98,9 +100,8 @@ def _date_column(table: Table, options: BookOptions) -> Column | None:
     """The one that dates the rows, as an expiry does not."""
     if options.date:
         return table.named(options.date, "date")
-    dates = [
-        c for c in having(table.columns, "date") if c.name not in _OF_THE_CONTRACT and not table.is_used(c, "term")
-    ]
+    dates = [c for c in having(table.columns, "date") if c.name not in _OF_THE_CONTRACT and c.name not in EXPIRY]
+    dates = [column for column in dates if not table.is_used(column, "term")]
     return min(dates, key=lambda column: (column.name not in _AS_OF, column.name in _OF_THE_TRADE), default=None)
 
 
@@ -114,9 +115,7 @@ def _snapshots(
     if column is None or options.dated == "trades" or distinct(column) == 1:
         return every
     of_trades = column.name in _OF_THE_TRADE or any(
-        fold(cell) in ("buy", "sell", "bought", "sold")
-        for side in having(table.columns, "side")
-        for cell in side.sample
+        is_trade(cell) for side in having(table.columns, "side") for cell in side.sample
     )
     likely = options.dated or column.name in _AS_OF or not of_trades
     if not likely and len(set(map(keys, range(len(rows))))) == len(rows):
@@ -127,6 +126,11 @@ def _snapshots(
         if day := days[row]:
             by_day.setdefault(day, []).append(at)
     books = [by_day[day] for day in sorted(by_day)]
+    if len(books) == 1:
+        times = {(keys(at), column.cells[row]) for at, row in enumerate(rows)}
+        if len(times) > len({key for key, _ in times}):
+            message = f"Positions at several times of a day were added up. To keep one, set where={column.name}:TIME."
+            table.reading.note("several_dates", message)
     if len(books) == 1 or (count := len({column.cells[row] for row in rows})) == 1:
         return every
     # Snapshots show the same positions again, or under a heading such as "As of", at least the same members.
@@ -185,7 +189,7 @@ def names_in(table: Table, column: Column, rows: list[int]) -> tuple[list[str], 
 def signed(table: Table, side: Column, rows: list[int], amounts: Floats) -> tuple[Floats, Mask]:
     """Apply a column of buy and sell, unless the amounts already carry its signs. The mask has the rows at fault."""
     table.use("side", side)
-    signs = np.array([SIGNS.get(fold(cell), 0) for cell in taken(side.cells, rows)])
+    signs = np.array(list(map(sign_of, taken(side.cells, rows))))
     wrong = ((signs == 0) | ((amounts < 0).any() & (signs * amounts < 0))) & (np.abs(amounts) > 0)
     if (signs * amounts < 0).any():
         table.reading.note("signs_applied", f"Quantities that {side.name!r} marks as sold or short were made negative.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.cells.contracts import MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol, type_words
+from msrm.tables.cells.contracts import MULTIPLIER, OPTION, PUT_OR_CALL, STRIKE, option_symbol, type_words
 from msrm.tables.cells.currencies import currency
 from msrm.tables.cells.labels import Heading
 from msrm.tables.cells.numbers import number
@@ -17,7 +17,7 @@ from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table
 
 _SENSITIVITY = Heading(r"(.* )?(delta|exposure|sensitivity)s?( .*)?")
-_OPTION = Heading(r"(long |short )?(calls?|puts?)|(\w+ )?options?|opt|fop")
+_IN_PENCE = Heading(r".+ (p|pence|gbx)")
 _REVALUE = "To revalue options in full, give the file as --holdings, or to import_holdings or /v1/imports/holdings"
 
 
@@ -48,7 +48,10 @@ def sizes(table: Table, columns: LongColumns, times: list[Column], rows: list[in
     if columns.count and not sides and amounts.min() >= 0:
         amounts = _signed_as(table, columns.count, rows, amounts)
     priced = all(quote_field(column.name) for column in prices)  # Any other may be a rate of exchange.
-    if prices and priced:
+    if pence := [c.name for c in prices if c.name in _IN_PENCE or "GBp" in c.heading]:
+        table.reading.note("pence_converted", f"The prices in {pence[0]!r} were read as pence, and divided by 100.")
+        amounts = amounts / 100
+    elif prices and priced:
         amounts = amounts * _whole_units(table, rows)
     if priced and (prices or not table.is_used(quantity, "quantity")):  # Counts have no currency.
         note_currencies(table, quantity, rows, ", or set times to a column of exchange rates", whole=bool(prices))
@@ -88,7 +91,7 @@ def check_no_options(table: Table, columns: LongColumns | None, chosen: bool) ->
         cells = set(column.cells) if column.kind == "text" or column.name in STRIKE else set()
         symbols = any(map(option_symbol, cells))
         strikes = column.name in STRIKE and any(number(cell, ".") > 0 or number(cell, ",") > 0 for cell in cells)
-        kinds = not table.is_used(column) and (column.name in PUT_OR_CALL or any(cell in _OPTION for cell in cells))
+        kinds = not table.is_used(column) and (column.name in PUT_OR_CALL or any(cell in OPTION for cell in cells))
         if not (symbols or strikes or (kinds and any(type_words(cell) & {"call", "put", "option"} for cell in cells))):
             continue
         found = f"{column.name or table.where(column)!r} shows that the file holds options"

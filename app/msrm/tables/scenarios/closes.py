@@ -40,7 +40,7 @@ def closes_only(table: Table, meaning: Meaning) -> Table:
             continue
         # Beside a full quote of the file's one security, an unknown heading is one more of its fields.
         dropped.update(set(names) - {price} if not security and len(others) > 2 else others)
-        lone = meaning.held[0] if len(meaning.held) == 1 else price.name
+        lone = _lone_name(price, meaning)
         kept[price] = replace(price, name=names[price] or lone)
     if not kept and meaning.prices and (found := _by_arithmetic(table, list(names), meaning)):
         return found
@@ -79,9 +79,16 @@ def _by_arithmetic(table: Table, columns: list[Column], meaning: Meaning) -> Tab
     dropped = {column for column in dropped if fold(column.name) not in held}
     note_field(table, closes, [column for column in columns if column in dropped])
     table = table.without(dropped)
-    if len(columns) - len(dropped) == 1 == len(held):
-        return replace(table, columns=[replace(c, name=meaning.held[0]) if c in closes else c for c in table.columns])
+    if len(columns) - len(dropped) == 1:
+        named = [replace(c, name=_lone_name(c, meaning)) if c in closes else c for c in table.columns]
+        return replace(table, columns=named)
     return table
+
+
+def _lone_name(price: Column, meaning: Meaning) -> str:
+    """A file of one security is of the one that is held, unless the user renames its heading."""
+    renamed = any(fold(each.rpartition(":")[0]) == fold(price.name) for each in meaning.rename)
+    return meaning.held[0] if len(meaning.held) == 1 and not renamed else price.name
 
 
 def note_field(table: Table, read: Sequence[Column], others: Sequence[Column]) -> None:

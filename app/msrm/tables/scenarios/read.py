@@ -74,6 +74,7 @@ def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> Scena
         )
     elif found.prices and not found.prices.absolute.any():
         reading.note_unused("a return has no unit", percent=meaning.percent or None)
+        reading.note_unused(f"it lists none of {listing(found.names or ())}", absolute=meaning.absolute)
     names = found.names and table.checked(renamed(found.names, meaning.rename))
     if names is None:
         reading.note_unused("the factors have no names", rename=meaning.rename)
@@ -126,7 +127,7 @@ def _scenarios(table: Table, meaning: Meaning) -> ScenarioTable:
     dates = _dates(table, meaning)
     stamps = dates[0] if dates else _row_names(table)
     if stamps and not table.joined:
-        _check_rows(table, stamps)
+        _check_rows(table, stamps, meaning)
     weights = table.named(meaning.weights, "weights") if meaning.weights else _weight_column(table, prices)
     columns = _factors(table, [*dates, stamps, weights], meaning)
     numeric = [*columns, *filter(None, [weights])]
@@ -237,13 +238,20 @@ def _timeline(table: Table, dates: Column, meaning: Meaning) -> Timeline | None:
         return None
 
 
-def _check_rows(table: Table, stamps: Column) -> None:
+def _check_rows(table: Table, stamps: Column, meaning: Meaning) -> None:
     """The labels may show that the rows are not all scenarios of one table."""
     if having([stamps], "member", "factor") and distinct(stamps) < len(table.rows):
         message = (
             f"Names in {stamps.name!r} repeat, and their rows were read as one series. If wrong, number the scenarios."
         )
         table.reading.note("columns_assumed", message)
+    for ids in (c for c in having(table.columns, "id") if c.name in COUNTER and stamps.kind == "date"):
+        if not meaning.period and max(distinct(ids), distinct(stamps)) < distinct(ids, stamps) == len(table.rows):
+            message = (
+                f"Each {ids.name!r} comes at several dates, and every row was read as a scenario. To keep one date, "
+                "set start and end."
+            )
+            table.reading.note("several_dates", message)
     periods = [label(cell) for cell in stamps.cells] if stamps.kind == "number" else []
     row = next((row for row, period in enumerate(periods) if {len(period), len(periods[0])} == {4, 6}), None)
     if row is not None and all(parse_period(period) for period in periods if period.isdigit()):

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
-from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold
+from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold, names_labels
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import quote_field
+from msrm.tables.cells.sides import sign_of
 from msrm.tables.reading import ColumnUse, Role
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import holds_date_numbers
 
-SIGNS = {"buy": 1, "b": 1, "long": 1, "l": 1, "bought": 1, "sell": -1, "s": -1, "short": -1, "sold": -1}
 IDENTIFIER = Heading(r".+ (id|no|nr|num|number|code|key)|(trade|deal|position|record)id|permno|gvkey|conid")
 _SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
+_MAY_BE_SIDE = Heading(r"action|trade|order|position|(trade |transaction |position )type|transaction")
 _CURRENCY = Heading(r"(\w+ )?\w*(currency|ccy)( ?(code|primary))?|curr?|crncy|devise|wahrung|divisa|moneda|valuta")
 _COUNT = Heading(
     r"((net|current|total|no of|number of|# of|#) ?)?(quantity|qty|units|shares|lots|contracts|quantite|menge|anzahl"
@@ -70,5 +71,8 @@ def is_consecutive(column: Column) -> bool:
 
 
 def _is_side(column: Column) -> bool:
+    """Letters and codes such as B and BTC name other things too, so they need a heading."""
     sides = set(map(fold, column.sample))
-    return column.name in _SIDE or (sides <= SIGNS.keys() and min(map(len, sides)) > 1)
+    plain = column.name in _MAY_BE_SIDE or all(len(side) > 3 or side == "buy" for side in sides)
+    plain = plain and not (names_labels(column.name) and any(" " in side for side in sides))
+    return column.name in _SIDE or (plain and all(map(sign_of, sides)))

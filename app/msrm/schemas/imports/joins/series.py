@@ -1,5 +1,6 @@
 """The prices or scenarios of several files, joined by date, by label, or failing those by row."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from msrm.tables.scenarios.gaps import carried
 
 # Two files may print one price to different lengths.
 _SAME = 1e-6
+_ENDING = re.compile(r"\.[a-z]+\.(gz|zip)$|\.[^.]*$")
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def named_by_file(files: list[Series], needed: Collection[str], notes: list[Note
     days = Counter((fold(each.names[0]), day) for each in files for day in each.dates or ())
     named = []
     for each in files:
-        heading, stem = each.names[0], PureWindowsPath(each.source).name.removesuffix(".gz").rsplit(".", 1)[0]
+        heading, stem = each.names[0], _ENDING.sub("", PureWindowsPath(each.source).name)
         shared = headings[fold(heading)] > 1 and 2 * sum(
             days[fold(heading), day] > 1 for day in each.dates or ()
         ) > len(each.values)
