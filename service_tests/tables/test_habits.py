@@ -5,6 +5,7 @@ import io
 import pandas as pd
 import pytest
 
+import msrm
 from service_tests.tables.files import codes, read, refused
 
 PUT = ("option", "IDX", "put", 4800, "2026-03-20")
@@ -64,6 +65,7 @@ def test_names_that_look_like_sides(names):
         ("holdings", "Account,Underlying,Symbol,Qty\nx,A,OESX P4800 0326,5", "terms_assumed"),
         ("holdings", "Account,Symbol,Amount\nx,A,50000", "columns_assumed"),
         ("holdings", "Account,Symbol,Qty,Price\nx,A,5,€120.5\nx,B,7,$200.1", "mixed_currencies"),
+        ("holdings", "Date,Member,Symbol,Qty\n2026-01-29,x,A,1\n2026-01-30,x,A,0", "several_dates"),
         ("positions", "Run,Member,Factor,Exposure\n1,x,A,5\n2,x,A,7", "rows_added"),
         ("positions", "As of,Member,Factor,Exposure\n2026-01-30 12:00,x,A,5\n2026-01-30 17:00,x,A,7", "several_dates"),
         ("positions", "Export date,Member,Factor,Exposure\n2026-01-29,x,A,5\n2026-01-30,x,A,7", "several_dates"),
@@ -137,3 +139,29 @@ def test_what_pandas_leaves_in_parquet():
     assert "to_timestamp" in refused("scenarios", periods, values="prices").message
     accounts = pd.DataFrame({"Account": [12345678901234561, 12345678901234562], "Symbol": "A", "Qty": [1, 2]})
     assert read("positions", parquet(accounts)).portfolio.names == ["12345678901234561", "12345678901234562"]
+
+
+@pytest.mark.parametrize(
+    ("factor", "volatility"), [({}, 0.3), ({"volatility_factor": "V"}, {"factor": "V", "value": 0.3})]
+)
+def test_a_stale_premium_takes_the_fallback_of_its_own_file(factor, volatility):
+    file = "Member,Symbol,Qty,Price\n{0},A260320C00040000,1,{1}\n{0},A260320C00050000,1,2\n"
+    books = [msrm.import_holdings(file.format("x", 3).encode(), fallback_volatility=0.3, **factor)]
+    prices = msrm.import_scenarios(b"Date,A,V\n2026-01-29,51,20\n2026-01-30,50,22\n", values="prices")
+    joined = msrm.join_imports(holdings=books, scenarios=prices)
+    stale, sound = (spec.model_dump(exclude_defaults=True) for spec in joined.portfolio.instruments)
+    assert (stale["volatility"], "premium" in stale, sound["premium"]) == (volatility, False, 2)
+    assert codes(joined) == ["volatility_assumed"]
+    assert "A260320C00040000" in joined.warnings[0].message
+    books.append(msrm.import_holdings(file.format("y", 4).encode(), **factor))
+    assert msrm.join_imports(holdings=books, scenarios=prices).portfolio.instruments[2].premium == 4
+    absurd = msrm.import_holdings(b"Symbol,Qty,IV\nA260320C00040000,1,617%\n", fallback_volatility=0.3, **factor)
+    (spec,) = msrm.join_imports(holdings=absurd, scenarios=prices).portfolio.instruments
+    assert spec.model_dump(exclude_defaults=True)["volatility"] == volatility
+
+
+def test_strikes_in_another_unit_than_the_prices():
+    prices = read("scenarios", "Date,A\n2026-01-29,420\n2026-01-30,430\n", values="prices")
+    for strike, warnings in ((4.3, ["prices_differ"]), (300, [])):
+        book = read("holdings", f"Symbol,Qty,IV\nA260320P{strike},-1,20%\n")
+        assert codes(msrm.join_imports(holdings=book, scenarios=prices)) == warnings

@@ -75,4 +75,6 @@ def _for_holdings(message: str, code: str, prices: bool) -> str:
         return (
             f"{found}. {remedy if prices and code == 'missing_level' else 'Give --prices with dates, for the market'}."
         )
+    if code == "no_implied_volatility" and prices:
+        return message.replace("give a `volatility` in its place", "set fallback_volatility=0.2, say, after the file")
     return message

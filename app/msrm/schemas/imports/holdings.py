@@ -17,8 +17,8 @@ from msrm.tables.formats.grid import require_at_most
 from msrm.tables.holdings.columns import NAMED
 from msrm.tables.holdings.contract import Contract
 from msrm.tables.holdings.read import HoldingTable, read_holdings
+from msrm.tables.positions.book import read_book_table
 from msrm.tables.positions.read import PositionTable, read_positions
-from msrm.tables.positions.rows import read_book_table
 
 _ONE_SET = "Trades"
 _OPTION_FIELDS = ("kind", "strike", "expiry", "premium", "rate", "dividend_yield", "exercise", "distribution", "on")
@@ -31,6 +31,8 @@ def import_holdings(body: bytes, options: HoldingsOptions) -> HoldingsReply:
         file = read_book_table(body, reading, options._holdings())
         found, currency = read_holdings(file, options._defaults())
         closes = file.closes
+        if not any(contract.type == "option" for book in found.values() for contract in book.contracts):
+            reading.note_unused("the file holds no options", fallback_volatility=options.fallback_volatility)
         books = {day: _portfolio(book, currency) for day, book in found.items()}
     last = found[max(found)]
     return HoldingsReply(
@@ -41,6 +43,7 @@ def import_holdings(body: bytes, options: HoldingsOptions) -> HoldingsReply:
         factors=factors_of(spec for book in books.values() for spec in book.instruments),
         rows=last.rows,
         closes=closes,
+        fallback_volatility=options.fallback_volatility,
         quoted=[contract.price if contract.type == "asset" else None for contract in last.contracts],
         columns=columns_read(reading),
         warnings=caveats(reading.notes),
@@ -52,6 +55,7 @@ def import_trades(body: bytes, options: TradesOptions) -> TradesReply:
     sets: dict[str, list[Holding]] = {}
     with file_refusals():
         book = read_book_table(body, reading, options._trades())
+        reading.note_unused("a trade needs a sound quote", fallback_volatility=options.fallback_volatility)
         if options._are_holdings(book):
             found, currency = read_holdings(book.naming("member", *NAMED), options._defaults())
             sets = {name: _traded(table, currency, listed) for name, table in found.items()}

@@ -13,7 +13,7 @@ from msrm.tables.errors import from_list
 from msrm.tables.formats.grid import MAX_ROWS
 from msrm.tables.holdings.columns import NAMED, holds_derivatives
 from msrm.tables.holdings.read import Defaults
-from msrm.tables.positions.rows import BookOptions, BookTable
+from msrm.tables.positions.book import BookOptions, BookTable
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.selection import Period
@@ -105,6 +105,8 @@ class HoldingsOptions(_BookOptions):
     """That of the report, such as USD. It is needed if the holdings are in several."""
     volatility_factor: Name | None = None
     """The factor that moves an option's volatility, where its row names none."""
+    fallback_volatility: Annotated[float, Field(gt=0, le=5)] | None = None
+    """For options whose premium no volatility gives, or whose volatility is above 500%. A join applies it."""
     percent: bool | None = None
     """Whether a bare volatility of 22 means 22%."""
     rate: _Rate | None = None

@@ -71,6 +71,8 @@ class HoldingsReply(_InstrumentsReply):
     """Every snapshot, oldest first. Null if the file has one book."""
     closes: bool = False
     """Whether the snapshots were taken at the close of the day before their `from`."""
+    fallback_volatility: float | None = None
+    """The option of that name, for a join to apply once it knows the market."""
     quoted: list[float | None]
     """For each instrument that is an asset, any price that the file gives. A join checks the market against it."""
 

@@ -27,8 +27,8 @@ from msrm.schemas.wire.collector import uncollected
 from msrm.tables.errors import FileError, FileErrors
 from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
+from msrm.tables.positions.book import read_book_table
 from msrm.tables.positions.read import PositionTable, read_positions
-from msrm.tables.positions.rows import read_book_table
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.read import read_scenarios
 

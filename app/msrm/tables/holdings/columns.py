@@ -8,8 +8,8 @@ from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import FileError, each_of
 from msrm.tables.formats.grid import listing
+from msrm.tables.positions.book import BookOptions
 from msrm.tables.positions.columns import is_count
-from msrm.tables.positions.rows import BookOptions
 from msrm.tables.structure.currencies import currency_columns
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table, combined

@@ -17,7 +17,8 @@ from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.holdings.columns import HoldingColumns, holding_columns
 from msrm.tables.holdings.contract import NORMAL, Contract, HoldingRow
 from msrm.tables.holdings.terms import Terms, read_terms
-from msrm.tables.positions.rows import BookTable, names_in, one_member, signed, wrong_side
+from msrm.tables.positions.book import BookTable
+from msrm.tables.positions.rows import names_in, one_member, signed, wrong_side
 from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.subtotals import subtotal_rows
@@ -69,7 +70,7 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     table, options = book.table, book.options
     columns = holding_columns(table, options)
     terms, quantities, rows, faults = _quantities(table, columns, book, defaults)
-    member = columns.member or one_member(table, options)
+    member = columns.member or one_member(table, options.account)
     contracts: dict[int, Contract] = {}
     assumed: dict[str, list[int]] = defaultdict(list)
     # Many members hold one contract, which is worked out once.

@@ -11,8 +11,9 @@ from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTI
 from msrm.tables.cells.numbers import is_blank
 from msrm.tables.errors import FileError, choice, each_of
 from msrm.tables.formats.grid import MAX_CELLS, listing, require_at_most
+from msrm.tables.positions.book import BookOptions, BookTable
 from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns, priced_columns
-from msrm.tables.positions.rows import ONE_ACCOUNT, BookOptions, BookTable, names_in, one_member
+from msrm.tables.positions.rows import ONE_ACCOUNT, names_in, one_member
 from msrm.tables.positions.sizes import check_no_options, sizes
 from msrm.tables.positions.unlike import check_like_amounts
 from msrm.tables.structure.currencies import note_currencies
@@ -197,7 +198,7 @@ def _long(table: Table, columns: LongColumns, times: list[Column], options: Book
     values = table.values(numeric, dash=0.0)
     # A lone column of numbers gives its heading, as in a table on its side.
     lone = sum(column.kind == "number" and column is not factor for column in table.columns) == 1
-    member = columns.member or one_member(table, options, (quantity.name if lone else "") or ONE_ACCOUNT)
+    member = columns.member or one_member(table, options.account, (quantity.name if lone else "") or ONE_ACCOUNT)
     unnamed = replace(member, cells=[""] * len(values))
     sums = long_total_rows(table, columns.member or unnamed, factor, values[:, :1], options.totals)
     rows = _complete(table, sorted(set(range(len(values))) - sums), [member, factor], numeric, values)

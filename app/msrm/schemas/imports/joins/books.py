@@ -122,13 +122,13 @@ def with_trades(
     """
     own = portfolio.instruments or []
     listed, sets = Instruments({fold(spec.name): spec for spec in own}), []
-    by_terms = {_contract(spec): spec for spec in reversed(own)}
+    by_terms = {contract_of(spec): spec for spec in reversed(own)}
     for part in parts:
         names = {}
         for spec, origin in zip(part.instruments, origins_in(part, len(part.instruments)), strict=True):
-            known = listed.specs.get(fold(spec.name)) or by_terms.get(_contract(spec))
+            known = listed.specs.get(fold(spec.name)) or by_terms.get(contract_of(spec))
             named_only = known and spec.type == "asset" and known.type != "asset"
-            same = known and (spec.type, _contract(spec)) == (known.type, _contract(known))
+            same = known and (spec.type, contract_of(spec)) == (known.type, contract_of(known))
             same = same and known and spec.multiplier in (1, known.multiplier) and spec.fx in (1, known.fx)
             names[spec.name] = known.name if known and (named_only or same) else listed.add(spec, origin)
         sets += [(each.name, part.source, with_names(each.trades, names)) for each in part.what_if]
@@ -157,6 +157,6 @@ def with_trades(
     return portfolio.model_copy(update=changes), [*origins, *listed.origins], what_if
 
 
-def _contract(spec: Instrument) -> Hashable:
+def contract_of(spec: Instrument) -> Hashable:
     """What makes two options one, whatever they are called."""
     return (factor_of(spec.price), spec.kind, spec.strike, spec.expiry) if spec.type == "option" else fold(spec.name)

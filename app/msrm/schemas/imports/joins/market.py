@@ -16,6 +16,8 @@ from msrm.tables.formats.grid import listing
 _IN_PER_CENT = 3
 # A statement's price may be some days old, but one that is off by this factor is in another unit, or of another thing.
 _FAR = 1.25
+# So are strikes, if even the nearest is off by this factor.
+_FAR_STRIKE = 5
 
 
 def factors_of(instruments: Iterable[Instrument], fields: Iterable[str] = QUOTE_FIELDS) -> list[str]:
@@ -74,6 +76,15 @@ def note_far_prices(part: HoldingsPart, prices: Series, notes: list[Note]) -> No
         if price and (at := known.find(factor_of(spec.price) or "")) is not None:
             level = prices.values[-1, at]
             far += [f"{spec.name}: {price:g} against {level:g}"] * (not 1 / _FAR < level / price < _FAR)
+    strikes: dict[str, list[float]] = {}
+    for spec in part.portfolio.instruments:
+        if spec.type == "option" and spec.distribution != "normal" and spec.strike > 0:
+            strikes.setdefault(factor_of(spec.price) or "", []).append(spec.strike)
+    for name, own in strikes.items():
+        if (at := known.find(name)) is not None:
+            level = prices.values[-1, at]
+            near = any(1 / _FAR_STRIKE < level / strike < _FAR_STRIKE for strike in own)
+            far += [f"{name}: a strike of {own[0]:g} against {level:g}"] * (not near)
     if far:
         message = (
             f"Prices here are far from the last of their series, at which they were valued: {listing(far, 4)}. Check "

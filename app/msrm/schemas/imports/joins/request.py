@@ -63,6 +63,7 @@ class HoldingsPart(Part):
     currency: Name | None = None
     rows: _ByInstrument[int] = Field(default_factory=list)
     closes: bool = False
+    fallback_volatility: Annotated[float, Field(gt=0, le=5)] | None = None
     quoted: _ByInstrument[Number | None] = Field(default_factory=list)
 
 

@@ -5,6 +5,7 @@ from msrm.risk.types import Note
 from msrm.schemas.common.base import caveats
 from msrm.schemas.imports.joins import books, market
 from msrm.schemas.imports.joins.factors import Needs, changes_of
+from msrm.schemas.imports.joins.fallbacks import Fallbacks
 from msrm.schemas.imports.joins.request import HoldingsPart, JoinRequest, TradesPart, about, with_sources
 from msrm.schemas.imports.reply import DatedJoined, ImportedTrades, JoinReply
 from msrm.schemas.portfolio.request import Portfolio
@@ -42,9 +43,12 @@ def join(request: JoinRequest) -> JoinReply:
     if stress and days and not stress.labels:
         stress = stress.model_copy(update={"labels": days})
     if prices and portfolio:
-        portfolio = market.in_market(portfolio, prices, notes)
+        fallbacks, earlier = Fallbacks(request.holdings), list[Note]()
+        portfolio = fallbacks.applied(market.in_market(portfolio, prices, notes), notes)
         closes = any(part.closes for part in request.holdings)
         dated = {day: market.in_market(each, prices, [], day, closes) for day, each in dated.items()}
+        dated = {day: fallbacks.applied(each, earlier) for day, each in dated.items()}
+        notes += [Note(note.code, f"In {len(earlier):,} snapshots, such as: {note.message}") for note in earlier[:1]]
         for part in request.holdings:
             market.note_far_prices(part, prices, notes)
     return JoinReply.model_construct(
