@@ -63,6 +63,7 @@ def test_names_that_look_like_sides(names):
         ("holdings", "Account,Symbol,Rodzaj,Kurs wykonania,Qty\nx,WIG,opcja,2400,-6", "columns_skipped"),
         ("holdings", "Account,Symbol,Type,Qty\nx,A,Turbo,5", "terms_assumed"),
         ("holdings", "Account,Underlying,Symbol,Qty\nx,A,OESX P4800 0326,5", "terms_assumed"),
+        ("holdings", "Account,Symbol,Asset class,Expiry,Qty\nx,A,Equity,2026-03-20,5", "terms_assumed"),
         ("holdings", "Account,Symbol,Amount\nx,A,50000", "columns_assumed"),
         ("holdings", "Account,Symbol,Qty,Price\nx,A,5,€120.5\nx,B,7,$200.1", "mixed_currencies"),
         ("holdings", "Date,Member,Symbol,Qty\n2026-01-29,x,A,1\n2026-01-30,x,A,0", "several_dates"),

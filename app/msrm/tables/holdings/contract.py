@@ -76,8 +76,8 @@ class HoldingRow:
             raise self._fault("missing_cell", "names no underlying. Fill it in")
         if coded or words & {"call", "put", "option"} or self._number("strike"):
             return self._option(symbol, underlying, coded, words, code, unit)
-        # Exports write 0 for a term that a share does not have.
         factor = underlying or symbol
+        # Exports write 0 for a term that a share does not have.
         multiplier = self._multiplier() if "future" in words or self._cell("multiplier") not in ("0", 0) else None
         if "future" in words:
             cell = self._cell("expiry")
@@ -93,8 +93,8 @@ class HoldingRow:
         if like_cash and ("cash" in words or (not typed and self._number("price") in (None, 1))):
             code = next((word for word in re.findall(r"\w+", factor) if word in CODES), code)
             return Contract(f"{code} cash".strip(), "asset", None, code, multiplier or 1)
-        derived = self.terms.expiries.get(self._cell("expiry")) or (symbol and fold(symbol) != fold(factor))
-        if (typed or derived) and not words:
+        expires = self.terms.expiries.get(self._cell("expiry")) and not words & {"bond", "cash"}
+        if expires or (not words and (typed or fold(symbol or factor) != fold(factor))):
             self.assumed("type")
         if "bond" in words and multiplier is None:
             self.assumed("bond")

@@ -21,7 +21,7 @@ _SPLIT, _UNUSUAL = 1.4, 5
 _JUMPS_SHOWN = 3
 _YIELD = Heading(
     r"(.* )?(yields?|yld|ytm|rendite|libor|euribor|sofr|sonia|estr|dgs\d+\w*|usgg\d+\w*)( .*)?"
-    r"|\d+ ?(m|mo|month)s?|([a-z]+ ?)?\d+ ?(y|yr|year)s?"
+    r"|\d+ ?(m|mo|month)s?|([a-z]{2} ?)?\d+ ?(y|yr|year)s?"
 )
 
 
