@@ -21,16 +21,16 @@ FACTORS = {
     "Euro": (12e9, 0.013, 0.15, 0.1),
     "Oil": (5e9, 0.060, 0.3, 0.85),
 }
-STRESS = [
-    [-0.11, -0.17, -0.13, 0.02, -0.02, -0.09],  # A crash,
-    [0.1, 0.16, 0.12, -0.015, 0.015, 0.06],  # and its rebound.
-    [-0.07, -0.21, -0.05, 0.03, -0.045, -0.02],  # A run on the banks.
-    [-0.05, -0.06, -0.18, 0.01, 0.01, -0.27],  # An oil glut,
-    [-0.03, -0.03, 0.13, -0.01, -0.015, 0.25],  # and a shortage.
-    [-0.06, 0.02, -0.04, -0.045, 0.02, -0.03],  # A jump in rates.
-    [-0.04, -0.09, -0.02, 0.015, -0.06, 0.04],  # A flight from the euro,
-    [0.06, 0.1, 0.03, 0.025, 0.05, -0.04],  # and a rescue.
-]
+STRESS = {
+    "Crash": [-0.11, -0.17, -0.13, 0.02, -0.02, -0.09],
+    "Rebound": [0.1, 0.16, 0.12, -0.015, 0.015, 0.06],
+    "Run on the banks": [-0.07, -0.21, -0.05, 0.03, -0.045, -0.02],
+    "Oil glut": [-0.05, -0.06, -0.18, 0.01, 0.01, -0.27],
+    "Oil shortage": [-0.03, -0.03, 0.13, -0.01, -0.015, 0.25],
+    "Jump in rates": [-0.06, 0.02, -0.04, -0.045, 0.02, -0.03],
+    "Flight from the euro": [-0.04, -0.09, -0.02, 0.015, -0.06, 0.04],
+    "Rescue": [0.06, 0.1, 0.03, 0.025, 0.05, -0.04],
+}
 # Affiliates, by their ranks in size.
 GROUPS = {"Group A": [0, 11, 30], "Group B": [1, 17], "Group C": [2, 8], "Group D": [4, 22, 41], "Group E": [6, 14]}
 
@@ -60,7 +60,7 @@ def request():
         "model": {"type": "gaussian", **factors, "mean": [0] * len(FACTORS), "covariance": covariance},
         "margin": {"statistic": "var", "level": 0.99},
         "groups": {group: [names[places[rank]] for rank in ranks] for group, ranks in GROUPS.items()},
-        "size": {"cover": 2, "buffer": 0.1, "stress": {"type": "scenarios", **factors, "data": STRESS}},
+        "size": {"cover": 2, "buffer": 0.1, "stress": {"type": "scenarios", **factors, "labels": list(STRESS), "data": list(STRESS.values())}},
         "floor": 500_000,
         "round_to": 10_000,
     }
