@@ -60,7 +60,11 @@ def request():
         "model": {"type": "gaussian", **factors, "mean": [0] * len(FACTORS), "covariance": covariance},
         "margin": {"statistic": "var", "level": 0.99},
         "groups": {group: [names[places[rank]] for rank in ranks] for group, ranks in GROUPS.items()},
-        "size": {"cover": 2, "buffer": 0.1, "stress": {"type": "scenarios", **factors, "labels": list(STRESS), "data": list(STRESS.values())}},
+        "size": {
+            "cover": 2,
+            "buffer": 0.1,
+            "stress": {"type": "scenarios", **factors, "labels": list(STRESS), "data": list(STRESS.values())},
+        },
         "floor": 500_000,
         "round_to": 10_000,
     }

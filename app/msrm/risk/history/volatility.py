@@ -1,9 +1,11 @@
 """The volatility filter: each past row, as it would have been at today's volatility."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from msrm.risk.compiled import compiled
 from msrm.risk.fitting.whitening import constant_columns
 from msrm.risk.types import Floats
 
@@ -37,21 +39,28 @@ class VolatilityFilter:
         Row `t` is multiplied by `sqrt(max(v_(T+1), floor^2 v_1) / max(v_t, 0.01 v_1))`. A column of zeros stays one.
         A (factors,) `volatility` replaces the root of the numerator. Hull and White (1998).
         """
-        # Importing it takes a sixth of the command's start, and most commands filter nothing.
-        from scipy import signal
-
-        rows = past[-window:]
-        squares = np.square(rows)
-        first = squares.mean(axis=0, keepdims=True)
-        later, _ = signal.lfilter([1 - self.decay], [1, -self.decay], squares, axis=0, zi=self.decay * first)
-        usual = _mean_square(past[-self.floor_window :]) if self.floor_window else first[0]
-        today = np.maximum(later[-1], self.floor**2 * usual) if volatility is None else np.square(volatility)
-        then = np.maximum(np.vstack([first, later[:-1]]), _STALE_VARIANCE * first)
-        ratio = np.divide(today, then, out=np.ones_like(then), where=then > 0)
+        rows = np.require(past[-window:], np.float64, ["C", "W"])
+        first = _mean_square(rows)
+        scaled, today = _over_own_volatility(rows, first, float(self.decay))
+        usual = _mean_square(past[-self.floor_window :]) if self.floor_window else first
+        volatility = np.sqrt(np.maximum(today, self.floor**2 * usual)) if volatility is None else volatility
+        scaled *= volatility
         # The recursion's rounding must not give a fixed rate a variance.
         constant = constant_columns(rows)
-        ratio[:, constant] = ratio[0, constant]
-        return Filtered(rows * np.sqrt(ratio), np.sqrt(first[0]), np.sqrt(today))
+        scaled[:, constant] = scaled[0, constant]
+        return Filtered(scaled, np.sqrt(first), volatility)
+
+
+@compiled
+def _over_own_volatility(rows: Floats, first: Floats, decay: float) -> tuple[Floats, Floats]:
+    """Each row over the root of its variance, and the variances after the last."""
+    scaled, variance = np.empty_like(rows), first.copy()
+    for row in range(len(rows)):
+        for column in range(len(first)):
+            change, then = rows[row, column], max(variance[column], _STALE_VARIANCE * first[column])
+            scaled[row, column] = change / math.sqrt(then) if then > 0 else 0.0
+            variance[column] = decay * variance[column] + (1 - decay) * change * change
+    return scaled, variance
 
 
 def unfiltered(rows: Floats) -> Filtered:
