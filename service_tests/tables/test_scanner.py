@@ -7,10 +7,10 @@ import random
 import numpy as np
 import pytest
 
+from msrm.tables.cells.grid import BLANKS, columns_of
 from msrm.tables.cells.numbers import number, numbers
 from msrm.tables.errors import FileError
 from msrm.tables.formats.delimited import _rows
-from msrm.tables.formats.grid import BLANKS, columns_of
 from service_tests.tables.files import read, refused
 
 

@@ -10,8 +10,8 @@ from msrm.schemas.common.base import Name, caveats
 from msrm.schemas.imports.options import FileOptions
 from msrm.schemas.imports.translate import file_refusals
 from msrm.schemas.wire.parsing import parse_query
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import NameIndex, group
-from msrm.tables.formats.grid import listing
 from msrm.tables.members import read_groups, read_margins
 from msrm.tables.reading import ReadOptions
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from msrm.errors import refusal
 from msrm.schemas.common.names import newcomers, paired
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 # For each field, the list of names that each of its axes runs along. Matrices come first, and so set the order.
 Axes: TypeAlias = dict[str, tuple[str, ...]]

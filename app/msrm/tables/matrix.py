@@ -6,9 +6,9 @@ import numpy as np
 
 from msrm.risk.matrices import ROUNDING
 from msrm.risk.types import Floats
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import REMARK, TOTAL, Heading, fold, label, names_labels
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.table import Column, Table

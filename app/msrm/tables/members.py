@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from msrm.tables.cells.grid import MAX_CELLS, Row, listing, require_at_most
 from msrm.tables.cells.labels import MEMBER, Heading, fold, label
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.grid import MAX_CELLS, Row, listing, require_at_most
 from msrm.tables.positions.rows import names_in
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import narrowed, read_grid, read_table

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from msrm.errors import ProblemError
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from service_tests.books import QPC, allocate, estimates, gaussian, nig
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from msrm.risk import runtime
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An eigenvalue this far below the largest is rounding.

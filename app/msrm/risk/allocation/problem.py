@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.losses.base import Loss
 from msrm.risk.models.base import Model
 from msrm.risk.types import Floats, Mask, Note

@@ -11,7 +11,7 @@ from msrm.schemas.backtest.reply import (
     ShortfallTest,
     VarBreaches,
 )
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 # With fewer breaches expected, twice the right rate passes more often than not.
 FEW_EXPECTED = 5

@@ -11,7 +11,7 @@ from msrm.schemas.display.facts import statistic
 from msrm.schemas.display.parts import Column, Display, Fact, Figure, Intervals, Table
 from msrm.schemas.models.history_tables import history_parts, resamples
 from msrm.schemas.what_if.tables import what_if_tables, what_if_warnings
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 _SIZE = "Size of the fund"
 _TERMS = [

@@ -20,7 +20,7 @@ from msrm.schemas.models.history import HistoryModel
 from msrm.schemas.portfolio.figures import Figures
 from msrm.schemas.portfolio.ledger import build_ledger
 from msrm.schemas.portfolio.members import Members, under
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 # For each cause, whose it is: 0 for `before`, and 1 for `after`.
 Mix = dict[str, int]

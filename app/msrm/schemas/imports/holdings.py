@@ -12,8 +12,8 @@ from msrm.schemas.imports.reply import DatedHoldings, HoldingsReply, ImportedHol
 from msrm.schemas.imports.translate import as_rows, columns_read, file_refusals
 from msrm.schemas.portfolio.request import Holding
 from msrm.schemas.wire.collector import uncollected
+from msrm.tables.cells.grid import require_at_most
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import require_at_most
 from msrm.tables.holdings.columns import NAMED
 from msrm.tables.holdings.contract import Contract
 from msrm.tables.holdings.read import HoldingTable, read_holdings

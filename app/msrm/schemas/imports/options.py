@@ -9,8 +9,8 @@ from pydantic import Field
 
 from msrm.schemas.common.base import Name, Schema
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_MAGNITUDE, MAX_NAME_LENGTH
+from msrm.tables.cells.grid import MAX_ROWS
 from msrm.tables.errors import from_list
-from msrm.tables.formats.grid import MAX_ROWS
 from msrm.tables.holdings.columns import NAMED, holds_derivatives
 from msrm.tables.holdings.read import Defaults
 from msrm.tables.positions.book import BookOptions, BookTable

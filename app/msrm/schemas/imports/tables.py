@@ -15,7 +15,7 @@ from msrm.schemas.imports.reply import (
     TradesReply,
 )
 from msrm.schemas.portfolio.request import Holding
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 # Rows and columns that are shown.
 _PREVIEW = 6

@@ -24,8 +24,8 @@ from msrm.schemas.imports.reply import (
     ScenariosReply,
 )
 from msrm.schemas.wire.collector import uncollected
+from msrm.tables.cells.grid import require_at_most
 from msrm.tables.errors import FileError, FileErrors
-from msrm.tables.formats.grid import require_at_most
 from msrm.tables.matrix import read_matrix
 from msrm.tables.positions.book import read_book_table
 from msrm.tables.positions.read import PositionTable, read_positions

@@ -27,7 +27,7 @@ from msrm.schemas.common.base import (
     require_length,
 )
 from msrm.schemas.common.limits import MAX_HORIZON, MAX_SCENARIOS
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 Covariance = Annotated[
     Literal["sample", "shrunk"],

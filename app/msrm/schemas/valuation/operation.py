@@ -19,7 +19,7 @@ from msrm.schemas.portfolio.members import Members, build_members
 from msrm.schemas.valuation.reply import InstrumentValue, MemberValue, ValuationReply
 from msrm.schemas.valuation.request import ValuationRequest
 from msrm.schemas.valuation.tables import display
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 
 def _prepare(request: ValuationRequest) -> Callable[[], ValuationReply]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msrm.schemas.display.parts import Column, Table
 from msrm.schemas.what_if.reply import MemberChanged, WhatIf
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 # A terminal lists the members of one set, or of several that have at most so many in all.
 _TERMINAL_ROWS = 60

@@ -1,1 +1,1 @@
-"""One cell as a number, a date or a name."""
+"""Cells, and one cell as a number, a date or a name."""

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import Heading, label
-from msrm.tables.formats.grid import Cell
 
 STRIKE = Heading(
     r"(option )?(strike|exercise ?price)( ?(price|px))?|(basis|ausubungs)preis|prix d exercice|precio de ejercicio"

@@ -2,8 +2,8 @@
 
 import re
 
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import label
-from msrm.tables.formats.grid import Cell
 
 CODES = frozenset(
     "AED ARS AUD BGN BRL CAD CHF CLP CNH CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW KWD MAD MXN "  # noqa: SIM905

@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import label
-from msrm.tables.formats.grid import Cell
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")

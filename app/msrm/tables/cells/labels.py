@@ -8,8 +8,8 @@ from datetime import datetime
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 
+from msrm.tables.cells.grid import INVISIBLE, Cell, listing
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import INVISIBLE, Cell, listing
 
 _INVISIBLE = str.maketrans("", "", INVISIBLE)
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from msrm.risk.types import Floats
-from msrm.tables.formats.grid import Cell, taken
-from msrm.tables.formats.texts import Texts
+from msrm.tables.cells.grid import Cell, taken
+from msrm.tables.cells.texts import Texts
 
 CURRENCY = r"(?:(?:US|[ACR]|HK)?\$|[€£¥₹₩₽]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|CNY|HKD|INR|kr\.?|zł)"
 _CURRENCY = re.compile(CURRENCY)

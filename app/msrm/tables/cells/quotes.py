@@ -3,8 +3,8 @@
 import re
 from typing import Literal, TypeAlias
 
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import Heading, label
-from msrm.tables.formats.grid import Cell
 
 QuoteField: TypeAlias = Literal["adjusted", "close", "last", "other", "volume", "event"]
 

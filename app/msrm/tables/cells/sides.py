@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import Heading
-from msrm.tables.formats.grid import Cell
 
 _WHAT = r"( (short|long|(to )?(open|close|cover)|(call|put|future|option|stock|share)s?))?"
 _BUY = Heading(rf"(buy|bought|bot|bto|btc|kauf|achat|compra|acquisto|koop){_WHAT}")

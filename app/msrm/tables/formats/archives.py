@@ -7,9 +7,9 @@ import zipfile
 import zlib
 from dataclasses import replace
 
+from msrm.tables.cells.grid import MAX_UNPACKED_BYTES, listing, require_at_most
 from msrm.tables.cells.labels import NameIndex
 from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.grid import MAX_UNPACKED_BYTES, listing, require_at_most
 from msrm.tables.reading import ReadOptions
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"

@@ -6,12 +6,12 @@ from itertools import islice, pairwise, takewhile
 
 import numpy as np
 
+from msrm.tables.cells.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Row, require_at_most
 from msrm.tables.cells.numbers import is_number
+from msrm.tables.cells.scanner import split
+from msrm.tables.cells.texts import Store, Texts
 from msrm.tables.errors import FileError
 from msrm.tables.formats.encoding import decode
-from msrm.tables.formats.grid import BLANKS, MAX_CELLS, MAX_ROWS, MAX_TEXT, Grid, Row, require_at_most
-from msrm.tables.formats.scanner import split
-from msrm.tables.formats.texts import Store, Texts
 from msrm.tables.reading import ReadOptions
 
 # In order of precedence: commas and spaces also occur inside the numbers of files that the others split.

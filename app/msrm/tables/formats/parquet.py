@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from msrm.tables.cells.grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, Cell, Grid, Row, as_cell, require_at_most
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, Cell, Grid, Row, as_cell, require_at_most
 
 PARQUET = b"PAR1"
 _UNNAMED = "__index_level_"

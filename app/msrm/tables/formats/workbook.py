@@ -20,11 +20,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from msrm.tables.cells.labels import Heading, fold
-from msrm.tables.cells.numbers import is_number
-from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.archives import read_part
-from msrm.tables.formats.grid import (
+from msrm.tables.cells.grid import (
     MAX_CELLS,
     MAX_ROWS,
     MAX_UNPACKED_BYTES,
@@ -35,6 +31,10 @@ from msrm.tables.formats.grid import (
     listing,
     require_at_most,
 )
+from msrm.tables.cells.labels import Heading, fold
+from msrm.tables.cells.numbers import is_number
+from msrm.tables.errors import FileError, each_of
+from msrm.tables.formats.archives import read_part
 from msrm.tables.reading import ReadOptions
 
 # How xls, and any workbook with a password, starts. The others are zip archives.

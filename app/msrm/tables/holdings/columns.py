@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from msrm.tables.cells.contracts import EXPIRY, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, REMARK, TICKER, Heading
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import FileError, each_of
-from msrm.tables.formats.grid import listing
 from msrm.tables.positions.book import BookOptions
 from msrm.tables.positions.columns import is_count
 from msrm.tables.structure.currencies import currency_columns

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from msrm.tables.cells.contracts import OptionSymbol, names_a_day, option_symbol, type_words
 from msrm.tables.cells.currencies import CODES, currency
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import Heading, fold, label
 from msrm.tables.cells.numbers import is_blank, is_missing
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import Cell
 from msrm.tables.holdings.columns import HoldingColumns
 from msrm.tables.holdings.terms import Terms
 from msrm.tables.structure.table import Table

@@ -9,11 +9,11 @@ import numpy as np
 
 from msrm.risk.types import Floats
 from msrm.tables.cells.currencies import CODES, currency
+from msrm.tables.cells.grid import Cell, listing
 from msrm.tables.cells.labels import fold, group, label, renamed
 from msrm.tables.cells.numbers import is_blank, is_dash
 from msrm.tables.cells.sides import sign_of
 from msrm.tables.errors import FileError, FileErrors, choice
-from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.holdings.columns import HoldingColumns, holding_columns
 from msrm.tables.holdings.contract import NORMAL, Contract, HoldingRow
 from msrm.tables.holdings.terms import Terms, read_terms

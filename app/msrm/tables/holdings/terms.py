@@ -8,10 +8,10 @@ import numpy as np
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.contracts import option_symbol
 from msrm.tables.cells.dates import ORDERS, DateOrder
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import label
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import read_dates
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 from typing import Literal, Self
 
 from msrm.tables.cells.contracts import EXPIRY
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import Heading, group, label
 from msrm.tables.cells.sides import is_trade
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.roles import distinct, having

@@ -7,10 +7,10 @@ import numpy as np
 
 from msrm.errors import Choice
 from msrm.tables.cells.contracts import MULTIPLIER
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, TICKER, Heading
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import MAX_CHOICES, FileError, choice
-from msrm.tables.formats.grid import listing
 from msrm.tables.positions.rows import ONE_ACCOUNT
 from msrm.tables.structure.arithmetic import products
 from msrm.tables.structure.currencies import CONVERTED

@@ -7,10 +7,10 @@ import numpy as np
 
 from msrm.risk.types import Floats
 from msrm.tables.cells.contracts import MULTIPLIER
+from msrm.tables.cells.grid import MAX_CELLS, listing, require_at_most
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, group, renamed
 from msrm.tables.cells.numbers import is_blank
 from msrm.tables.errors import FileError, choice, each_of
-from msrm.tables.formats.grid import MAX_CELLS, listing, require_at_most
 from msrm.tables.positions.book import BookOptions, BookTable
 from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns, priced_columns
 from msrm.tables.positions.rows import ONE_ACCOUNT, names_in, one_member

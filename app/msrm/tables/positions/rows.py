@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.grid import taken
 from msrm.tables.cells.labels import fold, group, label
 from msrm.tables.cells.sides import sign_of
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import taken
 from msrm.tables.structure.table import Column, Table
 
 ONE_ACCOUNT = "Portfolio"

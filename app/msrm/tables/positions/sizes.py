@@ -5,11 +5,11 @@ import numpy as np
 from msrm.risk.types import Floats
 from msrm.tables.cells.contracts import MULTIPLIER, OPTION, PUT_OR_CALL, STRIKE, option_symbol, type_words
 from msrm.tables.cells.currencies import currency
+from msrm.tables.cells.grid import taken
 from msrm.tables.cells.labels import Heading
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import quote_field
 from msrm.tables.errors import FileError, as_list
-from msrm.tables.formats.grid import taken
 from msrm.tables.positions.columns import LongColumns
 from msrm.tables.positions.rows import signed, wrong_side
 from msrm.tables.structure.currencies import currency_columns, note_currencies

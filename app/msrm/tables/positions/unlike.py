@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from msrm.tables.cells.currencies import currency
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import REMARK, Heading, fold, label
 from msrm.tables.errors import FileError, as_list, choice
-from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.currencies import CONVERTED
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table

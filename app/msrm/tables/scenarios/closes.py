@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import fold
 from msrm.tables.cells.quotes import CLOSING, QuoteField, quote_field, split_quote
 from msrm.tables.errors import FileError, as_list, choice, each_of
-from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.arithmetic import bars
 from msrm.tables.structure.roles import role_of

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.types import Floats, Mask
+from msrm.tables.cells.grid import letters, listing
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import letters, listing
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.table import Column, Table
 

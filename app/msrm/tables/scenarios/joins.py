@@ -9,9 +9,9 @@ import numpy as np
 
 from msrm.risk.types import Mask
 from msrm.tables.cells.dates import in_utc
+from msrm.tables.cells.grid import MAX_CELLS, Cell, require_at_most
 from msrm.tables.cells.labels import group, label
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import MAX_CELLS, Cell, require_at_most
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import timeline

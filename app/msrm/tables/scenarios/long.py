@@ -6,10 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from msrm.tables.cells.dates import in_utc, parse_dates
+from msrm.tables.cells.grid import letters, listing
 from msrm.tables.cells.labels import COUNTER, FACTOR, NAME, REMARK, TICKER, WEIGHT, fold, group, label
 from msrm.tables.cells.quotes import quote_field
 from msrm.tables.errors import FileError, as_list, choice, each_of
-from msrm.tables.formats.grid import letters, listing
 from msrm.tables.scenarios.closes import closing_price, note_field
 from msrm.tables.scenarios.joins import joined
 from msrm.tables.scenarios.meaning import Meaning

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from msrm.tables.cells.currencies import pair
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import fold
-from msrm.tables.formats.grid import listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.selection import Period
 from msrm.tables.structure.totals import Totals

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import Cell
 from msrm.tables.scenarios.joins import joined
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.roles import role_of

@@ -9,6 +9,7 @@ import numpy as np
 
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date, parse_period
+from msrm.tables.cells.grid import Cell, listing
 from msrm.tables.cells.labels import (
     COUNTER,
     FACTOR,
@@ -24,7 +25,6 @@ from msrm.tables.cells.labels import (
 )
 from msrm.tables.cells.numbers import number, numbers
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.closes import closes_only
 from msrm.tables.scenarios.doubts import note_doubts

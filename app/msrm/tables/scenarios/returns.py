@@ -6,9 +6,9 @@ import numpy as np
 
 from msrm.errors import Choice
 from msrm.risk.types import TINY, Floats, Mask
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import Heading
 from msrm.tables.errors import FileError, as_list, choice
-from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.doubts import are_levels
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.arithmetic import false_zeros

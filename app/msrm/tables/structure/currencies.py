@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from msrm.tables.cells.currencies import CODES, currency
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import Heading
 from msrm.tables.cells.numbers import CURRENCY, is_missing
-from msrm.tables.formats.grid import listing
 from msrm.tables.structure.roles import role_of
 from msrm.tables.structure.table import Column, Table
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.grid import Cell, Row
 from msrm.tables.cells.labels import DATE, fold, label, names_labels
 from msrm.tables.cells.numbers import CURRENCY, is_missing, is_number
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell, Row
 from msrm.tables.structure.table import Column
 
 # The headings are looked for in this many rows, and columns, from the top left.

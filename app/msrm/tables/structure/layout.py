@@ -8,12 +8,12 @@ from itertools import takewhile
 import numpy as np
 
 from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.grid import MAX_CELLS, Grid, Row, are_empty, columns_of, letters, listing, require_at_most
 from msrm.tables.cells.labels import Heading, fold, label, names_labels
 from msrm.tables.cells.numbers import is_missing, is_number
 from msrm.tables.errors import FileError, choice, from_list
 from msrm.tables.formats.archives import ZIP, unpacked
 from msrm.tables.formats.delimited import read_delimited
-from msrm.tables.formats.grid import MAX_CELLS, Grid, Row, are_empty, columns_of, letters, listing, require_at_most
 from msrm.tables.formats.parquet import PARQUET, read_parquet
 from msrm.tables.formats.workbook import COMPOUND, read_workbook
 from msrm.tables.reading import ReadOptions

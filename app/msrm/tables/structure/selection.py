@@ -8,10 +8,10 @@ import numpy as np
 
 from msrm.risk.types import Mask
 from msrm.tables.cells.dates import DateOrder, is_iso
+from msrm.tables.cells.grid import letters, listing
 from msrm.tables.cells.labels import FACTOR, MEMBER, fold, group
 from msrm.tables.cells.numbers import number, numbers
 from msrm.tables.errors import FileError
-from msrm.tables.formats.grid import letters, listing
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import days_of
 

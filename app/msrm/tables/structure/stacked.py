@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from msrm.tables.cells.grid import Cell, Row, listing
 from msrm.tables.cells.labels import fold, label
 from msrm.tables.cells.numbers import is_missing, is_number
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell, Row, listing
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.time_order import is_stamp
 

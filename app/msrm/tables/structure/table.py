@@ -12,10 +12,10 @@ import numpy as np
 from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
+from msrm.tables.cells.grid import Cell, letters, listing, require_at_most, taken
 from msrm.tables.cells.labels import FACTOR, MEMBER, fold, group, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers_by_row, with_marks
 from msrm.tables.errors import MAX_CHOICES, FileError, as_list, choice, from_list
-from msrm.tables.formats.grid import Cell, letters, listing, require_at_most, taken
 from msrm.tables.reading import ReadOptions, Role
 
 # Cells of a column that decide its kind.

@@ -7,10 +7,10 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 from msrm.tables.cells.dates import ORDERS, DateOrder, in_utc, is_date, is_iso, parse_dates, parse_period
+from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import DATE, TOTAL, label
 from msrm.tables.cells.numbers import is_missing, number, numbers
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell
 from msrm.tables.structure.table import Column, Table
 
 # Spreadsheets count days from here, and these counts are 1954 to 2064.

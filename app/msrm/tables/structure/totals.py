@@ -8,9 +8,9 @@ import numpy as np
 
 from msrm.errors import Choice
 from msrm.risk.types import Floats
+from msrm.tables.cells.grid import Cell, listing
 from msrm.tables.cells.labels import STATISTIC, TOTAL, Heading, fold, label
 from msrm.tables.errors import FileError, choice
-from msrm.tables.formats.grid import Cell, listing
 from msrm.tables.structure.arithmetic import running_total
 from msrm.tables.structure.table import Column, Table
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from msrm.risk.allocation.layout import MEMBERS, POOLED, VALUE
 from msrm.risk.allocation.problem import AllocationProblem, Cost
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, Floats, Ints
 
 # How many roundings a term may carry. Measured errors stay below a quarter of the bound that this gives.

@@ -17,7 +17,7 @@ from msrm.risk.allocation.estimators.pair_sums import add_pairs, propagate
 from msrm.risk.allocation.estimators.series_pairs import SeriesPairs
 from msrm.risk.allocation.layout import MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, LevelCost
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.fourier.bivariate import COVARIANCES, JJ, KK, VV, integrate_pairs
 from msrm.risk.fourier.point_sets import LATTICE, SOBOL, PointSet, Randomisation
 from msrm.risk.fourier.quadrants import PAIR_MASS

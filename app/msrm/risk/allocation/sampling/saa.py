@@ -13,6 +13,7 @@ from msrm.risk.allocation.box import clip_to_box
 from msrm.risk.allocation.feasibility import infeasible
 from msrm.risk.allocation.layout import MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sampling.draws import Replication, assumed_skewness, replications, stacked
 from msrm.risk.allocation.sampling.exact.dispatch import solve_sample
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, SampleProblem, forced_allocation
@@ -21,7 +22,6 @@ from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths,
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt, ResidualSample, sampling_errors, value_error
 from msrm.risk.allocation.sampling.sample import blocks
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated

@@ -12,12 +12,12 @@ import numpy as np
 
 from msrm.risk.allocation.feasibility import check_attainable_by_sampling
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost, Method, Solution
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE
 from msrm.risk.allocation.sampling.draws import SamplingBudget, most_steps, replications
 from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, heavy_tails
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
 from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE
 from msrm.risk.importance.pilots import aim
 from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated

@@ -6,7 +6,7 @@ from msrm.risk.allocation.estimators.base import Surrogate
 from msrm.risk.allocation.feasibility import infeasible, never_vanishes
 from msrm.risk.allocation.layout import VALUE
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.types import TINY, Floats
 
 # The sign of `G` is sure once its half-width is this share of it. A refinement aims for the second.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.fourier.quadrants import CLOSED
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import Floats, Ints, Mask

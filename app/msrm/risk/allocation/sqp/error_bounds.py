@@ -10,8 +10,8 @@ import numpy as np
 
 from msrm.risk.allocation.estimators.base import Surrogate
 from msrm.risk.allocation.layout import GRADIENT, MARGINAL, MEMBERS, TOTAL, VALUE
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import Step
 from msrm.risk.allocation.sqp.trust_region import TrustRegion
 from msrm.risk.types import EPSILON, LEAST, TINY, Floats, Mask

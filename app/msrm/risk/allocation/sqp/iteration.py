@@ -12,6 +12,7 @@ from msrm.risk import runtime
 from msrm.risk.allocation.estimators.base import Surrogate
 from msrm.risk.allocation.layout import MEMBERS
 from msrm.risk.allocation.problem import AllocationOptions
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.degeneracy import Degeneracy
 from msrm.risk.allocation.sqp.error_bounds import (
     ErrorBounds,
@@ -21,7 +22,6 @@ from msrm.risk.allocation.sqp.error_bounds import (
     hessian_change,
     weakly_active,
 )
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import Step, sqp_step
 from msrm.risk.allocation.sqp.trust_region import StepHistory, TrustRegion
 from msrm.risk.types import Floats, Mask

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from msrm.risk.allocation.layout import MARGINAL, MEMBERS, POOLED, TOTAL, VALUE
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.compiled import compiled
 from msrm.risk.types import EPSILON, TINY, Floats, Ints, Mask
 

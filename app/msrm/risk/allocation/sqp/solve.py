@@ -9,11 +9,11 @@ from msrm.risk.allocation.estimators.base import Surrogate
 from msrm.risk.allocation.feasibility import capital_always_helps
 from msrm.risk.allocation.layout import MARGINAL, MEMBERS, TOTAL
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Solution
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.corners import check_upper_corner, settled
 from msrm.risk.allocation.sqp.degeneracy import Degeneracy
 from msrm.risk.allocation.sqp.initial_guess import initial_guess
 from msrm.risk.allocation.sqp.iteration import Newton
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.sharp_kinks import KINK_REACH, rounding_noise
 from msrm.risk.allocation.sqp.trust_region import TrustRegion
 from msrm.risk.models.mean_variance_mixture import Mixture, gaussian, independent_sum

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import LEAST, TINY, Floats, Mask
 
 # Limits the exponential extrapolation of the total to 1.85 Newton steps; the root of a parabola is at 2.

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from msrm.risk.allocation.problem import AllocationProblem
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sqp.sharp_kinks import hinge_deviations, up_to_the_first_kink
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.types import LEAST, Floats, Ints, Mask

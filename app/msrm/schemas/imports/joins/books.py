@@ -20,8 +20,8 @@ from msrm.schemas.imports.joins.request import (
 )
 from msrm.schemas.portfolio.catalogue import factor_of
 from msrm.schemas.portfolio.request import Holding, Instrument, Portfolio
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import NameIndex, fold, group
-from msrm.tables.formats.grid import listing
 
 
 @dataclass

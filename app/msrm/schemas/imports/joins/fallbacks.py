@@ -9,7 +9,7 @@ from msrm.schemas.imports.joins.books import contract_of
 from msrm.schemas.imports.joins.request import HoldingsPart
 from msrm.schemas.portfolio.catalogue import build_catalogue
 from msrm.schemas.portfolio.request import MovingQuote, OptionInstrument, Portfolio
-from msrm.tables.formats.grid import listing
+from msrm.tables.cells.grid import listing
 
 _UNSOUND = {("no_implied_volatility", "premium"), ("in_per_cent", "volatility")}
 

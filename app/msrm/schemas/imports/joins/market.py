@@ -9,8 +9,8 @@ from msrm.schemas.imports.joins.request import HoldingsPart, about
 from msrm.schemas.imports.joins.series import Series
 from msrm.schemas.portfolio.catalogue import QUOTE_FIELDS, factor_of
 from msrm.schemas.portfolio.request import Instrument, Market, MovingQuote, Portfolio
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import NameIndex
-from msrm.tables.formats.grid import listing
 
 # An index of volatility above this is in per cent. The VIX has never closed below 9.
 _IN_PER_CENT = 3

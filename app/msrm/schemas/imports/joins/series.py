@@ -15,9 +15,9 @@ from msrm.risk.types import Floats, Mask, Note
 from msrm.schemas.common.base import rectangle, require_length
 from msrm.schemas.common.limits import MAX_FACTORS, MAX_NAME_LENGTH, MAX_SCENARIO_CELLS
 from msrm.schemas.imports.joins.request import ScenariosPart, about
+from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import fold, group
 from msrm.tables.cells.quotes import quote_field
-from msrm.tables.formats.grid import listing
 from msrm.tables.scenarios.gaps import carried
 
 # Two files may print one price to different lengths.

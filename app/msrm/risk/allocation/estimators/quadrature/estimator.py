@@ -9,7 +9,7 @@ from msrm.risk.allocation.estimators.quadrature.gaussian_moments import normal_t
 from msrm.risk.allocation.estimators.quadrature.hinges import HingeMoments
 from msrm.risk.allocation.layout import MEMBERS, VALUE
 from msrm.risk.allocation.problem import AllocationOptions, AllocationProblem, Cost
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.models.mean_variance_mixture import Mixture
 from msrm.risk.models.mixing.trapezoid import trapezoid
 from msrm.risk.types import EPSILON, Floats, Ints

@@ -11,11 +11,11 @@ import scipy
 from scipy import linalg
 
 from msrm.risk.allocation.box import clip_to_box
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sampling.directions import gram
 from msrm.risk.allocation.sampling.exact import piecewise_linear
 from msrm.risk.allocation.sampling.exact.optimum import ExactSolver, ObliqueTies, SampleOptimum, SampleProblem
 from msrm.risk.allocation.sampling.exact.scenario_groups import ScenarioGroups
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.losses.base import Term, sparse_rows
 from msrm.risk.runtime import report

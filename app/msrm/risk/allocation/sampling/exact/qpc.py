@@ -13,6 +13,7 @@ import numpy as np
 
 from msrm.risk.allocation.box import clip_to_box, distribute_total
 from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sampling.exact.optimum import (
     ExactSolver,
     SampleOptimum,
@@ -21,7 +22,6 @@ from msrm.risk.allocation.sampling.exact.optimum import (
     optimal_set_width,
 )
 from msrm.risk.allocation.sampling.exact.qpc_grid import CellHessians, OneSidedGradients, one_sided_gradients
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sqp.subproblem import sqp_step
 from msrm.risk.losses.base import Term
 from msrm.risk.models.scenarios import Scenarios

@@ -7,12 +7,12 @@ import numpy as np
 
 from msrm.risk.allocation.layout import MARGINAL, MEMBERS, POOLED, TOTAL
 from msrm.risk.allocation.problem import AllocationProblem, Cost, Solution
+from msrm.risk.allocation.quadratic_model import QuadraticModel
 from msrm.risk.allocation.sampling.exact.exponential import MAX_LOG_LOSS
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths, optimal_set_width
 from msrm.risk.allocation.sampling.inference.sample_moments import SampleMoments
 from msrm.risk.allocation.sampling.inference.sandwich import LinearisedKkt
 from msrm.risk.allocation.sampling.sample import summing_noise
-from msrm.risk.allocation.sqp.quadratic_model import QuadraticModel
 from msrm.risk.types import EPSILON, LEAST, Floats, Mask
 
 # An expectation that rests on fewer draws than this has a doubtful interval, and one on fewer than the next has none.

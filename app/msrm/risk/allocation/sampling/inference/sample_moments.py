@@ -12,11 +12,11 @@ import numpy as np
 
 from msrm.risk.allocation.layout import GRADIENT, MEMBERS, POOLED, VALUE
 from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
 from msrm.risk.allocation.sampling.inference.kink_density import KinkBandwidths
 from msrm.risk.allocation.sampling.inference.oblique_moments import ObliqueMoments
 from msrm.risk.allocation.sampling.sample import summing_noise
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.losses.base import Exponentials
 from msrm.risk.types import LEAST, Floats
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from msrm.risk.allocation.layout import MEMBERS, POOLED, TOTAL, VALUE
 from msrm.risk.allocation.problem import AllocationProblem
+from msrm.risk.allocation.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.allocation.sampling.exact.optimum import SampleOptimum, lengths
 from msrm.risk.allocation.sampling.inference.skew_adjusted import SkewAdjustedInterval
 from msrm.risk.allocation.sqp.kkt import ReducedKkt
-from msrm.risk.allocation.sqp.quadratic_model import LEAST_SLOPE, QuadraticModel
 from msrm.risk.types import Floats, Mask
 
 # Stiffness, relative to marginal loss over length, that keeps the rounding of flat directions out of the errors.

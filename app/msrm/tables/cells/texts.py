@@ -6,7 +6,7 @@ from typing import Any, overload
 import numpy as np
 
 from msrm.risk.types import Floats, Ints, Mask
-from msrm.tables.formats.scanner import Offsets, plain_numbers
+from msrm.tables.cells.scanner import Offsets, plain_numbers
 
 _FEW = 16
 

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 
 from msrm.risk.types import Mask
+from msrm.tables.cells.texts import Texts
 from msrm.tables.errors import FileError
-from msrm.tables.formats.texts import Texts
 
 # Room for 50,000 scenarios of 100 factors. A cell costs up to 100 bytes while it is read.
 MAX_CELLS = 6_000_000
