@@ -20,7 +20,7 @@ def test_it_opens_on_the_clearing_house_with_its_driver_and_the_two_usual_rules(
     reply = http.post("/v1/default-funds", json=HOUSE).json()
     driver, members = reply["driver"], {member["name"]: member for member in reply["members"]}
     assert fund.total == pytest.approx(reply["size"]["value"], rel=1e-4)
-    assert f"scenario {driver['scenario'] + 1} of" in fund.text("#driver h3")
+    assert HOUSE["size"]["stress"]["labels"][driver["scenario"]] in fund.text("#driver h3")
     assert fund.page.locator("#driver bdi").all_text_contents() == driver["groups"]
     listed = [members[name] for name in fund.names()]
     paid = sorted((member["contribution"]["value"] for member in members.values()), reverse=True)

@@ -1,6 +1,6 @@
 """From several imports to the parts of one request."""
 
-from msrm.errors import refusal
+from msrm.errors import ProblemError, refusal
 from msrm.risk.types import Note
 from msrm.schemas.common.base import caveats
 from msrm.schemas.imports.joins import books, market
@@ -9,6 +9,7 @@ from msrm.schemas.imports.joins.fallbacks import Fallbacks
 from msrm.schemas.imports.joins.request import HoldingsPart, JoinRequest, TradesPart, about, with_sources
 from msrm.schemas.imports.reply import DatedJoined, ImportedTrades, JoinReply
 from msrm.schemas.portfolio.request import Portfolio
+from msrm.schemas.wire.parsing import validate
 
 
 def join(request: JoinRequest) -> JoinReply:
@@ -28,6 +29,8 @@ def join(request: JoinRequest) -> JoinReply:
         what_if = [ImportedTrades(name=name, trades=trades) for name, trades in sets]
     dated = dict(books.snapshots(request.positions, request.holdings))
     every = [*filter(None, [portfolio]), *dated.values()]
+    for each in every:
+        _require_valid(each)
     specs = [spec for each in every for spec in each.instruments or ()]
     needed = [name for each in every for name in _held(each)] + market.factors_of(specs)
     needed += [trade.instrument for each in what_if or () for trade in each.trades]
@@ -61,6 +64,16 @@ def join(request: JoinRequest) -> JoinReply:
         origins=origins,
         warnings=caveats(notes),
     )
+
+
+def _require_valid(portfolio: Portfolio) -> None:
+    """Valid parts need not make a valid whole: a name may be blank once tidied, or a sum too large."""
+    try:
+        validate(Portfolio, dict(portfolio))
+    except ProblemError as problem:
+        fault = problem.faults[0]
+        message = f"Once joined, the files give a portfolio that is wrong at {fault.pointer}. {fault.message}"
+        raise refusal("", fault.code, message) from None
 
 
 def _require_one_currency(request: JoinRequest) -> None:
