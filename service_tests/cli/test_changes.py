@@ -155,6 +155,25 @@ def test_what_ifs_are_shown_and_a_bad_set_fails_alone(command, asked, tmp_path):
     assert (shown[0], float(shown.replace(",", ""))) == ("+", pytest.approx(members[1]["change"], abs=0.01))
 
 
+@pytest.mark.parametrize(
+    ("command", "asked", "amount"), [("allocate", BEFORE, "allocation"), ("default-fund", FUND, "contribution")]
+)
+def test_the_csv_has_the_what_ifs_below_the_rows_that_it_has_without_them(command, asked, amount, tmp_path):
+    joining = {"name": "join", "trades": [{"member": "Newcomer", "instrument": "Rail", "quantity": 1e5}]}
+    plain = rows(command, saved(tmp_path, asked))
+    file = saved(tmp_path, asked | {"what_if": [*SETS, joining]})
+    found, sets = rows(command, file), msrm(command, file, "--json").json()["what_if"]
+    assert [list(row.items())[: len(plain[0])] for row in found if not row["what_if"]] == [
+        list(row.items()) for row in plain
+    ]
+    fields = {amount: "value", "change": "change"}
+    fields |= {"margin": "margin", "margin_change": "margin_change"} if asked is FUND else {}
+    members = [(name, each) for name, tried in (("'=buy", sets[0]), ("join", sets[2])) for each in tried["members"]]
+    for row, (name, member) in zip(found[len(plain) :], members, strict=True):
+        assert (row["what_if"], row["member"], row["low"]) == (name, member["name"], "")
+        assert [float(row[each]) for each in fields] == pytest.approx([member[each] for each in fields.values()])
+
+
 def test_a_stretch_is_said_in_words(tmp_path):
     arguments = ["default-fund", saved(tmp_path, FUND), "--split-level", 0.995]
     stretch = msrm(*arguments, "--json").json()["stretch"]

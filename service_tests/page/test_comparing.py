@@ -59,6 +59,9 @@ def test_a_trade_shows_what_the_book_with_it_would_pay_and_leaves_the_book_alone
     assert amounts(screen, "traded") == pytest.approx(after, rel=5e-3)
     assert amounts(screen, "change") == pytest.approx({n: x - before.get(n, 0) for n, x in after.items()}, rel=5e-3)
     assert screen.page.locator("img[src=x]").count() == 0
+    for name, expected in (("", before), ("Your trades", after)):
+        exported = {row["member"]: float(row["allocation"]) for row in screen.csv() if row["what_if"] == name}
+        assert exported == pytest.approx(expected, rel=1e-4)
     screen.click("Remove: new buys 2 of z").trade("b", "w", 1).settled()
     assert "'w' is not in" in screen.text("#tried")
     assert screen.column("change") == []

@@ -21,9 +21,9 @@ _LAMBDA = "Lambda is the capital, in units of the loss's scale, that one more un
 def display(request: AllocationRequest, reply: AllocationReply) -> Display:
     about = reply.diagnostics
     body = [
-        _members(reply),
+        _members(reply, request.measure.total),
         *_sensitivities(reply),
-        *what_if_tables(reply.what_if, "Total", "Capital"),
+        *what_if_tables(reply.what_if, "Total", "Capital", "allocation"),
         *_total_rule(request.measure.total),
         *_cover(reply.adequacy),
         loss_fact(request.loss, scaled=request.measure.total is None),
@@ -40,7 +40,7 @@ def display(request: AllocationRequest, reply: AllocationReply) -> Display:
     )
 
 
-def _members(reply: AllocationReply) -> Table:
+def _members(reply: AllocationReply, rule: float | SizingRule | None) -> Table:
     members = reply.allocations
     columns = [
         Column("Member", [each.name for each in members], totals=["total"], csv="member"),
@@ -51,8 +51,10 @@ def _members(reply: AllocationReply) -> Table:
     if cover := reply.adequacy:
         chances = [each.breach_probability for each in cover.members]
         excesses = [each.expected_excess.value for each in cover.members]
+        offsets = not isinstance(rule, SizingRule) or rule.of == "net"
+        of_total = cover.net if offsets else cover.gross
         columns += [
-            Column("Chance of exceeding it", chances, "chance", totals=[cover.net], short="exceeded"),
+            Column("Chance of exceeding it", chances, "chance", totals=[of_total], short="exceeded"),
             Column("Expected excess", excesses, "rough", short="mean excess"),
         ]
     return Table("Members", "Who holds how much", columns, largest_first=[each.value for each in members])

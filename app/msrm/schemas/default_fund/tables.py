@@ -21,7 +21,7 @@ _TERMS = [
 
 
 def display(request: DefaultFundRequest, reply: DefaultFundReply) -> Display:
-    tables = [_members(request, reply), *what_if_tables(reply.what_if, "Size", "Contribution")]
+    tables = [_members(request, reply), *what_if_tables(reply.what_if, "Size", "Contribution", "contribution")]
     body = [*tables, *_size(request, reply), *_driver(request, reply), *_stretch(reply)]
     if isinstance(request.margin, MarginRule):
         body.append(Fact("margin", f"{statistic(request.margin)} of each member's own loss"))
@@ -70,7 +70,8 @@ def _size(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fact
     yield Fact("size", Figure(_SIZE, reply.size))
     if isinstance(size := request.size, CoverSize):
         basis = "the worst stress scenario" if size.level is None else f"the {100 * size.level:g}% VaR"
-        yield Fact("rule", f"Cover {size.cover} at {basis}, plus {100 * size.buffer:g}%")
+        buffer = f", plus {100 * size.buffer:g}%" if size.buffer else ""
+        yield Fact("rule", f"Cover {size.cover} at {basis}{buffer}")
 
 
 def _driver(request: DefaultFundRequest, reply: DefaultFundReply) -> Iterator[Fact | Table]:

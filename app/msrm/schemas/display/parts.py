@@ -57,7 +57,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The first column names the rows."""
+    """The first column names the rows. If it has a `csv` heading, they go into the CSV, below any earlier ones."""
 
     sheet: str | None
     """The name of its sheet in a workbook. With None it goes on the summary."""

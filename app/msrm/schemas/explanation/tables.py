@@ -87,7 +87,10 @@ def _columns(members: list[MemberExplained], member: str | None, total: Explaine
         )
 
     names, bounds = [each.name for each in members], [each.error_bound for each in rows]
-    columns = [Column("Member", names, totals=["total"] if total else [], short=amount, csv="member")]
+    # The margins have no total, and stay out of the CSV, where they would pass for contributions.
+    columns = [
+        Column("Member", names, totals=["total"] if total else [], short=amount, csv="member" if total else None)
+    ]
     columns += [*map(level, SIDES), change("Change", "change", [each.after - each.before for each in rows])]
     for name, (heading, _) in _CAUSES.items():
         if getattr(rows[0].causes, name) is not None:

@@ -10,12 +10,12 @@ from msrm.tables.cells.grid import listing
 _TERMINAL_ROWS = 60
 
 
-def what_if_tables(sets: list[WhatIf] | None, total: str, amount: str) -> Iterator[Table]:
-    """`total` and `amount` are the headings of the whole and of a member's part."""
+def what_if_tables(sets: list[WhatIf] | None, total: str, amount: str, csv: str) -> Iterator[Table]:
+    """`total` and `amount` are the headings of the whole and of a member's part, and `csv` is the part's in the CSV."""
     if sets:
         yield _by_set(sets, total)
         if rows := [(each.name, member) for each in sets for member in each.members]:
-            yield _by_member(rows, amount, len(sets) == 1 or len(rows) <= _TERMINAL_ROWS)
+            yield _by_member(rows, amount, csv, len(sets) == 1 or len(rows) <= _TERMINAL_ROWS)
 
 
 def what_if_warnings(sets: list[WhatIf] | None) -> list[str]:
@@ -54,18 +54,20 @@ def _furthest(members: list[MemberChanged], sign: int) -> MemberChanged | None:
     return max(moved, key=lambda each: sign * each.change, default=None)
 
 
-def _by_member(rows: list[tuple[str, MemberChanged]], amount: str, in_terminal: bool) -> Table:
+def _by_member(rows: list[tuple[str, MemberChanged]], amount: str, csv: str, in_terminal: bool) -> Table:
     members = [member for _, member in rows]
     size = max(abs(each.value) for each in members)
     columns = [
-        Column("What if", [name for name, _ in rows]),
-        Column("Member", [each.name for each in members]),
-        Column(amount, [each.value for each in members]),
-        Column("Change", [each.change for each in members], "change", beside=size),
-        Column("Error bound", [each.error_bound for each in members], "bound"),
+        Column("What if", [name for name, _ in rows], csv="what_if"),
+        Column("Member", [each.name for each in members], csv="member"),
+        Column(amount, [each.value for each in members], csv=csv),
+        Column("Change", [each.change for each in members], "change", beside=size, csv="change"),
+        Column("Error bound", [each.error_bound for each in members], "bound", csv="error_bound"),
     ]
     if members[0].margin is not None:
         size = max(abs(each.margin or 0) for each in members)
-        columns.append(Column("Margin", [each.margin for each in members]))
-        columns.append(Column("Its change", [each.margin_change for each in members], "change", beside=size))
+        columns += [
+            Column("Margin", [each.margin for each in members], csv="margin"),
+            Column("Its change", [each.margin_change for each in members], "change", beside=size, csv="margin_change"),
+        ]
     return Table("What if, by member", "Who would pay more, and who less", columns, in_terminal=in_terminal)

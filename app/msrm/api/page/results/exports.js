@@ -24,8 +24,24 @@ function csvCell(value) {
 
 const fileName = (kind, ending) => `${kind.replaceAll("_", "-")}.${ending}`;
 
+/** As in the command's CSV, the members of each set of trades follow the others, in the columns that they share. */
+function withTrades([own, ...rows], sets) {
+  const added = ["what_if", "change", "error_bound", ...(own.includes("margin") ? ["margin_change"] : [])];
+  const headings = [...own, ...added];
+  const line = (set, member) => {
+    const cells = { ...member, what_if: set.name, member: member.name, [own[1]]: member.value };
+    return headings.map((heading) => cells[heading]);
+  };
+  return [
+    headings,
+    ...rows.map((row) => [...row, ...added.map(() => null)]),
+    ...sets.flatMap((set) => set.members.map((member) => line(set, member))),
+  ];
+}
+
 function csv() {
-  const lines = VIEWS[question].csv(outcome.solved);
+  const [own, sets] = [VIEWS[question].csv(outcome.solved), outcome.solved.reply.what_if];
+  const lines = sets ? withTrades(own, sets) : own;
   // Excel reads UTF-8 only after a byte order mark.
   return `\ufeff${lines.map((line) => `${line.map(csvCell).join(",")}\r\n`).join("")}`;
 }
