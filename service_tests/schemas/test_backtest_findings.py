@@ -38,13 +38,15 @@ def test_the_total_is_held_against_the_loss_that_its_rule_names(statistic, of):
     expected = (windows > capital[:, None]).sum() / 100
     assert (total.expected, total.peak_to_trough) == pytest.approx((expected, capital.max() / capital.min()))
     assert total.binomial_p_value == pytest.approx(stats.binomtest(total.breaches, 80, expected / 80).pvalue)
-    assert f"above it on {total.breaches} of 80 days, where {expected:.1f} are" in reply.verdict
+    assert f"on {total.breaches} of 80 days, where {expected:.1f} are" in reply.verdict
+    assert ("above it on" in reply.verdict) == ((statistic, of) != ("var", "net"))
 
 
 def test_a_total_at_the_vars_level_has_the_vars_tests():
     reply = backtest(level=0.975, allocation=sized(level=0.975))
     shared = {"days", "breaches", "expected", "zone", "worst_250_days", "findings"}
     assert reply.allocation.total.model_dump(include=shared) == reply.net.model_dump(include=shared)
+    assert (reply.verdict.count("of 80 days"), "total capital has the same record" in reply.verdict) == (1, True)
 
 
 def test_a_fitted_model_expects_the_gross_breaches_of_its_own_draws():

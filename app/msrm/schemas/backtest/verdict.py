@@ -1,6 +1,8 @@
 """A backtest's result in plain words."""
 
+import math
 from collections.abc import Iterator, Set
+from operator import attrgetter
 
 from msrm.risk.backtest.statistics import BASEL_DAYS, SIGNIFICANCE, chance_of_as_many
 from msrm.schemas.backtest.reply import (
@@ -51,7 +53,7 @@ def verdict(
     if net.days or any(member.days for member in members):
         sentences = [*_about_the_sum(net, var), *_about_the_members(members, var, alone=not net.days)]
     if allocation:
-        sentences += [*_about_the_total(allocation.total), *_about_the_splits(allocation.splits or [])]
+        sentences += [*_about_the_total(allocation.total, net), *_about_the_splits(allocation.splits or [])]
     sentences += [words for code, words in _RESERVATIONS.items() if code in warned]
     if failed:
         sentences.append(f"On {failed:,} days the fit or the solve failed, and what they lack is not in these counts.")
@@ -112,8 +114,12 @@ def _about_the_members(members: list[MemberVarBreaches], var: str, alone: bool) 
         yield f"No member's {var} fails."
 
 
-def _about_the_total(total: CapitalBreaches) -> Iterator[str]:
+def _about_the_total(total: CapitalBreaches, net: VarBreaches) -> Iterator[str]:
     if not total.days:
+        return
+    counts = attrgetter("days", "breaches", "worst_250_days", "zone", "findings", "independence")
+    if total.of == "net" and counts(total) == counts(net) and math.isclose(total.expected, net.expected):
+        yield f"The total capital has the same record as the VaR of the summed loss, so it {_outcome(total)} too."
         return
     yield (
         f"The total capital {_outcome(total)}: the {judged_loss(total)} was above it on {total.breaches:,} of "
