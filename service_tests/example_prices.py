@@ -68,10 +68,15 @@ def put_seller():
     names, rows = [joined.model.names[column] for column in held], np.array(joined.model.data)[-500:, held].round(5)
     portfolio = joined.portfolio.model_dump(mode="json", exclude_defaults=True)
     portfolio["market"]["levels"] = {name: portfolio["market"]["levels"][name] for name in names}
-    history = {"type": "history", "values": "gains", "names": names, "volatility": {}, "data": rows.tolist()}
-    rules = {"loss": {"type": "qpc", "alpha": 1}, "measure": {"total": {"level": 0.99, "of": "gross"}}}
+    history = {"type": "history", "values": "gains", "names": names, "volatility": {}}
+    history |= {"dates": joined.dates[-500:], "data": rows.tolist()}
+    # At a higher level, too few of these days would lie in the tail for an interval without a warning.
+    rules = {"loss": {"type": "qpc", "alpha": 1}, "measure": {"total": {"level": 0.9, "of": "gross"}}}
     text = json.dumps({"portfolio": portfolio, **rules, "adequacy": True, "model": history})
-    return re.sub(r' ?(\{"(member|name)"|(?<=[,[] )\[[-\d]|"(instruments|market|loss|model)")', r"\n\1", text) + "\n"
+    return (
+        re.sub(r' ?(\{"(member|name)"|(?<=[,[] )\[[-\d]|"(instruments|market|loss|model|dates|data)")', r"\n\1", text)
+        + "\n"
+    )
 
 
 if __name__ == "__main__":

@@ -46,6 +46,7 @@ def test_every_example_runs_and_its_reply_fits_the_schema(http, document):
             assert response.status_code == int(status), response.text
             body = job_when(http, response.headers["location"]) if status == "202" else response.json()
             assert body.get("status", "succeeded") == "succeeded"
+            assert not body.get("warnings"), path
             check(body, reply["content"]["application/json"]["schema"])
 
 
