@@ -2,8 +2,8 @@ import json
 import select
 import socket
 import threading
-import time
 from email.utils import formatdate
+from types import SimpleNamespace
 from typing import get_args
 
 import httpx
@@ -45,7 +45,8 @@ def scripted(monkeypatch):
             return response
 
         monkeypatch.setattr(httpx.HTTPTransport, "handle_request", answer)
-        monkeypatch.setattr("msrm.client.remote.time", type("Clock", (), vars(time) | {"sleep": pauses.append}))
+        clock = SimpleNamespace(sleep=pauses.append, time=lambda: 0, monotonic=lambda: 0)
+        monkeypatch.setattr("msrm.client.remote.time", clock)
         return msrm.Client(f"http://127.0.0.1:{free_port()}/risk", **options), asked, pauses
 
     return script
@@ -181,12 +182,10 @@ def test_a_failed_job_raises_its_problem(client):
 
 
 def test_retry_after_is_honoured_under_one_idempotency_key(scripted):
-    client, asked, pauses = scripted(
-        busy("2"), busy(formatdate(time.time() + 10, usegmt=True)), job("queued"), api_key="k"
-    )
+    client, asked, pauses = scripted(busy("2"), busy(formatdate(10, usegmt=True)), job("queued"), api_key="k")
     assert client.submit("allocation", DESKS).status == "queued"
     assert 2 <= pauses[0] <= 2.5
-    assert 5 <= pauses[1] <= 12.5
+    assert 10 <= pauses[1] <= 12.5
     assert len({request.headers["idempotency-key"] for request in asked}) == 1
     assert (asked[0].url.path, asked[0].headers["authorization"]) == ("/risk/v1/jobs", "Bearer k")
 

@@ -1,8 +1,8 @@
 """These fail if DBOS changes what its private names, or its table of workflows, do for `queue.py`."""
 
 import threading
-import time
 
+import dbos
 import pytest
 import sqlalchemy as sa
 
@@ -21,11 +21,23 @@ def test_a_process_has_its_own_concurrency_pace_and_drain_and_adopts_old_items(e
         connection.execute(sa.text("UPDATE dbos.workflow_status SET queue_partition_key = NULL"))
     store.queue.adopt()
 
+    paces = []
+
+    class Watched(dbos.Queue):
+        def __getattribute__(self, name):
+            """DBOS looks up the pace twice before each poll."""
+            found = super().__getattribute__(name)
+            if name == "_polling_interval_sec":
+                paces.append(found)
+            return found
+
     def after_some_polls():
-        time.sleep(0.3)
+        before = len(paces)
+        wait_for(lambda: len(paces) >= before + 8)
         return sorted(taken)
 
     consumer = queue.Consumer(engine, "here", 2, lambda item: taken.append(item) or finished.acquire(timeout=60))
+    consumer._queue.__class__ = Watched
     try:
         wait_for(lambda: len(taken) == 2)
         assert after_some_polls() == [(job, 0), (job, 1)]
@@ -36,9 +48,7 @@ def test_a_process_has_its_own_concurrency_pace_and_drain_and_adopts_old_items(e
         finished.release()
         assert len(after_some_polls()) == 3
         consumer.pace(36_000)
-        after_some_polls()
-        consumer._queue._worker_concurrency = 2
-        assert len(after_some_polls()) == 3
+        wait_for(lambda: 3600 in paces)
     finally:
         finished.release(5)
         wait_for(lambda: not store.queue.claims())
