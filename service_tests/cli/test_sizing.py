@@ -24,6 +24,12 @@ def test_the_hint_leads_with_a_rule_that_needs_no_scale():
     assert "exceeded" not in msrm("allocate", *BOOK, "--cover", 0.99, "--no-adequacy").out
 
 
+@pytest.mark.parametrize("of", ["net", "gross"])
+def test_the_total_is_shown_with_the_chance_of_the_loss_that_it_covers(of):
+    lines = msrm("allocate", *BOOK, "--cover", 0.9, "--of", of).out.splitlines()
+    assert next(line for line in lines if line.startswith("total")).split()[-1] == "10%"
+
+
 def test_flags_replace_a_files_way_of_setting_the_total():
     sized = EXAMPLES / "allocation-sized.json"
     assert msrm("allocate", sized, "--total", 12, "--json").json()["total"]["value"] == 12

@@ -11,7 +11,9 @@ _DIGITS = 7
 _ROUGH_DIGITS = 4
 # No model is good for a probability below this.
 _RARE = 1e-6
-_FORMATS = {"magnitude": ".3g", "count": ",.0f", "mean_count": ",.1f", "p_value": ".3f", "share": ".1%"}
+# A smaller p-value says no more.
+_LEAST_P = 0.001
+_FORMATS = {"magnitude": ".3g", "count": ",.0f", "mean_count": ",.1f", "share": ".1%"}
 
 
 def written(values: Sequence[Value], style: Style, beside: float = 0) -> list[str]:
@@ -33,6 +35,8 @@ def written(values: Sequence[Value], style: Style, beside: float = 0) -> list[st
                 return f"{number:,.{_ROUGH_DIGITS if abs(number) < 1 else 10}g}"
             case "chance":
                 return _chance(number, value.ci if isinstance(value, Estimate) else None)
+            case "p_value":
+                return f"<{_LEAST_P}" if number < _LEAST_P else f"{number:.3f}"
             case "flag":
                 return "yes" if number else ""
         return format(number, _FORMATS[style])
