@@ -314,13 +314,13 @@ def test_the_reply_shows_how_each_column_was_read():
         ("F", "currency", False),
         ("G", "text", False),
     ]
-    assert codes(reply) == ["value_chosen"]
+    assert codes(reply) == ["value_chosen", "columns_skipped"]
 
 
 def test_counts_can_be_multiplied_by_a_price_and_a_rate():
     file = "Account,Symbol,Shares,Price,Ccy,FX\nx,A,3,200,AUD,0.5\ny,B,2,50,USD,1\n"
-    assert codes(read("positions", file)) == ["counts_not_money"]
-    assert codes(read("positions", file, times="Price")) == ["mixed_currencies"]
+    assert codes(read("positions", file)) == ["counts_not_money", "columns_skipped"]
+    assert codes(read("positions", file, times="Price")) == ["mixed_currencies", "columns_skipped"]
     reply = read("positions", file, times="Price,FX")
     assert (reply.portfolio.positions, codes(reply)) == ([[300, 0], [0, 100]], [])
 

@@ -67,7 +67,7 @@ def test_names_that_look_like_sides(names):
         ("holdings", "Account,Symbol,Amount\nx,A,50000", "columns_assumed"),
         ("holdings", "Account,Symbol,Qty,Price\nx,A,5,€120.5\nx,B,7,$200.1", "mixed_currencies"),
         ("holdings", "Date,Member,Symbol,Qty\n2026-01-29,x,A,1\n2026-01-30,x,A,0", "several_dates"),
-        ("positions", "Run,Member,Factor,Exposure\n1,x,A,5\n2,x,A,7", "rows_added"),
+        ("positions", "Run,Member,Factor,Exposure\n1,x,A,5\n2,x,A,7", "columns_skipped"),
         ("positions", "As of,Member,Factor,Exposure\n2026-01-30 12:00,x,A,5\n2026-01-30 17:00,x,A,7", "several_dates"),
         ("positions", "Export date,Member,Factor,Exposure\n2026-01-29,x,A,5\n2026-01-30,x,A,7", "several_dates"),
     ],

@@ -239,6 +239,21 @@ def test_no_repeated_flag_drops_a_value(twice, run):
     assert (outcome.status, "more than once" in outcome.err) == (2, True)
 
 
+@pytest.mark.parametrize("flag", ["--margins", "--groups"])
+def test_a_second_file_of_margins_or_groups_is_refused(flag, run):
+    outcome = run(f"default-fund --prices p.csv {flag} a.csv {flag} b.csv", p=history("A"))
+    assert (outcome.status, f"{flag} is given more than once" in outcome.err) == (2, True)
+
+
+def test_a_book_that_is_closed_out_has_no_risk_in_a_backtest(run, tmp_path):
+    book = "Date,Member,Symbol,Quantity\n2026-01-28,x,A,1\n2026-01-29,x,A,0\n"
+    words = "backtest --window 2 --holdings book.csv --prices p.csv --save-request sent.json"
+    outcome = run(words, book=book, p=history("A"))
+    assert outcome.status == 0, outcome.err
+    sent = json.loads((tmp_path / "sent.json").read_text())["portfolios"]
+    assert [[held["quantity"] for held in each["portfolio"]["holdings"]] for each in sent] == [[1], [0]]
+
+
 def test_a_history_is_refused_if_its_order_is_unknown(run):
     outcome = run("tail-risk --scenarios s.csv values=gains --window 2", s=history("A").replace("01-28", "02-30"))
     assert (outcome.status, "2026-02-30" in outcome.err) == (2, True)

@@ -42,7 +42,7 @@ def test_options_are_not_their_underlying(file):
 
 
 def test_a_remark_makes_no_option():
-    assert codes(read("positions", "Member,Factor,Amount,Comment\nx,A,1,margin call\nx,B,2,\n")) == []
+    assert codes(read("positions", "Member,Factor,Amount,Comment\nx,A,1,margin call\nx,B,2,\n")) == ["columns_skipped"]
 
 
 def test_an_option_may_be_a_factor_of_its_own():
@@ -52,7 +52,7 @@ def test_an_option_may_be_a_factor_of_its_own():
 
 def test_true_is_no_member():
     reply = read("positions", "symbol,isFund,value\nA,TRUE,4.5\nB,FALSE,2.5\nC,TRUE,1\n")
-    assert (reply.portfolio.positions, codes(reply)) == ([[4.5, 2.5, 1]], ["one_member"])
+    assert (reply.portfolio.positions, codes(reply)) == ([[4.5, 2.5, 1]], ["one_member", "columns_skipped"])
 
 
 def test_shares_and_yields_share_a_file():

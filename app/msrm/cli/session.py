@@ -19,7 +19,7 @@ from msrm.schemas.jobs.progress import ProgressMeter
 # Proxies commonly refuse a request line of 8 kB. A file whose options are longer is read here, with the same result.
 _LONGEST_QUERY = 7_000
 # Options that may be repeated, since each gives a list.
-_LISTS = ("where", "ignore", "absolute", "rename")
+_LISTS = ("where", "ignore", "absolute", "rename", "negative")
 
 
 class Session:

@@ -9,8 +9,10 @@ from msrm.tables.errors import FileError, each_of
 from msrm.tables.positions.rows import names_in
 from msrm.tables.reading import ReadOptions
 from msrm.tables.structure.layout import narrowed, read_grid, read_table
+from msrm.tables.structure.roles import record_roles
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.totals import without_total_rows
+from msrm.tables.structure.unread import note_headings, note_unread
 
 _MARGIN = Heading(r"(initial )?margins?|im")
 _GROUP = Heading(r"(member |corporate )?groups?( name| id)?|parent( company)?|affiliates?")
@@ -24,6 +26,7 @@ def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: 
     table = read_table(body, reading, _MARGIN, [name for name in (member, column) if name])
     names, amounts = _columns(table, _MARGIN, member, column)
     values = table.values([amounts])
+    note_headings(table, [amounts])
     margins: dict[str, float] = {}
     seen: set[str] = set()
     for row in without_total_rows(table, names.cells, values, None):
@@ -77,6 +80,7 @@ def _words(body: bytes, reading: ReadOptions) -> Table:
         )
     columns = [Column(at, label(top.at(at)), [row.at(at) for row in rows]) for at in range(width)]
     table = Table(columns, [row.number for row in rows], header, grid.delimiter, reading)
+    record_roles(table)
     return narrowed(table, columns) if rows else table
 
 
@@ -90,6 +94,7 @@ def _columns(table: Table, family: Heading, member: str | None, column: str | No
         remedy = f"Set column to one of {listing(c.name for c in rest)}" if rest else "Add the other"
         message = f"The file needs a column of members and one other. {remedy}."
         raise FileError("column", "unknown_column", message, each_of("column", (c.name for c in rest)))
+    note_unread(table, [names, found])
     return names, found
 
 

@@ -57,10 +57,10 @@ def import_trades(body: bytes, options: TradesOptions) -> TradesReply:
         book = read_book_table(body, reading, options._trades())
         reading.note_unused("a trade needs a sound quote", fallback_volatility=options.fallback_volatility)
         if options._are_holdings(book):
-            found, currency = read_holdings(book.naming("member", *NAMED), options._defaults())
+            found, currency = read_holdings(book.naming(*NAMED), options._defaults())
             sets = {name: _traded(table, currency, listed) for name, table in found.items()}
         else:
-            tables = read_positions(book.naming("member", "factor", "quantity", "times"))
+            tables = read_positions(book.naming("factor", "quantity", "times"))
             sets = {name: list(_trades(table)) for name, table in tables.items()}
         require_at_most(len(sets), MAX_WHAT_IFS, "sets of trades")
         require_at_most(sum(map(len, sets.values())), MAX_HOLDINGS, "trades")

@@ -77,12 +77,16 @@ class _BookOptions(_TableOptions):
     """Whether each date has a whole book, held through that day or from its close, or the dates add up to one."""
     member: _Headings | None = None
     """The heading of the members' column, or several, separated by commas, that together make a name."""
+    negative: _Headings | None = None
+    """The rows that are short, as COLUMN:VALUE, such as Dr/Cr:Cr. Several are separated by commas."""
+    minus: Name | None = None
+    """The heading of a column that is taken from the quantity, such as Credit beside Debit."""
 
     def _book(self, *roles: str) -> BookOptions:
         """`roles` are the options that name columns."""
-        named = self.model_dump(include={"member", *roles}, exclude_none=True)
-        period, rename = self._period(), from_list(self.rename)
-        return BookOptions(named, self.totals, None, self.account, period, self.date, self.dated, rename)
+        named = self.model_dump(include={"member", "minus", *roles}, exclude_none=True)
+        period, rename, negative = self._period(), from_list(self.rename), from_list(self.negative)
+        return BookOptions(named, self.totals, None, self.account, period, self.date, self.dated, rename, negative)
 
 
 class PositionsOptions(_BookOptions):

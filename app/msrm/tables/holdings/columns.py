@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from msrm.tables.cells.contracts import EXPIRY, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol
+from msrm.tables.cells.contracts import EXPIRY, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol, type_words
 from msrm.tables.cells.grid import listing
-from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, REMARK, TICKER, Heading
+from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, TICKER, Heading
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import FileError, each_of
 from msrm.tables.positions.book import BookOptions
 from msrm.tables.positions.columns import is_count
+from msrm.tables.positions.rows import long_and_short
 from msrm.tables.structure.currencies import currency_columns
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.table import Column, Table, combined
@@ -41,15 +42,10 @@ _TYPE = Heading(
 )
 _PLAIN_TYPE = Heading(r"calls?|puts?|futures?|options?")
 _SYMBOL = Heading(r"(contract|option|occ|osi|local) ?(symbol|ticker|code)|occ|osi|option")
-_LONG, _SHORT = (Heading(rf"(gross )?{side}s?( ?(qty|quantity|position|lots))?") for side in ("long", "short"))
 _LIKE_A_MEMBER = Heading(r".*(account|acct|member|portfolio) ?(id|name|no|code|alias)?")
 _CLEARS = Heading(r".*(member|participant).*")
 _OF_THE_ACCOUNT = Heading(r".*(base|account|report|portfolio|fund|settle).*")
-# What describes a holding or follows from its terms, and so cannot change them.
-_HARMLESS = Heading(
-    r".*(value|cost|basis|gain|pnl|p l|change|weight|delta|gamma|vega|theta|exchange|industry|description|name).*"
-    r"|mv|(underlying|spot) (price|px|level)"
-)
+_MONTH = Heading(r"month|monat|mois")
 _AMOUNT = Heading(r"amount|size|nominal|net")
 # The roles that an option of the import can give to a column.
 NAMED = ("symbol", "underlying", "type", "strike", "expiry", "quantity", "multiplier", "volatility", "premium")
@@ -89,9 +85,8 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
             f"{amounts[0].name!r} was read as a count of shares or contracts. If it is money, these are positions."
         )
         table.reading.note("columns_assumed", message)
-    if "quantity" not in terms and (shorts := [column for column in free() if column.name in _SHORT]):
-        take("quantity", [column for column in free() if column.name in _LONG])
-        take("short", shorts)
+    if not terms.keys() & {"quantity", "minus"}:
+        terms |= long_and_short(free())
     take("price", [c for best in CLOSING for c in free() if quote_field(c.name) == best])
     coded = [c for c in free() if c.kind == "text" and any(map(option_symbol, set(c.cells)))]
     named = [c for c in free() if (c.name in FACTOR or c.name in _SYMBOL) and not _says_types(c)]
@@ -109,18 +104,17 @@ def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
     if not members and not options.account:
         members = sorted((c for c in free() if c.name in MEMBER), key=lambda c: c.name not in _CLEARS)[:1]
         members = members or [c for c in having(free(), "text", "id") if c.name in _LIKE_A_MEMBER][:1]
-    if unread := [c.name or table.where(c) for c in free() if c not in types and not _is_harmless(c)]:
-        message = (
-            f"These columns were not used: {listing(unread)}. If one gives the member or a term of the contract, name "
-            "it, as by type=COLUMN or strike=COLUMN. If one marks short holdings, sign the quantities."
-        )
-        table.reading.note("columns_skipped", message)
+    months = [column for column in free() if _is_contract_month(column, types)]
+    if months and "expiry" not in terms and not (options.date or options.dated or options.period):
+        take("expiry", months)
+        message = f"{months[0].name!r} was read as the futures' expiry. If it dates the book, set dated=snapshots."
+        table.reading.note("columns_assumed", message)
     table.use("member", *members)
     table.use("term", *types, *terms.values())
     table.use("factor", *map(terms.get, ("symbol", "underlying", "volatility_factor")))
     table.use("price", *map(terms.get, ("price", "premium", "bid", "ask")))
     table.use("currency", terms.get("currency"))
-    table.use("quantity", terms["quantity"], terms.get("short"))
+    table.use("quantity", terms["quantity"], terms.get("minus"))
     return HoldingColumns(combined(members) if members else None, types, terms)
 
 
@@ -132,10 +126,10 @@ def holds_derivatives(table: Table) -> bool:
     )
 
 
-def _is_harmless(column: Column) -> bool:
-    """A date or a side is read later."""
-    known = having([column], "date", "side", "id", "factor", "price", "volume")
-    return bool(known) or any(column.name in family for family in (_HARMLESS, REMARK, NAME))
+def _is_contract_month(column: Column, types: list[Column]) -> bool:
+    """Under a bare heading such as Month, that of a snapshot would be given for shares too."""
+    filled = (row for row, cell in enumerate(column.cells) if cell != "")
+    return column.name in _MONTH and all(any("future" in type_words(c.cells[row]) for c in types) for row in filled)
 
 
 def _is_other(role: str, column: Column) -> bool:
@@ -160,4 +154,5 @@ def _which(role: str, columns: list[Column]) -> FileError:
     what = "counts the shares or contracts" if role == "quantity" else f"gives the {role}"
     message = f"The file should have one holding a row. Which column {what}? "
     message += f"Set {role}= to one of {listing(names)}." if names else "Add one, or check header_row."
+    message += " Set minus= to any of shorts." * (role == "quantity" and len(names) > 1)
     return FileError(role, "ambiguous_columns", message, each_of(role, names))

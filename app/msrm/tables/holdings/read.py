@@ -10,7 +10,7 @@ import numpy as np
 from msrm.risk.types import Floats
 from msrm.tables.cells.currencies import CODES, currency
 from msrm.tables.cells.grid import Cell, listing
-from msrm.tables.cells.labels import fold, group, label, renamed
+from msrm.tables.cells.labels import Heading, fold, group, label, renamed
 from msrm.tables.cells.numbers import is_blank, is_dash
 from msrm.tables.cells.sides import sign_of
 from msrm.tables.errors import FileError, FileErrors, choice
@@ -18,13 +18,17 @@ from msrm.tables.holdings.columns import HoldingColumns, holding_columns
 from msrm.tables.holdings.contract import NORMAL, Contract, HoldingRow
 from msrm.tables.holdings.terms import Terms, read_terms
 from msrm.tables.positions.book import BookTable
-from msrm.tables.positions.rows import names_in, one_member, signed, wrong_side
+from msrm.tables.positions.rows import VALUATION, names_in, one_member, signed, wrong_side
 from msrm.tables.structure.currencies import note_currencies
 from msrm.tables.structure.roles import having
 from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.totals import long_total_rows
+from msrm.tables.structure.unread import note_headings, note_unread
 
+# These follow from the terms.
+_DERIVED = Heading(rf"{VALUATION.pattern}|delta|gamma|vega|theta|weight|(underlying|spot) (price|px|level)")
+_NOTHING = Contract("cash", "asset", None, "", 1.0)
 _ASSUMED = {
     "multiplier": "These futures or options state no multiplier, and were given 1. If that is wrong, add a column",
     "type": (
@@ -74,7 +78,7 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     contracts: dict[int, Contract] = {}
     assumed: dict[str, list[int]] = defaultdict(list)
     # Many members hold one contract, which is worked out once.
-    described = [*columns.types, *(c for role, c in columns.terms.items() if role not in ("quantity", "short"))]
+    described = [*columns.types, *(c for role, c in columns.terms.items() if role not in ("quantity", "minus"))]
     keys = list(zip(*(column.cells for column in described), strict=True))
     known: dict[tuple[Cell, ...], tuple[Contract, list[str]]] = {}
     unnamed = {cell for cell in set(member.cells) if is_blank(cell)}
@@ -105,20 +109,25 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
     if options.trades:
         assumed.pop("currency", None)
     for kind, lines in assumed.items():
-        code = "volatility_fixed" if kind == "volatility_fixed" else "terms_assumed"
-        table.reading.note(code, f"{_ASSUMED[kind]}. They are in rows {listing(lines, 6)}.")
+        message = f"{_ASSUMED[kind]}. They are in rows {listing(lines, 6)}."
+        table.reading.note("volatility_fixed" if kind == "volatility_fixed" else "terms_assumed", message)
     if not (options.trades or any(contract.type == "option" for contract in held)):
         given = {name: getattr(defaults, name) for name in ("volatility_factor", "rate", "dividend_yield", "exercise")}
         table.reading.note_unused("the file holds no options", **given)
     members, down = names_in(table, member, rows)
-    books = {}
-    for name, part in book.parts(rows, down, lambda at: (down[at], held[at].name)).items():
+    books, idle = {}, np.flatnonzero(quantities == 0).tolist()
+    for name, part in book.parts(rows, down, lambda at: (down[at], held[at].name), idle).items():
         first: dict[Contract, int] = {}
         for at in part:
             first.setdefault(held[at], table.rows[rows[at]])
         places = {contract: place for place, contract in enumerate(first)}
         holdings = [(members[down[at]], places[held[at]], float(quantities[rows[at]])) for at in part]
+        if not part:  # A portfolio needs a holding.
+            first, holdings = {_NOTHING: table.rows[-1]}, [(each, 0, 0.0) for each in members]
         books[name] = HoldingTable(holdings, _named_apart(first, table), list(first.values()))
+    note_headings(table, [] if "minus" in columns.terms else [columns.terms["quantity"]])
+    remedies = ["member=COLUMN, strike=COLUMN and the like for those", *options.remedies]
+    note_unread(table, [column for column in table.columns if column.name in _DERIVED], remedies)
     return books, report
 
 
@@ -130,20 +139,21 @@ def _quantities(
     normal = np.array([cell in NORMAL for cell in model.cells]) if model else np.zeros(len(table.rows), np.bool_)
     terms = read_terms(table, columns.terms, normal, defaults.percent, book.options.period.order)
     quantities = np.array(terms.numbers["quantity"])
+    quantities[[row for row in np.flatnonzero(np.isnan(quantities)).tolist() if is_dash(column.cells[row])]] = 0
     name = columns.terms.get("symbol") or columns.terms["underlying"]
     members = columns.member or replace(name, cells=[""] * len(quantities))
     if {"symbol", "underlying"} <= columns.terms.keys():
         name = replace(name, cells=[a or b for a, b in zip(name.cells, columns.terms["underlying"].cells, strict=True)])
     sums = long_total_rows(table, members, name, quantities[:, None], book.options.totals)
-    unread = {row for row, role in terms.faults if role in ("quantity", "short")}
+    unread = {row for row, role in terms.faults if role in ("quantity", "minus")}
     rows = [row for row in range(len(quantities)) if row not in sums and (quantities[row] != 0 or row in unread)]
     faults = {}
     for row in rows:
-        if fault := terms.faults.get((row, "quantity")) or terms.faults.get((row, "short")):
+        if fault := terms.faults.get((row, "quantity")) or terms.faults.get((row, "minus")):
             faults[row] = fault
-        elif math.isnan(quantities[row]) and not is_dash(column.cells[row]):
+        elif math.isnan(quantities[row]):
             faults[row] = FileError("", "missing_cell", f"{table.place(row, column)} has no value. Fill it in.")
-    rows = [row for row in rows if row not in faults and not math.isnan(quantities[row])]
+    rows = [row for row in rows if row not in faults]
     sides = {column: rows for column in having(table.columns, "side") if not table.is_used(column)}
     for column in columns.types:  # Such as Short put. A lone S is a share.
         sided = {cell for cell in set(column.cells) if len(label(cell)) > 1 and sign_of(cell)}

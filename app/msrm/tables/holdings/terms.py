@@ -12,12 +12,13 @@ from msrm.tables.cells.grid import Cell
 from msrm.tables.cells.labels import label
 from msrm.tables.cells.numbers import is_missing
 from msrm.tables.errors import FileError, choice
+from msrm.tables.positions.rows import netted
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import read_dates
 
 _NUMBERS = (
     "quantity",
-    "short",
+    "minus",
     "strike",
     "multiplier",
     "volatility",
@@ -49,9 +50,8 @@ def read_terms(
     values, bad = table.values_and_faults([columns[role] for role in roles])
     faults = {(row, roles[at]): fault for row, at, fault in bad}
     numbers = {role: values[:, at] for at, role in enumerate(roles)}
-    if "short" in numbers:  # Beside a column of longs. Either may be empty, but not both.
-        gross = np.array([numbers["quantity"], -np.abs(numbers["short"])])
-        numbers["quantity"] = np.where(np.isnan(gross).all(axis=0), np.nan, np.nansum(gross, axis=0))
+    if "minus" in numbers:
+        numbers["quantity"] = netted(numbers["quantity"], numbers["minus"])
     for role in sorted(_PER_CENT.keys() & roles):
         bare = np.array([not (isinstance(cell, str) and "%" in cell) for cell in columns[role].cells])
         bare &= np.isfinite(numbers[role]) & ~(normal & (role == "volatility"))

@@ -11,10 +11,10 @@ from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, NAME, QUANTITY, REMARK, TICKER, Heading
 from msrm.tables.cells.quotes import CLOSING, quote_field
 from msrm.tables.errors import MAX_CHOICES, FileError, choice
-from msrm.tables.positions.rows import ONE_ACCOUNT
+from msrm.tables.positions.rows import ONE_ACCOUNT, long_and_short
 from msrm.tables.structure.arithmetic import products
 from msrm.tables.structure.currencies import CONVERTED
-from msrm.tables.structure.roles import are_synonyms, distinct, having
+from msrm.tables.structure.roles import are_synonyms, distinct, having, is_side
 from msrm.tables.structure.table import Column, Table, combined
 
 _FAMILIES = {"member": MEMBER, "factor": FACTOR, "quantity": QUANTITY}
@@ -43,7 +43,7 @@ _ABOUT_THE_SECURITY = Heading(
 class LongColumns:
     """`member` is None in one account's holdings. `count` is a count of shares that `quantity` is the value of.
 
-    `valued` says that `quantity` is known to be money.
+    `valued` says that `quantity` is known to be money. `minus` is taken from it.
     """
 
     member: Column | None
@@ -51,11 +51,12 @@ class LongColumns:
     quantity: Column
     count: Column | None
     valued: bool
+    minus: Column | None
 
 
 def priced_columns(table: Table, labels: list[Column]) -> list[tuple[Column, Column]]:
     """Each column that counts, with one that is that count times a price, and so is money."""
-    numeric = [c for c in table.columns if c.kind == "number" and c not in labels and c.name not in MULTIPLIER]
+    numeric = [column for column in _numeric(table, labels) if column.name not in MULTIPLIER]
     if not 3 <= len(numeric) <= _MOST_DETAILS:
         return []
     multipliers = [c for c in table.columns if c.name in MULTIPLIER][:1]
@@ -75,7 +76,7 @@ def is_one_account(table: Table, labels: list[Column]) -> bool:
     if len(labels) == 1 and not having(labels, "member") and priced_columns(table, labels):
         return True
     factor = next(iter(having(labels, "factor")), None)
-    numeric = [c for c in table.columns if c.kind == "number" and c not in labels]
+    numeric = _numeric(table, labels)
     sizes = [c for c in numeric if is_count(c) or c.name in QUANTITY or c.name in _MARKET_VALUE or c.name in _VALUE]
     # One such heading among others may be a desk's name, in a table on its side.
     described = len(sizes) > 1 or any(c.name in _ABOUT_THE_HOLDING or having([c], "price") for c in numeric)
@@ -99,8 +100,9 @@ def long_columns(table: Table, labels: list[Column], chosen: dict[str, list[Colu
     alone = alone or ("member" not in chosen and is_one_account(table, labels))
     priced = priced_columns(table, labels)
     labels = [c for c in labels if c.name not in REMARK and not having([c], "side", "currency")]
-    numeric = [c for c in table.columns if c.kind == "number" and c not in labels]
-    numeric = [c for c in numeric if c.name not in DATE and c.name not in COUNTER and c.name not in MULTIPLIER]
+    numeric = [
+        c for c in _numeric(table, labels) if c.name not in DATE and c.name not in COUNTER and c.name not in MULTIPLIER
+    ]
     pools = {"member": labels, "factor": labels, "quantity": numeric}
     if alone or ("member" not in chosen and "factor" in chosen and all(c in named for c in labels)):
         del pools["member"]
@@ -129,7 +131,9 @@ def long_columns(table: Table, labels: list[Column], chosen: dict[str, list[Colu
                 table.reading.note(
                     "columns_assumed", f"{roles[role].name!r} was read as the {role}. If not, set {role}."
                 )
-    if list(roles) == ["quantity"] and len(labels) == 2 and "member" in pools:
+    if not roles.keys() & {"quantity", "minus"}:
+        roles |= long_and_short(numeric)
+    if roles.keys() - {"minus"} == {"quantity"} and len(labels) == 2 and "member" in pools:
         roles |= {"member": labels[0], "factor": labels[1]}
         message = f"{labels[0].name!r} was read as the member and {labels[1].name!r} as the factor. If not, set both."
         table.reading.note("columns_assumed", message)
@@ -141,11 +145,19 @@ def long_columns(table: Table, labels: list[Column], chosen: dict[str, list[Colu
     table.use("factor", *parts["factor"])
     quantity = roles["quantity"]
     table.use(
-        "quantity" if having([quantity], "quantity") or (quantity is count and bool(worth)) else "amount", quantity
+        "quantity" if having([quantity], "quantity") or (quantity is count and bool(worth)) else "amount",
+        quantity,
+        roles.get("minus"),
     )
     member = combined(parts["member"]) if "member" in parts else None
     valued = quantity.name in _MARKET_VALUE or quantity.name in _VALUE or quantity in worth
-    return LongColumns(member, combined(parts["factor"]), quantity, count if valued else None, valued)
+    return LongColumns(
+        member, combined(parts["factor"]), quantity, count if valued else None, valued, roles.get("minus")
+    )
+
+
+def _numeric(table: Table, labels: list[Column]) -> list[Column]:
+    return [c for c in table.columns if c.kind == "number" and c not in labels and not is_side(c)]
 
 
 def _name_the_same(columns: list[Column]) -> bool:
@@ -190,7 +202,9 @@ def _which(table: Table, unsettled: list[str], labels: list[Column], numeric: li
     if "member" in unsettled:
         message += " If all the rows are one member's, set account=NAME."
     if "quantity" in unsettled:
-        message += f" Set quantity= from {listing(c.name for c in numeric or table.columns)}."
+        message += (
+            f" Set quantity= from {listing(c.name for c in numeric or table.columns)}, and minus= to any of shorts."
+        )
     message += " If it has one member a row, correct or ignore the other columns that hold words."
     sizes = [(column,) for column in numeric[:MAX_CHOICES]] if "quantity" in unsettled else [()]
     choices = []
@@ -200,6 +214,9 @@ def _which(table: Table, unsettled: list[str], labels: list[Column], numeric: li
             choices.append(
                 Choice("Use " + ", ".join(f"{name!r} as the {role}" for role, name in options.items()), options)
             )
+    if unsettled == ["quantity"] and len(numeric) == 2 and not (np.abs(table.glance(numeric)) > 0).all():
+        pairs = permutations(column.name for column in numeric)
+        choices += [choice(f"Use {a!r} less {b!r}", quantity=a, minus=b) for a, b in pairs if a and b]
     if unsettled == ["member"]:
         choices.insert(0, choice("All the rows are one member's", account=ONE_ACCOUNT))
     return FileError(unsettled[0], "ambiguous_columns", message, choices)

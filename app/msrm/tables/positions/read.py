@@ -13,15 +13,16 @@ from msrm.tables.cells.numbers import is_blank
 from msrm.tables.errors import FileError, choice, each_of
 from msrm.tables.positions.book import BookOptions, BookTable
 from msrm.tables.positions.columns import LongColumns, is_one_account, long_columns, priced_columns
-from msrm.tables.positions.rows import ONE_ACCOUNT, names_in, one_member
+from msrm.tables.positions.rows import ONE_ACCOUNT, VALUATION, names_in, netted, one_member
 from msrm.tables.positions.sizes import check_no_options, sizes
 from msrm.tables.positions.unlike import check_like_amounts
-from msrm.tables.structure.currencies import note_currencies
+from msrm.tables.structure.currencies import currency_columns, note_currencies
 from msrm.tables.structure.roles import record_roles
 from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import holds_date_numbers
 from msrm.tables.structure.totals import long_total_rows, without_total_columns, without_total_rows
+from msrm.tables.structure.unread import note_headings, note_unread
 
 _REMEDY = "set missing=drop to take a missing cell as no position"
 # Pivot tables write a name once, above its other rows.
@@ -94,17 +95,17 @@ def _entries(table: Table, options: BookOptions) -> _Entries:
         raise FileError("header_row", "ambiguous_header", message, [choice("There are no headings", header_row=0)])
     chosen = {role: table.all_named(names, role) for role, names in named.items()}
     if len({column for columns in chosen.values() for column in columns}) < sum(map(len, chosen.values())):
-        raise FileError("", "ambiguous_columns", "member, factor, quantity and times must name different columns.")
-    if len(chosen.get("quantity", ())) > 1:
-        raise FileError(
-            "quantity", "ambiguous_columns", "quantity names one column. Set times to multiply it by others."
-        )
+        raise FileError("", "ambiguous_columns", f"{' and '.join(named)} must name different columns.")
+    for role in ("quantity", "minus"):
+        if len(chosen.get(role, ())) > 1:
+            raise FileError(role, "ambiguous_columns", f"{role} names one column. Set times to multiply it by others.")
     labels = _label_columns(table)
     one_account = options.account or (transpose is None and "member" not in chosen and is_one_account(table, labels))
     names = None if one_account else _row_names(table, labels, chosen)
     if names is None:
         reading.note_unused("the file has one position a row", transpose=transpose or None)
         return _long(table, long_columns(table, labels, chosen, bool(one_account)), chosen.get("times", []), options)
+    reading.note_unused("the file has a column for each factor", negative=options.negative)
     table = table.without(chosen.get("member", [])[1:])
     table = replace(table, columns=[names if column.index == names.index else column for column in table.columns])
     if transpose is None and "member" not in chosen and names.name in FACTOR:
@@ -112,6 +113,7 @@ def _entries(table: Table, options: BookOptions) -> _Entries:
         message = f"The rows are headed {names.name!r}, so they were read as factors. If not, set transpose=false."
         reading.note("transposed", message)
     if transpose:
+        note_headings(table, [column for column in table.columns if column.kind == "number"])
         table = table.transposed(names)
         names = table.columns[0]
         record_roles(table)
@@ -144,7 +146,9 @@ def _row_names(table: Table, labels: list[Column], chosen: dict[str, list[Column
     if not labels and (first.name in COUNTER or first.name in NAME) and table.header:
         return first
     if not labels:
-        message = f"No column names the members. Add one, or set member to one of {_headings(table.columns)}."
+        message = (
+            f"No column names the members. Add one, or set member to one of {listing(c.name for c in table.columns)}."
+        )
         if "member" not in chosen:
             codes = (c.name for c in table.columns if c.is_whole)
             raise FileError("member", "ambiguous_columns", message, each_of("member", codes))
@@ -173,8 +177,7 @@ def _wide(table: Table, names: Column, options: BookOptions) -> _Entries:
     ]
     empty_remarks = [c for c in table.columns if c.name in REMARK and c.kind == "empty"]
     dates = [c for c in table.columns if c.name in DATE and c.kind == "number" and holds_date_numbers(c)]
-    if dates:
-        table.reading.note("columns_skipped", f"Columns of dates were left out: {_headings(dates)}.")
+    table.leave_out(dates)
     table.use("member", names)
     check_no_options(table, None, bool(options.named))
     columns = table.amounts([names, *counters, *empty_remarks, *dates])
@@ -186,6 +189,7 @@ def _wide(table: Table, names: Column, options: BookOptions) -> _Entries:
     rows = _complete(table, rows, [names], columns, values)
     table.use("amount", *columns)
     note_currencies(table, columns[0], rows)
+    note_headings(table, columns)
     members, down = names_in(table, names, rows)
     return _Entries(table, rows, members, down, table.headings(columns), None, np.nan_to_num(values[rows]))
 
@@ -195,7 +199,10 @@ def _long(table: Table, columns: LongColumns, times: list[Column], options: Book
     factor, quantity = columns.factor, columns.quantity
     check_no_options(table, columns, bool(options.named.keys() & {"factor", "quantity"}))
     numeric = [quantity, *(column for column in times if column.name not in MULTIPLIER or column.kind != "number")]
-    values = table.values(numeric, dash=0.0)
+    values = table.values([*numeric, *filter(None, [columns.minus])], dash=0.0)
+    if columns.minus:
+        values = np.column_stack([netted(values[:, 0], values[:, -1]), values[:, 1:-1]])
+    note_headings(table, [] if columns.minus else [quantity])
     # A lone column of numbers gives its heading, as in a table on its side.
     lone = sum(column.kind == "number" and column is not factor for column in table.columns) == 1
     member = columns.member or one_member(table, options.account, (quantity.name if lone else "") or ONE_ACCOUNT)
@@ -207,6 +214,11 @@ def _long(table: Table, columns: LongColumns, times: list[Column], options: Book
     rows = sorted(set(rows) - subtotal_rows(table, rows, [member, factor], amounts, options.totals))
     (members, down), (factors, across) = names_in(table, member, rows), names_in(table, factor, rows)
     check_like_amounts(table, rows, list(zip(down, across, strict=True)), quantity, "factor" in options.named)
+    # A count's multiplier has had its own warning, and a value includes it.
+    sized = columns.valued or table.is_used(quantity, "quantity")
+    known = [c for c in table.columns if c.name in VALUATION or (sized and c.name in MULTIPLIER and c.kind == "number")]
+    known += currency_columns(table) if times else []
+    note_unread(table, [*known, columns.count], [*options.remedies, "times=COLUMN for a multiplier or a rate"])
     return _Entries(table, rows, members, down, factors, across, amounts[rows])
 
 
@@ -222,7 +234,3 @@ def _complete(table: Table, rows: list[int], labels: list[Column], amounts: list
     if not (rows := [row for row in rows if not blank[row].any()]):
         raise FileError("", "no_data", "No row names a position. Fill in the members and factors.")
     return rows
-
-
-def _headings(columns: list[Column]) -> str:
-    return listing(column.name for column in columns)

@@ -13,8 +13,6 @@ from msrm.tables.structure.table import Column, Table
 _RISK_TYPE = Heading(
     r"(risk|sensitivity|greek|measure|metric) ?(type|class|measure|name)?|units?|uom|tenor|bucket|label ?[12]"
 )
-# Numbers that tell one whole book from another.
-_EDITION = Heading(r"(run|version|snapshot|batch|period|month|year)( ?(id|no|number))?")
 
 
 def check_like_amounts(
@@ -22,8 +20,7 @@ def check_like_amounts(
 ) -> None:
     """`cells` gives each row's member and factor. A user who has `chosen` the factor is warned, and not refused."""
     clashes: dict[Column, str] = {}
-    labels = [c for c in having(table.columns, "currency", "text", "factor") if c.kind == "text"]
-    for column in labels + [c for c in table.columns if c.name in _EDITION and not having([c], "date", "text")]:
+    for column in (c for c in having(table.columns, "currency", "text", "factor") if c.kind == "text"):
         unit = bool(having([column], "currency"))
         if (table.is_used(column) and not table.is_used(column, "currency")) or (
             quantity.name in CONVERTED if unit else column.name in REMARK

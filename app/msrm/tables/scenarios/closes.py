@@ -11,6 +11,7 @@ from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.arithmetic import bars
 from msrm.tables.structure.roles import role_of
 from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.unread import note_unread
 
 
 def closing_price(fields: dict[Column, QuoteField | None]) -> Column | None:
@@ -40,12 +41,14 @@ def closes_only(table: Table, meaning: Meaning) -> Table:
             continue
         # Beside a full quote of the file's one security, an unknown heading is one more of its fields.
         dropped.update(set(names) - {price} if not security and len(others) > 2 else others)
-        lone = _lone_name(price, meaning)
-        kept[price] = replace(price, name=names[price] or lone)
+        kept[price] = replace(price, name=names[price] or _lone_name(table, price, meaning))
     if not kept and meaning.prices and (found := _by_arithmetic(table, list(names), meaning)):
         return found
     if not kept:
-        return table.without(set(names) - {table.named(meaning.column, "column")}) if meaning.column else table
+        chosen = [table.named(meaning.column, "column")] if meaning.column else names
+        others = [column for column in names if column not in chosen]
+        note_unread(replace(table, columns=others))
+        return table.without(others)
     note_field(table, list(kept), [column for column in table.columns if column in dropped])
     return replace(table, columns=[kept.get(column, column) for column in table.columns if column not in dropped])
 
@@ -80,18 +83,26 @@ def _by_arithmetic(table: Table, columns: list[Column], meaning: Meaning) -> Tab
     note_field(table, closes, [column for column in columns if column in dropped])
     table = table.without(dropped)
     if len(columns) - len(dropped) == 1:
-        named = [replace(c, name=_lone_name(c, meaning)) if c in closes else c for c in table.columns]
+        named = [replace(c, name=_lone_name(table, c, meaning)) if c in closes else c for c in table.columns]
         return replace(table, columns=named)
     return table
 
 
-def _lone_name(price: Column, meaning: Meaning) -> str:
+def _lone_name(table: Table, price: Column, meaning: Meaning) -> str:
     """A file of one security is of the one that is held, unless the user renames its heading."""
     renamed = any(fold(each.rpartition(":")[0]) == fold(price.name) for each in meaning.rename)
-    return meaning.held[0] if len(meaning.held) == 1 and not renamed else price.name
+    if len(meaning.held) != 1 or renamed:
+        return price.name
+    message = (
+        f"The file does not name its security, and was taken for {meaning.held[0]!r}, the one that is held. If it is "
+        f"another, set rename={price.name}:NAME."
+    )
+    table.reading.note("column_chosen", message)
+    return meaning.held[0]
 
 
 def note_field(table: Table, read: Sequence[Column], others: Sequence[Column]) -> None:
+    others = sorted(others, key=lambda column: bool(split_quote(_field_heading(column))[1]))  # The unknown first.
     used, unused = (listing(dict.fromkeys(map(_field_heading, columns)), 6) for columns in (read, others))
     table.reading.note("column_chosen", f"The values are those of {used}, not of {unused}. Set column for another.")
 

@@ -14,7 +14,7 @@ from msrm.tables.cells.labels import group, label
 from msrm.tables.errors import FileError
 from msrm.tables.scenarios.meaning import Meaning
 from msrm.tables.structure.table import Column, Table
-from msrm.tables.structure.time_order import timeline
+from msrm.tables.structure.time_order import timeline_of
 
 
 def joined(
@@ -50,12 +50,9 @@ def _calendar(
     table: Table, stamps: Column, across: Sequence[int], meaning: Meaning
 ) -> tuple[Sequence[Cell], list[int]]:
     """The distinct dates, and each row's place among them. Daily data meet on the day that their own clocks show."""
-    lines = dict(zip(reversed(stamps.cells), reversed(table.rows), strict=True))
     cells = list(dict.fromkeys(stamps.cells))
     try:
-        line = timeline(
-            replace(table, rows=[lines[c] for c in cells]), replace(stamps, cells=cells), meaning.period.order
-        )
+        line = timeline_of(cells, table, stamps, meaning.period.order)
     except FileError:
         if meaning.prices:
             raise

@@ -19,6 +19,7 @@ from msrm.tables.structure.subtotals import subtotal_rows
 from msrm.tables.structure.table import Column, Table, combined
 from msrm.tables.structure.time_order import date_columns, days_of
 from msrm.tables.structure.totals import without_long_totals
+from msrm.tables.structure.unread import note_unread
 
 
 def from_long(table: Table, meaning: Meaning) -> Table | None:
@@ -43,10 +44,10 @@ def from_long(table: Table, meaning: Meaning) -> Table | None:
         table, [c for c in numeric if c.name and not having([c], "id", "member", "factor")] or numeric, meaning
     )
     parts = chosen or _name_columns(table, stamps, words, meaning)
-    for column in parts:
-        table.use("factor", column)
+    table.use("factor", *parts)
     if not meaning.prices:
         note_currencies(table, amounts, range(len(table.rows)))
+    note_unread(table, [stamps, amounts, weights])
     names = combined(parts)
     if "" in names.cells:
         raise FileError("", "missing_name", f"{table.place(names.cells.index(''), names)} is empty. Name every row.")

@@ -26,6 +26,7 @@ def from_pairs(table: Table, meaning: Meaning) -> Table:
     groups = [[column for column in numeric if start < column.index < end] for start, end in pairwise(edges)]
     if not all(groups) or sum(map(len, groups)) < len(numeric):
         return table
+    table.leave_out([column for column in table.columns if column not in dates and column.is_words])
     # A name may stand over the dates, and not over the values.
     series = [
         (days, replace(c, name=c.name or days.name)) for days, each in zip(dates, groups, strict=True) for c in each

@@ -22,6 +22,7 @@ from msrm.tables.structure.roles import record_roles
 from msrm.tables.structure.selection import columns_called, selected
 from msrm.tables.structure.stacked import chosen_rows
 from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.unread import in_whole_units
 
 # The width of a worksheet.
 MAX_COLUMNS = 16_384
@@ -54,7 +55,7 @@ def read_table(body: bytes, reading: ReadOptions, titles: Heading, wanted: Seque
     ]
     table = Table(columns, [row.number for row in rows], header.number, grid.delimiter, reading, "\n".join(above))
     record_roles(table)
-    return narrowed(table, _one_table(columns, reading, wanted))
+    return in_whole_units(narrowed(table, _one_table(columns, reading, wanted)))
 
 
 def narrowed(table: Table, columns: list[Column]) -> Table:

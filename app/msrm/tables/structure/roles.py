@@ -5,13 +5,16 @@ from collections.abc import Iterable, Sequence
 from msrm.tables.cells.labels import COUNTER, DATE, FACTOR, MEMBER, WEIGHT, Heading, fold, names_labels
 from msrm.tables.cells.numbers import number
 from msrm.tables.cells.quotes import quote_field
-from msrm.tables.cells.sides import sign_of
+from msrm.tables.cells.sides import EITHER_WAY, sign_of
 from msrm.tables.reading import ColumnUse, Role
 from msrm.tables.structure.table import Column, Table
 from msrm.tables.structure.time_order import holds_date_numbers
 
 IDENTIFIER = Heading(r".+ (id|no|nr|num|number|code|key)|(trade|deal|position|record)id|permno|gvkey|conid")
 _SIDE = Heading(r"side|direction|sign|sens|(b|l|buy|long) ?(s|sell|short)")
+_TWO_WAYS = Heading(
+    r"((dr?|debit) ?(cr?|credit)|(cr?|credit) ?(dr?|debit)|(p|pay) ?(r|rec|receive))( (ind\w*|flag|code))?"
+)
 _MAY_BE_SIDE = Heading(r"action|trade|order|position|(trade |transaction |position )type|transaction")
 _CURRENCY = Heading(r"(\w+ )?\w*(currency|ccy)( ?(code|primary))?|curr?|crncy|devise|wahrung|divisa|moneda|valuta")
 _COUNT = Heading(
@@ -24,7 +27,7 @@ def role_of(column: Column) -> Role:
     name = column.name
     if column.kind == "date" or (column.kind == "number" and name in DATE and holds_date_numbers(column)):
         return "date"
-    if column.kind == "text" and _is_side(column):
+    if is_side(column):
         return "side"
     if column.kind != "number" and name in _CURRENCY:
         return "currency"
@@ -70,9 +73,18 @@ def is_consecutive(column: Column) -> bool:
     return counts in (set(range(len(counts))), set(range(1, len(counts) + 1)))
 
 
-def _is_side(column: Column) -> bool:
+def goes_either_way(column: Column) -> bool:
+    """Whether it gives sides, such as debit and credit, of which only the user knows the long one."""
+    words = set(map(fold, column.sample))
+    paired = len(words) > 1 and column.name not in MEMBER and column.name not in FACTOR
+    return column.name in _TWO_WAYS or (paired and all(word in EITHER_WAY for word in words))
+
+
+def is_side(column: Column) -> bool:
     """Letters and codes such as B and BTC name other things too, so they need a heading."""
+    if column.kind != "text":
+        return column.kind == "number" and column.name in _SIDE and all(map(sign_of, column.sample))
     sides = set(map(fold, column.sample))
     plain = column.name in _MAY_BE_SIDE or all(len(side) > 3 or side == "buy" for side in sides)
     plain = plain and not (names_labels(column.name) and any(" " in side for side in sides))
-    return column.name in _SIDE or (plain and all(map(sign_of, sides)))
+    return column.name in _SIDE or (plain and all(map(sign_of, sides))) or goes_either_way(column)

@@ -47,7 +47,7 @@ def selected(table: Table) -> Table:
     """The rows that `where` keeps: in each column that it names, any of its values, and none of those after a `!`."""
     conditions: dict[Column, list[str]] = {}
     for condition in table.reading.where:
-        column, value = _parsed(table, condition)
+        column, value = parsed(table, condition)
         conditions.setdefault(column, []).append(value)
     kept = np.ones(len(table.rows), dtype=np.bool_)
     for column, values in conditions.items():
@@ -66,13 +66,13 @@ def selected(table: Table) -> Table:
     return table.without(spent).keeping(np.flatnonzero(kept).tolist()) if conditions else table
 
 
-def _parsed(table: Table, condition: str) -> tuple[Column, str]:
+def parsed(table: Table, condition: str, option: str = "where") -> tuple[Column, str]:
     """Either side may have a colon of its own."""
     for cut in (at for at, sign in enumerate(condition) if sign == ":"):
         if found := columns_called(table.columns, condition[:cut].strip()):
             return found[0], condition[cut + 1 :].strip()
-    message = f"{condition!r} is not COLUMN:VALUE. Give where one of {listing(c.name for c in table.columns)}."
-    raise FileError("where", "unknown_column", message)
+    message = f"{condition!r} is not COLUMN:VALUE. Give {option} one of {listing(c.name for c in table.columns)}."
+    raise FileError(option, "unknown_column", message)
 
 
 def columns_called(columns: Sequence[Column], name: str) -> list[Column]:
@@ -90,7 +90,7 @@ def _matching(table: Table, column: Column, value: str) -> Mask:
     if not found.any():
         found = numbers(column.cells, "," if table.reading.decimal == "comma" else ".") == number(value, ".")
     if not found.any():
-        others = [each for each in table.reading.where if _parsed(table, each)[0] is not column]
+        others = [each for each in table.reading.where if parsed(table, each)[0] is not column]
         choices = replace(table, reading=replace(table.reading, where=others)).choosing(column)
         message = f"No row has {value!r} in {column.name!r}. Give where one of {listing(names)}."
         raise FileError("where", "no_data", message, choices)

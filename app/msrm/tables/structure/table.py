@@ -13,7 +13,7 @@ from msrm.errors import Choice
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
 from msrm.tables.cells.grid import Cell, letters, listing, require_at_most, taken
-from msrm.tables.cells.labels import FACTOR, MEMBER, fold, group, label
+from msrm.tables.cells.labels import FACTOR, MEMBER, Heading, fold, group, label
 from msrm.tables.cells.numbers import is_dash, is_missing, is_number, number, numbers_by_row, with_marks
 from msrm.tables.errors import MAX_CHOICES, FileError, as_list, choice, from_list
 from msrm.tables.reading import ReadOptions, Role
@@ -25,6 +25,9 @@ _GLANCE = 60
 # A code for no value is a letter or a word.
 _LONGEST_CODE = 20
 _FLAGS = {"true", "false", "yes", "no", "wahr", "falsch", "vrai", "faux", "ja", "nein", "oui", "non"}
+_VOID = Heading(r"cancell?ed|cancel|cxl|void(ed)?|rejected|deleted|reversed|storniert|annulee?|anulad[ao]")
+# A column with no more different cells than this is shown with them.
+_FEW_WORDS = 4
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -178,12 +181,34 @@ class Table:
         """The other columns that should hold numbers. The rest are left out with a note."""
         others = [column for column in self.columns if column not in besides]
         words = [column for column in others if column.is_words]
-        if words:
-            names = listing(column.name or letters(column.index) for column in words)
-            self.reading.note("columns_skipped", f"Columns that hold no numbers were left out: {names}.")
+        self.leave_out(words)
         if len(words) == len(others):
             raise FileError("", "no_data", "No column holds numbers. Check the file, and the delimiter option.")
         return [column for column in others if column not in words]
+
+    def leave_out(self, columns: Sequence[Column], remedies: Sequence[str] = ()) -> None:
+        """Report columns that are not read, unless `where` names them. Rows that one calls cancelled are refused."""
+        shown, chosen = [], list(map(fold, self.reading.where))
+        for column in columns:
+            name, words = column.name or self.where(column), group(column.cells)[0] if column.kind == "text" else []
+            if void := [word for word in words if word in _VOID and fold(f"{name}:{word}") not in chosen]:
+                where = as_list([*self.reading.where, *(f"{name}:!{word}" for word in void)])
+                message = (
+                    f"{name!r} marks rows as {listing(void)}. Set where={where} to leave them out, or ignore={name} "
+                    "if they count, as they do when they reverse other rows."
+                )
+                choices = [choice("Leave those rows out", where=where), *self.ignoring("They count", column)]
+                raise FileError("where", "ambiguous_status", message, choices)
+            if not any(each.startswith(f"{fold(name)}:") for each in chosen):
+                shown.append(repr(name) + f" ({listing(words)})" * (0 < len(words) <= _FEW_WORDS))
+        if shown:
+            ways = ", ".join([*remedies, "where=COLUMN:VALUE to choose rows"])
+            message = (
+                f"These columns were not used: {', '.join(shown[:_SAMPLE])}{', ...' * (len(shown) > _SAMPLE)}. If one "
+                f"changes what a row means, as a sign, a unit or a status does, correct the file or set {ways}. "
+                "Otherwise list them in ignore."
+            )
+            self.reading.note("columns_skipped", message)
 
     def headings(self, columns: Sequence[Column]) -> list[str] | None:
         """Their names, which must be there and differ."""

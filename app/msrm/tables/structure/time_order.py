@@ -122,11 +122,16 @@ def timeline(table: Table, column: Column, order: DateOrder | None) -> Timeline:
     return likely[best]
 
 
+def timeline_of(cells: list[Cell], table: Table, column: Column, order: DateOrder | None) -> Timeline:
+    """Of some of the column's distinct cells. A refusal names the first row that has one."""
+    lines = dict(zip(reversed(column.cells), reversed(table.rows), strict=True))
+    return timeline(replace(table, rows=[lines[cell] for cell in cells]), replace(column, cells=cells), order)
+
+
 def days_of(table: Table, column: Column, order: DateOrder | None) -> list[date | None]:
     """The day of each row, or None where its cell is empty or names a total."""
-    lines = dict(zip(reversed(column.cells), reversed(table.rows), strict=True))
     cells = [cell for cell in dict.fromkeys(column.cells) if not is_missing(cell) and cell not in TOTAL]
-    line = timeline(replace(table, rows=[lines[c] for c in cells]), replace(column, cells=cells), order)
+    line = timeline_of(cells, table, column, order)
     days = {cell: day.date() for cell, day in zip(cells, line.days, strict=False)}
     return [days.get(cell) for cell in column.cells]
 
