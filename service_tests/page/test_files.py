@@ -49,7 +49,14 @@ def test_positions_and_prices_are_dropped_and_become_a_history_or_a_fit(screen, 
         "adequacy": True,
     }
 
-    screen.type("Floor", 1000).tab("Your files").choose(ROWS, "Fit once: Variance gamma")
+    screen.type("Horizon, days", 2).type("Stressed until", read["dates"][40]).type("Volatility floor", 1)
+    chosen = screen.settled().request["model"]
+    screen.tab("Your files").upload(DATA, "prices.csv", PRICES.rstrip().rpartition("\n")[0])
+    assert allocate(screen)["model"] == chosen | {"dates": read["dates"][:-1], "data": returns["data"][:-1]}
+
+    screen.type("Floor", 1000).tab("Your files").upload(DATA, "prices.csv", PRICES).choose(
+        ROWS, "Fit once: Variance gamma"
+    )
     again, fit = allocate(screen), {"model": read["model"], "family": "variance_gamma"}
     assert again["model"] == http.post("/v1/fits", json=fit).json()["model"]
     assert again["measure"]["lower"] == 1000

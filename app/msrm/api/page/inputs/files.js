@@ -59,7 +59,7 @@ const describeRows = ({ model, matrix, names }) =>
 function families() {
   const fits = choicesOf(ruleAt("fit", ["family"])).map((family) => [family, `Fit once: ${worded(family)}`]);
   return {
-    history: "A history, oldest first, filtered to today's volatility",
+    history: "A history, oldest first",
     scenarios: "Scenarios, as they are",
     ...Object.fromEntries(fits),
     shrunk: "Fit once: Gaussian, with shrunk correlations",

@@ -7,14 +7,14 @@ import { solve } from "../service/jobs.js";
 import { operation, ruleAt } from "../service/specification.js";
 import { keepOrigins } from "../state/holdings.js";
 import { lossLists, memberNames } from "../state/members.js";
-import { asHistory, inputsOf, requestOf, sized } from "../state/questions.js";
+import { asHistory, inputsOf, isHistory, requestOf, sized } from "../state/questions.js";
 import { draft, question } from "../state/store.js";
 import { withLoss } from "./parameters.js";
 
 // A title names at most so many files.
 const NAMED = 3;
 
-const withoutNulls = (part) => part && Object.fromEntries(Object.entries(part).filter(([, value]) => value !== null));
+const withoutNulls = (part) => part && Object.fromEntries(Object.entries(part).filter(([, value]) => value != null));
 
 /** Trades and stress scenarios alone go with the book that is loaded. */
 const addsToBook = ({ positions, holdings, scenarios }) =>
@@ -73,12 +73,19 @@ export async function joined({ parts, family }, control) {
   return { ...reply, parts, portfolio, model: withoutNulls(model), stress, notes };
 }
 
+/** New rows keep the horizon, the filter and the rest of the history that they replace. A stressed period needs dates. */
+function withRows(history, { names, values, dates, data }) {
+  const stressed = dates && history.stressed;
+  return withoutNulls({ ...history, names, values, dates, data, stressed, labels: null });
+}
+
 /** The loss and the rule for the total outlast a book. Bounds, margins and the like outlast only new data for it. */
 function settingsFor(book) {
   const { portfolios, what_if: tried, ...inputs } = draft.inputs;
   if (equal(memberNames(book), memberNames(inputs))) {
     const { portfolio, ...settings } = requestOf("allocation", inputs);
-    const request = set({ ...settings, ...book }, ["solver", "resamples"], undefined);
+    const model = isHistory(inputs) && isHistory(book) ? withRows(inputs.model, book.model) : book.model;
+    const request = set({ ...settings, ...book, model }, ["solver", "resamples"], undefined);
     return inputsOf("allocation", request, inputs);
   }
   let request = sized(book);
