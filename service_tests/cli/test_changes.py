@@ -198,3 +198,5 @@ def test_holdings_are_valued_from_files_at_the_last_prices(tmp_path):
     assert column(book["Losses"], "Alder") == pytest.approx([176, -88])
     assert column(book["Losses"], "Scenario") == ["2026-01-06", "2026-01-07"]
     assert "give --holdings" in msrm("value", *files[2:]).err
+    (tmp_path / "book.csv").write_text("Member,Underlying,Type,Quantity\nAlder,Oil,Share,10\nBirch,St. Ives,Share,1\n")
+    assert "from 'St. Ives', which has no level. Add its series to the prices" in msrm("value", *files).err

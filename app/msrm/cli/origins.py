@@ -69,12 +69,11 @@ def _once_each(faults: list[Fault]) -> Iterator[Fault]:
 
 def _for_holdings(message: str, code: str, prices: bool) -> str:
     """The remedy of a request is not that of a file."""
-    found = message.partition(". ")[0]
+    found = message.rpartition(". ")[0]
+    if code == "missing_level" and prices:
+        return f"{found}. Add its series to the prices, or set rename=OLD:NEW after either file."
     if code in ("missing_level", "missing_field") and "`market." in message:
-        remedy = "Add its series to the prices, or set rename=OLD:NEW after either file"
-        return (
-            f"{found}. {remedy if prices and code == 'missing_level' else 'Give --prices with dates, for the market'}."
-        )
+        return f"{found}. Give --prices with dates, for the market."
     if code == "no_implied_volatility" and prices:
         return message.replace("give a `volatility` in its place", "set fallback_volatility=0.2, say, after the file")
     return message

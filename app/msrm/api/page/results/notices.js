@@ -9,7 +9,7 @@ import { openTab } from "../common/tabs.js";
 import { markInRequest } from "../inputs/request-editor.js";
 import { askForKey } from "../service/key.js";
 import { comparison, isMatched } from "../state/comparison.js";
-import { instrumentAt, originOf } from "../state/holdings.js";
+import { instrumentAt, refusalOf } from "../state/holdings.js";
 import { hasHoldings } from "../state/members.js";
 import { outcome } from "../state/outcome.js";
 import { placeOf } from "../state/questions.js";
@@ -37,9 +37,9 @@ const isOfHolding = (fault) => instrumentAt(fault) !== undefined && hasHoldings(
 function place(fault) {
   const select = markInRequest(fault);
   if (isOfHolding(fault)) {
-    const origin = originOf(draft.inputs.portfolio, instrumentAt(fault)) ?? "Holdings";
+    const { origin = "Holdings", message } = refusalOf(draft.inputs.portfolio, fault);
     const show = () => (byId("request").hidden ? openTab("holdings", true) : select());
-    return paragraph(button(origin, show, { class: "link" }), ": ", fault.message);
+    return paragraph(button(origin, show, { class: "link" }), ": ", message);
   }
   const find = () => controlAt([byId("inputs"), byId("book")], placeOf(fault.pointer));
   const control = fault.code !== "unknown_field" && find();

@@ -18,7 +18,7 @@ export function keepOrigins(portfolio, found, earlier) {
     );
 }
 
-export const originOf = (portfolio, index) => origins.get(portfolio?.instruments)?.[index];
+const originOf = (portfolio, index) => origins.get(portfolio?.instruments)?.[index];
 
 /** The index of the instrument that a fault is about, if it is about one. */
 export function instrumentAt({ pointer }) {
@@ -26,13 +26,24 @@ export function instrumentAt({ pointer }) {
   return index && Number(index);
 }
 
-/** `{origin, message}` by the name of each instrument that one of these faults is about. */
+// The service speaks of a request's fields. These take the place of its last sentence, for a holding from a file.
+const REMEDIES = {
+  missing_level: "Bring its prices, or set Rename under How to read the file.",
+  no_implied_volatility: "Correct it, or set Fallback volatility under How to read the file.",
+};
+
+/** `{origin, message}` of a fault that is about an instrument. */
+export function refusalOf(portfolio, fault) {
+  const origin = originOf(portfolio, instrumentAt(fault));
+  const remedy = origin && REMEDIES[fault.code];
+  const found = fault.message.slice(0, fault.message.lastIndexOf(". "));
+  return { origin, message: remedy ? `${found}. ${remedy}` : fault.message };
+}
+
+/** That refusal by the name of each instrument that one of these faults is about. */
 export function refusedOf(portfolio, faults) {
-  const entry = (fault, index = instrumentAt(fault)) => [
-    listOf(portfolio.instruments)[index]?.name,
-    { origin: originOf(portfolio, index), message: fault.message },
-  ];
-  return new Map(faults.map((fault) => entry(fault)).filter(([name]) => name !== undefined));
+  const entry = (fault) => [listOf(portfolio.instruments)[instrumentAt(fault)]?.name, refusalOf(portfolio, fault)];
+  return new Map(faults.map(entry).filter(([name]) => name !== undefined));
 }
 
 /** `{inputs, note}`. Their risk is then in no figure, so the note must stay with the book. */
