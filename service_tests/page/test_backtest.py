@@ -87,6 +87,13 @@ def test_rival_splits_and_the_cost_of_a_floor_and_a_stressed_period_are_those_of
     assert (screen.asked("backtest")["model"], screen.page.locator("#buffers").count()) == (model, 0)
 
 
+def test_too_few_breaches_are_not_shown_as_a_failure(screen):
+    calming = np.random.default_rng(0).normal(size=(240, 2)) * np.geomspace(1e4, 1, 240)[:, None]
+    screen.submit({"model": {"type": "history", "data": calming.tolist(), "window": 60}, "level": 0.9}).settled()
+    assert (screen.text("#held"), screen.page.get_attribute("#held", "class")) == ("Too cautious", None)
+    assert "is too cautious" in screen.text("#verdict")
+
+
 def test_a_matched_book_is_judged_by_its_members_and_not_by_its_sum(screen):
     request = OPERATIONS["backtest"].examples[STORM] | {"portfolio": {"positions": [[1, 2], [-1, -2]]}}
     assert screen.submit(request | {"allocation": None}).settled().text("#held").endswith(" of 2")

@@ -2,6 +2,7 @@
 
 import { button, hint, html, svg } from "../common/dom.js";
 import { counted, duration, pValue, percent, rough, share, significant } from "../common/format.js";
+import { equal } from "../common/paths.js";
 import { openTab } from "../common/tabs.js";
 import { periodOf, titled, worded } from "../common/words.js";
 import { FILES, openExample } from "../inputs/examples.js";
@@ -68,14 +69,16 @@ function figures({ request, reply }) {
   const [day, labels] = [dayOf(request), labelsOf(series)];
   const tested = series.var.filter((value) => value !== null).length;
   const [first, ...others] = net.findings.map(titled);
+  // As in the verdict, this alone is no failure. It is what a floor or a stressed period is for.
+  const cautious = equal(net.findings, ["too_few_breaches"]);
   return [
     figure(
       "held",
       `The ${percent(about.level)} VaR${overHorizon(request)}`,
-      first ?? "Passes",
-      others.join(", "),
+      cautious ? "Too cautious" : (first ?? "Passes"),
+      cautious ? first : others.join(", "),
       ["Tested from ", html("time", {}, labels[0]), " to ", html("time", {}, labels.at(-1)), "."],
-      first ? "bad" : "good",
+      !cautious && (first ? "bad" : "good"),
     ),
     figure(
       "breaches",

@@ -1,7 +1,7 @@
 // Who pays more and who less, between the two ends of a comparison.
 
 import { html } from "../common/dom.js";
-import { relative, rough, signed } from "../common/format.js";
+import { relative, rough, signed, significant } from "../common/format.js";
 import { pinned, tried } from "../state/pin.js";
 import { differences } from "./settings.js";
 
@@ -47,8 +47,8 @@ function changeOf(before, after, hasPin) {
 }
 
 function some(items) {
-  const lines =
-    items.length > LISTED ? [...items.slice(0, LISTED - 1), `and ${items.length - LISTED + 1} more`] : items;
+  const rest = `and ${significant(items.length - LISTED + 1, 12)} more`;
+  const lines = items.length > LISTED ? [...items.slice(0, LISTED - 1), rest] : items;
   return lines.length ? lines.map((line) => html("p", {}, line)) : "Nobody";
 }
 
