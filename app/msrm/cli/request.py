@@ -40,9 +40,8 @@ def build_request(arguments: argparse.Namespace, session: Session) -> dict[str, 
     if arguments.kind == "default_fund":
         _add_fund(request, flags, arguments, session)
         if stress:
-            request["size"] = {name: value for name, value in request["size"].items() if name != "level"} | {
-                "stress": stress
-            }
+            request["size"].pop("level", None)
+            request["size"]["stress"] = stress
     if arguments.kind == "allocation":
         _prepare_allocation(request, flags, arguments)
     if arguments.kind == "backtest":

@@ -37,7 +37,9 @@ def _fields(node: Any, path: str, meaning: str) -> Iterator[list[Cell]]:
 
 def _written(value: Any) -> str:
     if isinstance(value, list | np.ndarray):
-        if len(value) and isinstance(value[0], list | np.ndarray):
+        if not len(value):
+            return "none"
+        if isinstance(value[0], list | np.ndarray):
             if len(value) * len(value[0]) > _LISTED:
                 return f"{len(value):,} rows of {len(value[0]):,}"
             return "; ".join(map(_written, value))

@@ -122,10 +122,8 @@ def _backtest(request: BacktestRequest, reply: BacktestReply) -> Iterator[_Echo]
     yield from _part("/allocation", reply.allocation, request.allocation)
     if reply.allocation:
         yield from _named("/allocation/members", reply.allocation.members, names)
-        if (reply.allocation.splits is not None) != (
-            compared := bool(request.allocation and request.allocation.compare)
-        ):
-            yield _Echo("/allocation/splits", None if compared else [], [] if compared else None)
+        compared = request.allocation and request.allocation.compare
+        yield from _part("/allocation/splits", reply.allocation.splits, compared)
         spans = len(reply.allocation.total.largest_rises)
         for index, member in enumerate(reply.allocation.members):
             yield _length(f"/allocation/members/{index}/largest_rises", member.largest_rises, spans)
@@ -217,7 +215,7 @@ def _named(pointer: str, entries: Sequence[Any], names: list[str]) -> Iterator[_
         yield _Echo(f"{pointer}/{index}/name", entry.name, name)
 
 
-def _part(pointer: str, part: Reply | None, asked: object) -> Iterator[_Echo]:
+def _part(pointer: str, part: object, asked: object) -> Iterator[_Echo]:
     if (part is not None) != bool(asked):
         yield _Echo(pointer, part and {}, {} if asked else None)
 

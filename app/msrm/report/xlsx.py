@@ -29,10 +29,10 @@ _A4 = 9
 _TITLE, _HEADING = Font(name="Calibri", size=14, bold=True), Font(name="Calibri", size=11, bold=True, color="FFFFFF")
 _BAND = PatternFill("solid", fgColor="23609E")
 _RULE = Border(bottom=Side("thin", color="D9DEE4"))
-# The indents keep neighbouring cells apart.
+# The indent keeps text apart from a number before it. On the right, LibreOffice would drop it from some numbers.
 _LEFT = Alignment(horizontal="left", vertical="top", wrap_text=True, indent=1)
-_RIGHT = Alignment(horizontal="right", vertical="top", wrap_text=True, indent=1)
-_NUMBER = Alignment(horizontal="right", vertical="top", indent=1)
+_RIGHT = Alignment(horizontal="right", vertical="top", wrap_text=True)
+_NUMBER = Alignment(horizontal="right", vertical="top")
 
 
 def as_xlsx(sheets: Iterable[Sheet]) -> bytes:
