@@ -21,8 +21,9 @@ def opened(browser, example=""):
 
 if __name__ == "__main__":
     with launched() as browser:
-        seller = opened(browser, "holdings").trade("Alder", "Equity US 2025-12-19 4700 put", 150)
+        seller = opened(browser, "holdings").choose("Loss to cover", "Gross: gains offset nothing")
+        seller.trade("Alder", "Equity US 2025-12-19 4700 put", 150)
         take(seller.click("Try a trade"), "page", 1010)
         screen = opened(browser)
-        take(screen.tab("Backtest"), "page-backtest", 1560)
+        take(screen.tab("Backtest"), "page-backtest", 1515)
         take(screen.tab("Default fund"), "page-fund", 980)
