@@ -113,6 +113,7 @@ def test_what_is_certain_is_applied(kind):
     assert amounts(kind, BOOK.format("Sign", "1", "-1")) == [5, -7]
     assert amounts(kind, BOOK.format("Unit", "thousands", "mn")) == [5e3, 7e6]
     assert amounts(kind, BOOK.format("Unit", "thousands", "mn"), ignore="Unit") == [5, 7]
+    assert amounts(kind, "Member,Symbol,Unit,Quantity,Note\nx,A,thousands,5,\n") == [5e3]
 
 
 def test_a_unit_beside_two_amounts_is_not_guessed():
@@ -152,9 +153,10 @@ def test_a_snapshot_of_zeros_is_a_book(nothing):
     assert (amounts("holdings", file), amounts("positions", file)) == ([0], [0])
 
 
-def test_the_date_of_a_total_makes_no_snapshot():
-    file = "Date,Member,Symbol,Quantity\n2026-01-29,x,A,1\n2026-01-29,x,B,2\n2026-01-30,Total,,3\n"
-    assert amounts("holdings", file) == amounts("positions", file) == [1, 2]
+@pytest.mark.parametrize("last", ["Total,,3", "x,C,0"])
+def test_a_stray_row_of_a_later_date_does_not_empty_the_book(last):
+    file = f"Date,Member,Symbol,Quantity\n2026-01-29,x,A,1\n2026-01-29,x,B,2\n2026-01-30,{last}\n"
+    assert amounts("holdings", file) == amounts("positions", file)[:2] == [1, 2]
 
 
 def test_sets_under_another_heading():

@@ -31,9 +31,8 @@ def read_margins(body: bytes, reading: ReadOptions, member: str | None, column: 
     seen: set[str] = set()
     for row in without_total_rows(table, names.cells, values, None):
         if not (name := label(names.cells[row])) or np.isnan(values[row, 0]):
-            raise FileError(
-                "", "missing_value", f"{table.place(row, amounts if name else names)} is empty. Fill it in."
-            )
+            message = f"{table.place(row, amounts if name else names)} has no value. Fill it in."
+            raise FileError("", "missing_value", message)
         if fold(name) in seen:
             message = f"{table.place(row, names)} names {name!r} again. Give each member one row."
             raise FileError("", "duplicate_name", message)

@@ -17,6 +17,7 @@ EXPIRY = Heading(
     r"|(contract|delivery) month|verfall\w*|falligkeit\w*|laufzeit|(date d )?echeance|(fecha de )?vencimiento|scadenza"
     r"|expiratie\w*"
 )
+MONTH = Heading(r"month|monat|mois")
 PUT_OR_CALL = Heading(r"(put ?call|call ?put|p ?c|c ?p)( (flag|indicator))?|right|option ?type")
 MULTIPLIER = Heading(
     r"(contract |price )?(mult|multipli(er|kator|cateur|cador)|moltiplicatore)|(contract|lot) ?size|point value"

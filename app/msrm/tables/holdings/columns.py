@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msrm.tables.cells.contracts import EXPIRY, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol, type_words
+from msrm.tables.cells.contracts import EXPIRY, MONTH, MULTIPLIER, PUT_OR_CALL, STRIKE, option_symbol, type_words
 from msrm.tables.cells.grid import listing
 from msrm.tables.cells.labels import FACTOR, MEMBER, NAME, TICKER, Heading
 from msrm.tables.cells.numbers import number
@@ -45,7 +45,6 @@ _SYMBOL = Heading(r"(contract|option|occ|osi|local) ?(symbol|ticker|code)|occ|os
 _LIKE_A_MEMBER = Heading(r".*(account|acct|member|portfolio) ?(id|name|no|code|alias)?")
 _CLEARS = Heading(r".*(member|participant).*")
 _OF_THE_ACCOUNT = Heading(r".*(base|account|report|portfolio|fund|settle).*")
-_MONTH = Heading(r"month|monat|mois")
 _AMOUNT = Heading(r"amount|size|nominal|net")
 # The roles that an option of the import can give to a column.
 NAMED = ("symbol", "underlying", "type", "strike", "expiry", "quantity", "multiplier", "volatility", "premium")
@@ -58,6 +57,10 @@ class HoldingColumns:
     member: Column | None
     types: list[Column]
     terms: dict[str, Column]
+
+    @property
+    def name(self) -> Column:
+        return self.terms.get("symbol") or self.terms["underlying"]
 
 
 def holding_columns(table: Table, options: BookOptions) -> HoldingColumns:
@@ -129,7 +132,7 @@ def holds_derivatives(table: Table) -> bool:
 def _is_contract_month(column: Column, types: list[Column]) -> bool:
     """Under a bare heading such as Month, that of a snapshot would be given for shares too."""
     filled = (row for row, cell in enumerate(column.cells) if cell != "")
-    return column.name in _MONTH and all(any("future" in type_words(c.cells[row]) for c in types) for row in filled)
+    return column.name in MONTH and all(any("future" in type_words(c.cells[row]) for c in types) for row in filled)
 
 
 def _is_other(role: str, column: Column) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -115,7 +116,7 @@ def read_holdings(book: BookTable, defaults: Defaults) -> tuple[dict[str, Holdin
         given = {name: getattr(defaults, name) for name in ("volatility_factor", "rate", "dividend_yield", "exercise")}
         table.reading.note_unused("the file holds no options", **given)
     members, down = names_in(table, member, rows)
-    books, idle = {}, np.flatnonzero(quantities == 0).tolist()
+    books, idle = {}, _closed_out(member, columns.name, quantities)
     for name, part in book.parts(rows, down, lambda at: (down[at], held[at].name), idle).items():
         first: dict[Contract, int] = {}
         for at in part:
@@ -140,7 +141,7 @@ def _quantities(
     terms = read_terms(table, columns.terms, normal, defaults.percent, book.options.period.order)
     quantities = np.array(terms.numbers["quantity"])
     quantities[[row for row in np.flatnonzero(np.isnan(quantities)).tolist() if is_dash(column.cells[row])]] = 0
-    name = columns.terms.get("symbol") or columns.terms["underlying"]
+    name = columns.name
     members = columns.member or replace(name, cells=[""] * len(quantities))
     if {"symbol", "underlying"} <= columns.terms.keys():
         name = replace(name, cells=[a or b for a, b in zip(name.cells, columns.terms["underlying"].cells, strict=True)])
@@ -163,6 +164,15 @@ def _quantities(
             quantities[own], wrong = signed(table, side, own, quantities[own])
             faults |= {own[at]: wrong_side(table, side, own[at]) for at in np.flatnonzero(wrong).tolist()}
     return terms, quantities, rows, faults
+
+
+def _closed_out(member: Column, name: Column, quantities: Floats) -> list[int]:
+    """The rows with none of what another row holds. A date with only such rows is a snapshot, as others need not be."""
+    if not (zeros := np.flatnonzero(quantities == 0).tolist()):
+        return []
+    keys = list(zip(member.places, name.places, strict=True))
+    held = set(compress(keys, np.abs(quantities) > 0))
+    return [row for row in zeros if keys[row] in held]
 
 
 def _completed(

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Literal, Self
 
-from msrm.tables.cells.contracts import EXPIRY
+from msrm.tables.cells.contracts import EXPIRY, MONTH
 from msrm.tables.cells.labels import Heading, fold, group, label
 from msrm.tables.cells.sides import is_trade
 from msrm.tables.errors import FileError, choice
@@ -23,7 +23,7 @@ _AS_OF = Heading(r".*(as ?of|cob|eod|snapshot|position|holding|report|valuation|
 _AT_THE_CLOSE = Heading(r".*(as ?of|cob|clos(e|ing)|eod|end of day|valuation|report|stichtag).*")
 _OF_THE_TRADE = Heading(r".*(trade|deal|exec|transaction|purchase|acqui|open|bought|entry|order|kauf|achat).*")
 _OF_THE_CONTRACT = Heading(r".*(exp(?!o)|matur|settle|deliver|issue|coupon|dividend|pay).*")
-_MAY_BE_THE_CONTRACT = Heading(r"month|monat|mois|contract|prompt|tenor")
+_MAY_BE_THE_CONTRACT = Heading(rf"{MONTH.pattern}|contract|prompt|tenor")
 _MAY_BE_SET = Heading(r"(trade|idea|strategy)( name)?")
 _SET = Heading(r"(what ?if|(trade )?set|scenario|proposal|package|basket|case|alternative)( ?(name|id|no))?")
 
@@ -95,13 +95,20 @@ def read_book_table(body: bytes, reading: ReadOptions, options: BookOptions) -> 
         raise FileError("account", "ambiguous_columns", "account and member both say whose the rows are. Keep one.")
     table = read_table(body, reading, _SHEETS, list(options.named.values()))
     table = _with_sides(options.period.of(table, _date_column(table, options)), options.negative)
-    found = [table.named(options.sets, "sets")] if options.sets else [c for c in table.columns if c.name in _SET]
-    if not found and having(table.columns, "factor"):  # Otherwise it may name what is traded.
-        found = [column for column in having(table.columns, "text") if column.name in _MAY_BE_SET]
-    if not (options.trades and found):
+    if not (options.trades and (sets := _set_column(table, options.sets))):
         return BookTable(table, options, {})
-    table.use("id", found[0])
-    return BookTable(table.without(found[:1]), options, dict(zip(table.rows, map(label, found[0].cells), strict=True)))
+    table.use("id", sets)
+    return BookTable(table.without([sets]), options, dict(zip(table.rows, map(label, sets.cells), strict=True)))
+
+
+def _set_column(table: Table, heading: str | None) -> Column | None:
+    if found := [table.named(heading, "sets")] if heading else [c for c in table.columns if c.name in _SET]:
+        return found[0]
+    likely = [column for column in having(table.columns, "text") if column.name in _MAY_BE_SET]
+    if not (likely and having(table.columns, "factor")):  # It may name what is traded.
+        return None
+    table.reading.note("columns_assumed", f"{likely[0].name!r} was read as naming sets of trades. If not, ignore it.")
+    return likely[0]
 
 
 def _with_sides(table: Table, negative: Sequence[str]) -> Table:

@@ -7,11 +7,7 @@ import numpy as np
 
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.grid import listing
-from msrm.tables.cells.labels import (
-    REMARK,
-    WEIGHT,
-    fold,
-)
+from msrm.tables.cells.labels import REMARK, WEIGHT, fold
 from msrm.tables.cells.numbers import numbers
 from msrm.tables.errors import FileError, choice
 from msrm.tables.scenarios.meaning import Meaning

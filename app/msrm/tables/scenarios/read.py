@@ -8,15 +8,8 @@ import numpy as np
 
 from msrm.risk.types import Floats, Mask
 from msrm.tables.cells.dates import is_date
-from msrm.tables.cells.grid import Cell, listing
-from msrm.tables.cells.labels import (
-    FACTOR,
-    MEMBER,
-    Heading,
-    fold,
-    label,
-    renamed,
-)
+from msrm.tables.cells.grid import listing
+from msrm.tables.cells.labels import FACTOR, MEMBER, Heading, fold, label, renamed
 from msrm.tables.errors import FileError
 from msrm.tables.reading import ReadOptions
 from msrm.tables.scenarios.closes import closes_only
@@ -30,7 +23,7 @@ from msrm.tables.scenarios.returns import changes, check_prices, settle_zeros
 from msrm.tables.scenarios.rows import check_rows, dated_line, dating_columns, in_time, row_names, without_summaries
 from msrm.tables.structure.layout import read_table
 from msrm.tables.structure.roles import record_roles
-from msrm.tables.structure.table import Column, Table
+from msrm.tables.structure.table import Table
 from msrm.tables.structure.time_order import date_columns
 from msrm.tables.structure.totals import without_total_columns, without_total_rows
 from msrm.tables.structure.unread import note_headings
@@ -76,20 +69,13 @@ def read_scenarios(body: bytes, reading: ReadOptions, meaning: Meaning) -> Scena
         reading.note_unused("the factors have no names", rename=meaning.rename)
     elif len(set(map(fold, names))) < len(names):
         raise FileError("rename", "duplicate_name", "rename gives two factors one name. Keep them apart.")
-    known = (
-        {fold(cell) for column in table.columns for cell in (column.name, *_words(column))}
-        if meaning.absolute
-        else set()
-    )
-    known |= set(map(fold, (*(names or ()), *(found.names or ()))))
-    if meaning.prices and (unknown := [name for name in meaning.absolute if fold(name) not in known]):
-        message = f"No series is named {unknown[0]!r}. Give absolute some of {listing(names or ())}."
-        raise FileError("absolute", "unknown_column", message)
+    if meaning.prices and meaning.absolute:
+        words = {cell for column in table.columns if column.kind == "text" for cell in column.cells}
+        known = set(map(fold, [*words, *(c.name for c in table.columns), *(names or ()), *(found.names or ())]))
+        if unknown := [name for name in meaning.absolute if fold(name) not in known]:
+            message = f"No series is named {unknown[0]!r}. Give absolute some of {listing(names or ())}."
+            raise FileError("absolute", "unknown_column", message)
     return replace(found, names=names)
-
-
-def _words(column: Column) -> set[Cell]:
-    return set(column.cells) if column.kind == "text" else set()
 
 
 def _held_or_all(table: Table, meaning: Meaning) -> ScenarioTable:

@@ -4,13 +4,7 @@ from itertools import pairwise
 
 from msrm.tables.cells.dates import is_date, parse_period
 from msrm.tables.cells.grid import listing
-from msrm.tables.cells.labels import (
-    COUNTER,
-    REMARK,
-    STATISTIC,
-    TOTAL,
-    label,
-)
+from msrm.tables.cells.labels import COUNTER, REMARK, STATISTIC, TOTAL, label
 from msrm.tables.cells.numbers import number
 from msrm.tables.errors import FileError
 from msrm.tables.scenarios.meaning import Meaning

@@ -34,7 +34,8 @@ _SERIAL = Heading(r"(.* )?(id|no|nr|num|number)|#|unnamed 0|")
 def in_whole_units(table: Table) -> Table:
     """Apply a column of words such as "thousands", if there is just one column of amounts that it could be about."""
     units = [column for column in table.columns if column.name in _UNIT and column.kind == "text"]
-    if len(units) != 1 or len(amounts := having(table.columns, "amount", "quantity")) != 1:
+    filled = (column for column in table.columns if column.kind != "empty")
+    if len(units) != 1 or len(amounts := having(filled, "amount", "quantity")) != 1:
         return table
     scales = {cell: scale for cell in set(units[0].cells) for scale, words in _SCALES.items() if cell in words}
     if len(scales) < len(set(units[0].cells)):
