@@ -96,7 +96,10 @@ def refusals(*statuses: int) -> Json:
 
 
 def _refusal(status: int) -> Json:
-    reply = {"description": _REFUSALS[status], "content": {MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + "Problem"}}}}
+    # The HTTP server itself refuses a query of over 65,535 characters, in plain text.
+    plain = {"text/plain": {"schema": {"type": "string"}}} if status == 400 else {}
+    content = {MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + "Problem"}}, **plain}
+    reply = {"description": _REFUSALS[status], "content": content}
     return reply | ({"headers": {"Retry-After": header("Seconds.")}} if status == 503 else {})
 
 

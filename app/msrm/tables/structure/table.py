@@ -278,8 +278,8 @@ class Table:
         if is_number(column.cells[row]):
             message = f"{found}, but the decimal mark is {mark!r} ({reason}). Write every number the same way."
             return FileError("decimal", "mixed_decimal_marks", message)
-        advice = ", or set header_row to the row of the headings" if row < 3 else ", or leave its column out by ignore"
-        message, word = f"{found}, which is not a number. Correct it{advice}.", label(column.cells[row])
+        advice = "header_row to the row of the headings" if row < 3 else "ignore=COLUMN to leave its column out"
+        message, word = f"{found}, which is not a number. Correct it, or set {advice}.", label(column.cells[row])
         if self.reading.missing_words is None or re.search(r"\d", word) or len(word) > _LONGEST_CODE:
             return FileError("", "not_a_number", message)
         codes = as_list([*self.reading.missing_words, word])

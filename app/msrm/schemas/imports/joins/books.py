@@ -60,7 +60,7 @@ def merged(
         found = f"The files have {len(members)} members and {len(factors)} factors"
         raise refusal("", "too_large", f"{found}, and the limits are {MAX_MEMBERS} and {MAX_FACTORS}. Group them.")
     if shared := [members[place] for place, count in Counter(places).items() if count > 1]:
-        message = f"Members in several files had them added up: {listing(shared)}. If they differ, set account=NAME."
+        message = f"The books of {listing(shared)} in several files were added up. To keep one apart, set account=NAME."
         notes.append(Note("rows_added", message))
     matrix, down, across = None, 0, 0
     for source, book in positions:
