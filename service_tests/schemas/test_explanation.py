@@ -7,6 +7,8 @@ import msrm
 from msrm.client.local import InProcess
 from msrm.errors import ProblemError
 from msrm.risk.history.volatility import VolatilityFilter
+from msrm.schemas.explanation.request import ExplanationRequest
+from msrm.schemas.explanation.tables import display
 from service_tests import holdings as books
 from service_tests.holdings import FACTORS, GROSS, LINEAR, QPC, REVALUED, model, moves, option, portfolio
 
@@ -175,6 +177,28 @@ def test_on_a_sampled_model_both_sides_draw_the_same_points():
     }
     reply = explain(before, after)
     assert all(abs(each.after - each.before) < 0.1 * each.error_bound for each in (reply.total, *reply.members))
+
+
+@pytest.mark.parametrize("instruments", [LINEAR, LINEAR + REVALUED], ids=["linear", "revalued"])
+def test_on_a_sampled_model_the_mixes_share_their_draws_and_still_reverse_exactly(instruments):
+    """Losses that are all 1 % larger need 1 % more. The members come in another order, which turns the axes."""
+    held = portfolio(2, instruments)
+    before = {"portfolio": held, "model": model("t_copula"), "loss": QPC, "measure": GROSS}
+    larger = [each | {"quantity": 1.01 * each["quantity"]} for each in held["holdings"]]
+    reply = checked(before, before | {"portfolio": held | {"names": list("DCBA"), "holdings": larger}}, rtol=1e-2)
+    assert all(abs(x.after - 1.01 * x.before) < 0.03 * x.error_bound for x in (reply.total, *reply.members))
+
+
+def test_the_members_who_traded_are_named():
+    held = portfolio(0)
+    before = {"portfolio": held, "model": model("scenarios"), "loss": QPC, "measure": GROSS}
+    kept = [each for each in held["holdings"] if each["member"] != "C"]
+    new = {"member": "B", "instrument": "put", "quantity": 1}
+    after = before | {"portfolio": held | {"names": list("aBDE"), "holdings": [*kept, new]}}
+    reply = explain(before, after)
+    request = ExplanationRequest(kind="allocation", before=before, after=after)
+    assert reply.traders == ["B", "C"]
+    assert display(request, reply).parts[0].endswith("all of it from B's and C's trades.")
 
 
 def test_an_open_split_along_the_way_is_said():

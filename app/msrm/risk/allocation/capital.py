@@ -210,4 +210,4 @@ def _solved(
 
 def sampling_options(options: AllocationOptions, key: int) -> SamplingOptions:
     """A solve's options, for the draws of one purpose."""
-    return SamplingOptions(options.rtol, options.confidence, options.seed, key, options.intervals)
+    return SamplingOptions(options.rtol, options.confidence, options.seed, key, options.intervals, options.draws)

@@ -1,11 +1,12 @@
 """What every allocation method is given, and what it gives back. All of it is in units of the loss's scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from msrm.risk.allocation.quadratic_model import QuadraticModel
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.risk.losses.base import Loss
 from msrm.risk.models.base import Model
 from msrm.risk.types import Floats, Mask, Note
@@ -53,6 +54,7 @@ class AllocationOptions:
     sensitivities: bool = False
     start: Floats | None = None
     intervals: bool = True
+    draws: SharedDraws = field(default_factory=SharedDraws)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from msrm.risk.models.base import Model, combine
-from msrm.risk.types import Floats, Mask
+from msrm.risk.types import Floats, Ints, Mask
 
 
 class Book(ABC):
@@ -39,6 +39,10 @@ class Book(ABC):
     def project(self, matrix: Floats) -> "Book":
         """The book whose losses are `matrix @` these, where `matrix` is new members by old ones."""
 
+    @abstractmethod
+    def of_factors(self, columns: Ints) -> "Book":
+        """On rows that have only these factors, in rising order. They include all that are held."""
+
 
 @dataclass(frozen=True)
 class Positions(Book):
@@ -64,6 +68,9 @@ class Positions(Book):
 
     def project(self, matrix: Floats) -> "Positions":
         return Positions(combine(matrix, self.matrix))
+
+    def of_factors(self, columns: Ints) -> "Positions":
+        return Positions(self.matrix[:, columns])
 
     @cached_property
     def _multiple(self) -> float:

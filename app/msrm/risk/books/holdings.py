@@ -74,18 +74,17 @@ class Holdings(Book):
         assert isinstance(factors, Simulated)
         # Factors that nobody holds would only take the best coordinates of a net.
         columns = np.flatnonzero(self.held) if self.held.any() else np.zeros(1, int)
-        drawn, book = factors.project(np.eye(factors.size)[columns]), self._of_factors(columns)
+        drawn, book = factors.project(np.eye(factors.size)[columns]), self.of_factors(columns)
         rows = drawn.sample(Stream(drawn.dimension, "sobol", 0).scores(_PILOT))
         return Revalued(drawn, book, book.losses(rows), book.losses(drawn.mean + _WIDER * (rows - drawn.mean)))
 
-    def project(self, matrix: Floats) -> "Holdings":
+    def project(self, matrix: Floats) -> Self:
         quantities = sparse.csc_array(sparse.csr_array(matrix) @ self.quantities)
         return replace(self, positions=self.positions.project(matrix), quantities=quantities)
 
-    def _of_factors(self, columns: Ints) -> Self:
-        """On rows that have only these factors."""
+    def of_factors(self, columns: Ints) -> "Holdings":
         instruments = self.instruments.on_factors(np.searchsorted(columns, np.arange(len(self.held))))
-        return replace(self, positions=Positions(self.positions.matrix[:, columns]), instruments=instruments)
+        return replace(self, positions=self.positions.of_factors(columns), instruments=instruments)
 
 
 @dataclass(frozen=True)
@@ -119,6 +118,10 @@ class Revalued(Simulated):
     @property
     def dimension(self) -> int:
         return self.factors.dimension
+
+    @property
+    def underlying(self) -> Simulated:
+        return self.factors
 
     @property
     def cost(self) -> float:

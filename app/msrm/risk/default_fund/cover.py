@@ -8,7 +8,7 @@ from msrm.risk.models.base import Model
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.sizing.rules import TailRule, largest_excesses
 from msrm.risk.sizing.simulation import SamplingOptions
-from msrm.risk.sizing.statistics import of_each_member, of_figures
+from msrm.risk.sizing.statistics import of_figures
 from msrm.risk.types import EPSILON, Floats, Ints
 
 # The roundings between a request's positions and a member's stress loss.
@@ -47,10 +47,9 @@ class WorstScenario:
 
 @dataclass(frozen=True)
 class FundSize:
-    """`size` has one entry. `own_uncovered` is each member's own worst uncovered loss, or that at the level."""
+    """`size` has one entry."""
 
     size: Intervals
-    own_uncovered: Floats | None = None
     driver: WorstScenario | None = None
 
 
@@ -66,13 +65,9 @@ def fund_size(model: Model, margin: Intervals, rule: CoverRule, options: Samplin
         found = of_figures(
             model, lambda x: np.column_stack([rule.uncovered(x, each) for each in margins]), basis, options
         )
-        own = of_each_member(model, basis, options).value
     else:
         worst = np.array([rule.uncovered(basis, each).max() for each in margins])
-        found, own = (
-            Intervals.around(worst, _ROUNDING * np.abs(basis).sum(axis=1).max() * (worst > 0)),
-            basis.max(axis=0),
-        )
+        found = Intervals.around(worst, _ROUNDING * np.abs(basis).sum(axis=1).max() * (worst > 0))
         scenario = int(rule.uncovered(basis, margin.value).argmax())
         (uncovered,) = rule.by_group(basis[[scenario]], margin.value)
         groups = np.argsort(-uncovered, kind="stable")[: min(rule.cover, np.count_nonzero(uncovered))]
@@ -81,6 +76,4 @@ def fund_size(model: Model, margin: Intervals, rule: CoverRule, options: Samplin
     ends = (1 + rule.buffer) * np.array(
         [[value], [low], [high]] if np.isfinite(margin.half_width).all() else [[value], [0], [np.inf]]
     )
-    return FundSize(
-        Intervals(ends[0], ends[1], ends[2], found.converged, found.notes), np.maximum(own - margin.value, 0), driver
-    )
+    return FundSize(Intervals(ends[0], ends[1], ends[2], found.converged, found.notes), driver)

@@ -106,7 +106,7 @@ def solve(problem: FundProblem, method: Method, options: AllocationOptions, near
             replace(split, model=model.scaled(factor), size_error=error / factor), method, options, start
         )
 
-    level, notes = problem.split_level, [*margin.notes, *sized.size.notes, *_doubts(asked.value, least, sized)]
+    level, notes = problem.split_level, [*margin.notes, *sized.size.notes, *_doubts(problem, asked.value)]
     stretch = None if level is None else stretched(level)
     if stretch and np.isinf(stretch.value[0]):
         message = f"No member loses anything at a level of {level:g}, however far its losses are stretched. Raise it."
@@ -124,6 +124,20 @@ def solve(problem: FundProblem, method: Method, options: AllocationOptions, near
     found = replace(found, solution=replace(found.solution, converged=converged), notes=tuple(notes))
     paid, at_floor = _contributions(found, margin, size, problem.floor)
     return Fund(margin, sized, size, paid, at_floor, found, level, float(stretch.value[0]) if stretch else None)
+
+
+def own_uncovered(problem: FundProblem, found: Fund, options: AllocationOptions) -> Floats | None:
+    """Each member's own loss beyond its margin, (members,): its worst under stress, or its VaR at the size's level.
+
+    None for a size that is given as an amount.
+    """
+    if not isinstance(problem.size, CoverRule):
+        return None
+    if isinstance(basis := problem.size.basis, TailRule):
+        own = of_each_member(problem.model, basis, sampling_options(options, SIZING)).value
+    else:
+        own = basis.max(axis=0)
+    return np.asarray(np.maximum(own - found.margin.value, 0))
 
 
 def _contributions(found: Capital, margin: Intervals, size: Interval, floor: Floats) -> tuple[Intervals, Mask]:
@@ -145,9 +159,9 @@ def _stretched_note(factor: float) -> Note:
     return Note("model_stretched", message)
 
 
-def _doubts(asked: float, floors: float, sized: FundSize) -> tuple[Note, ...]:
-    notes = []
-    if asked == 0 and sized.own_uncovered is not None:
+def _doubts(problem: FundProblem, asked: float) -> tuple[Note, ...]:
+    notes, floors = [], float(problem.floor.sum())
+    if asked == 0 and isinstance(problem.size, CoverRule):
         message = (
             "The margins cover every loss that <<total>> looks at, so it asks for no fund. Use harsher stress "
             "scenarios, or a level above that of the margins."

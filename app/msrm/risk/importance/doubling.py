@@ -20,15 +20,23 @@ _BLOCK, _LEAST_BLOCK = 2**18, 64
 
 
 class Doubling:
-    """A point has `dimension` uniforms, takes about `width` numbers to work on, and costs `cost` of the `budget`.
+    """A point has `dimension + extra` uniforms, takes `width` numbers to work on, and costs `cost` of the `budget`.
 
     `key` is a seed, and then what sets these draws apart from all others. `points` is what each replication has so far.
     """
 
     def __init__(
-        self, dimension: int, width: int, cost: float, sequence: Sequence, key: tuple[int, ...], budget: float = BUDGET
+        self,
+        dimension: int,
+        width: int,
+        cost: float,
+        sequence: Sequence,
+        key: tuple[int, ...],
+        budget: float = BUDGET,
+        extra: int = 0,
     ) -> None:
         self._dimension, self._sequence, self._key = dimension, sequence, key
+        self._extra = extra
         self._cost, self._budget = REPLICATIONS * cost, budget
         self._block = power_of_two(max(_BLOCK / (dimension + width), _LEAST_BLOCK))
         first = min(np.clip(_FIRST_WORK / self._cost, *_FIRST_POINTS), budget / self._cost / 4)
@@ -45,7 +53,7 @@ class Doubling:
         """The points that double the replications: blocks of shape (points, dimension), each with its replication."""
         if not self.points:
             keys = ((*self._key, 1 + self.rounds, replication) for replication in range(REPLICATIONS))
-            self._streams = [Stream(self._dimension, self._sequence, *key) for key in keys]
+            self._streams = [Stream(self._dimension, self._sequence, *key, extra=self._extra) for key in keys]
         for replication, stream in enumerate(self._streams):
             for start in range(self.points, self._target, self._block):
                 yield replication, stream.draw(min(self._block, self._target - start))

@@ -38,9 +38,10 @@ _FOR_SLOPES, _FOR_SEARCH = 8, 2
 
 @dataclass(frozen=True)
 class Pilot:
-    """The (draws, figures) figures of the last pilot, with weights that add up to about 1, and the proposal."""
+    """The proposal, and the last pilot: its scores, its (draws, figures) figures, and weights of about 1 in all."""
 
     proposal: Proposal
+    scores: Floats
     figures: Floats
     weights: Floats
 
@@ -82,7 +83,7 @@ def aim(model: Simulated, figures: Figures, thresholds: Thresholds, *key: int) -
             proposal, directions = found, np.vstack([directions, unit_rows(found.centres[len(proposal.centres) :])])
     if 0 < (tail := float(weights @ (values > goals).any(axis=1))) < 1:
         proposal = with_design_points(proposal, search(np.isfinite(goals), goals, tail), tail)
-    return Pilot(proposal, values, weights)
+    return Pilot(proposal, scores, values, weights)
 
 
 def _rising_directions(model: Simulated, draws: int) -> Floats:

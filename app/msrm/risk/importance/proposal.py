@@ -24,11 +24,13 @@ _LARGEST_LOG = 600.0
 class Proposal:
     """The moved points' `centres` (components, dimension), and their `shares` (components,), which add up to 1.
 
-    With no components, every point stays where it is.
+    With no components, every point stays where it is. A `turn` takes the scores to those of another model. It has
+    orthonormal columns, and a row for each score and then for each `extra` one.
     """
 
     centres: Floats
     shares: Floats
+    turn: Floats | None = None
 
     @classmethod
     def unmoved(cls, dimension: int) -> Self:
@@ -40,23 +42,32 @@ class Proposal:
         return int(self.centres.shape[1]) + bool(len(self.shares))
 
     @property
+    def extra(self) -> int:
+        """How many more uniforms the turn takes."""
+        return 0 if self.turn is None else len(self.turn) - int(self.centres.shape[1])
+
+    @property
     def cost(self) -> float:
         """The `work` of `move` for one point."""
         return work(values=self.centres.shape[1], functions=len(self.centres), products=self.centres.size)
 
     def move(self, points: Floats) -> tuple[Floats, Floats]:
-        """(draws, `uniforms`) points of the cube to (draws, dimension) scores, and their weights.
+        """(draws, `uniforms + extra`) points of the cube to (draws, dimension) scores, and their weights.
 
         The first coordinate says whether a point is moved, and what is left of it gives the score along its centre's
         direction: the points are most even there, and it is where the tail is entered. The second picks the centre.
         """
+        extra = normal_scores(points[:, self.uniforms :])
         if not len(self.shares):
-            return normal_scores(points), np.ones(len(points))
-        scores, scaled = normal_scores(points[:, 1:]), LARGEST_WEIGHT * points[:, 0]
+            return self.turned(normal_scores(points[:, : self.uniforms]), extra), np.ones(len(points))
+        scores, scaled = normal_scores(points[:, 1 : self.uniforms]), LARGEST_WEIGHT * points[:, 0]
         scores[:, 0] = normal_scores(np.where(scaled < 1, scaled, (scaled - 1) / (LARGEST_WEIGHT - 1)))
         picked = np.where(scaled < 1, -1, np.cumsum(self.shares[:-1]).searchsorted(points[:, 1]))
         _place(scores, picked, self._directions, self._shifts)
-        return scores, self.weights(self.ratios(scores))
+        return self.turned(scores, extra), self.weights(self.ratios(scores))
+
+    def turned(self, scores: Floats, extra: Floats) -> Floats:
+        return scores if self.turn is None else np.hstack([scores, extra]) @ self.turn
 
     def ratios(self, scores: Floats) -> Floats:
         """Each component's density over the normal one, draws by components: `phi((t - |c|) / s) / (s phi(t))`.

@@ -60,6 +60,11 @@ class Simulated(Model):
         """(draws, dimension) scores to (draws, size) losses."""
 
     @property
+    def underlying(self) -> "Simulated | None":
+        """The model of the factors, where these losses are a function of its draws on the same scores."""
+        return None
+
+    @property
     def cost(self) -> float:
         """The `work` of `sample` for one draw. This is that of a linear map, and a costlier model states its own."""
         return work(values=self.dimension, products=self.dimension * (self.dimension + self.size))

@@ -19,20 +19,20 @@ EDGE = 2.0 ** -(BITS + 1)
 class Stream:
     """One replication. Streams that differ in `seed` or `key` are independent.
 
-    Coordinates beyond the 21,201 that Sobol points have are random.
+    Coordinates beyond the 21,201 that Sobol points have are random. So are `extra` ones, which change no other.
     """
 
-    def __init__(self, dimension: int, sequence: Sequence, seed: int, *key: int) -> None:
+    def __init__(self, dimension: int, sequence: Sequence, seed: int, *key: int, extra: int = 0) -> None:
         self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
         even = min(dimension, scipy.stats.qmc.Sobol.MAXDIM) if sequence == "sobol" else 0
         self._sobol = scipy.stats.qmc.Sobol(even, bits=BITS, rng=self._random) if even else None
-        self._uneven = dimension - even
+        self._uneven = [(self._random, dimension - even)] if dimension > even else []
+        self._uneven += [(self._random.spawn(1)[0], extra)] if extra else []
 
     def draw(self, count: int) -> Floats:
         """The next `count` points, each in the middle of its cell. The first count must be a power of two."""
         parts = [self._sobol.random(count)] if self._sobol else []
-        if self._uneven:
-            parts.append(self._random.integers(0, 2**BITS, (count, self._uneven)) * 2.0**-BITS)
+        parts += [random.integers(0, 2**BITS, (count, width)) * 2.0**-BITS for random, width in self._uneven]
         return np.asarray((parts[0] if len(parts) == 1 else np.hstack(parts)) + EDGE)
 
     def scores(self, count: int) -> Floats:

@@ -5,12 +5,13 @@ not grow with the draws.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from msrm.risk.importance.doubling import REPLICATIONS, STOPPING_ALLOWANCE, Doubling
-from msrm.risk.importance.pilots import Figures, Thresholds, aim
+from msrm.risk.importance.pilots import Figures, Thresholds
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.rare_events import UNSEEN_EVENTS
 from msrm.risk.numerics.points import half_width
@@ -33,6 +34,7 @@ class SamplingOptions:
     seed: int
     key: int
     intervals: bool = True
+    draws: SharedDraws = field(default_factory=SharedDraws)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class TailCurves:
     excess_error: Floats
     hits: Floats
     draws: int
+    allowed: float
+    """The error at which to stop here, as a multiple of the tolerance."""
 
 
 class TailSimulation:
@@ -57,7 +61,7 @@ class TailSimulation:
 
     def __init__(self, model: Simulated, figures: Figures, thresholds: Thresholds, options: SamplingOptions) -> None:
         self._model, self._figures, self._options = model, figures, options
-        self.pilot = aim(model, figures, thresholds, options.seed, options.key, 0)
+        self.pilot = options.draws.aim(model, figures, thresholds, options.seed, options.key, 0)
 
     def curves(self, low: Floats, high: Floats, bins: int, own_tail: float | None = None) -> Iterator[TailCurves]:
         """On an even grid from `low` to `high` for each figure, from twice the draws each time, within the budget.
@@ -67,7 +71,9 @@ class TailSimulation:
         """
         model, proposal, options, count = self._model, self.pilot.proposal, self._options, len(low)
         step, cost = (high - low) / bins, model.cost + proposal.cost + work(functions=model.size, values=count)
-        doubling = Doubling(proposal.uniforms, model.size, cost, "sobol", (options.seed, options.key))
+        key = options.seed, options.key
+        doubling = Doubling(proposal.uniforms, model.size, cost, "sobol", key, extra=proposal.extra)
+        least = max((points for points, _ in options.draws.stages(*key)), default=0)
         controlled = model.tail_controls(own_tail) if own_tail else None
         sums, controls = np.zeros((REPLICATIONS, count, bins + 1, 3)), np.zeros((REPLICATIONS, count))
         while not doubling.points or doubling.affordable:
@@ -79,6 +85,9 @@ class TailSimulation:
                 else:
                     figures = self._figures(model.sample(scores))
                 _add(sums[replication], figures - low, weights, step)
+            options.draws.drew(doubling.points, 0, *key)
+            if doubling.points < least and doubling.affordable:
+                continue
             weight, moment, hits = np.moveaxis(np.cumsum(sums[:, :, ::-1], axis=2)[:, :, ::-1], -1, 0)
             offsets, hits = step[:, None] * np.arange(bins + 1), hits.sum(axis=0)
             chance, excess = weight / doubling.points, (moment - offsets * weight) / doubling.points
@@ -95,6 +104,7 @@ class TailSimulation:
                 STOPPING_ALLOWANCE * half_width(excess, options.confidence),
                 hits,
                 REPLICATIONS * doubling.points,
+                options.draws.allowed(doubling.points, *key),
             )
 
 

@@ -102,7 +102,7 @@ def _simulated(model: Simulated, figures: Figures, rule: TailRule, options: Samp
     for round_, curves in enumerate(simulation.curves(low, high, _BINS, rule.tail if own else None), 1):
         found = _read(curves, rule, on_atom)
         errors = found.half_width / np.maximum(rtol * np.maximum(np.abs(found.value), sd), LEAST)
-        error = float(max(errors.mean(), errors.max() / _WORST_MEMBER) if own else errors.max())
+        error = float(max(errors.mean(), errors.max() / _WORST_MEMBER) if own else errors.max()) / curves.allowed
         runtime.report("sizing", round_, error if np.isfinite(error) else None)
         if error <= 1:
             break

@@ -10,6 +10,7 @@ from msrm.errors import refusal
 from msrm.risk.allocation import capital
 from msrm.risk.allocation.capital import Capital
 from msrm.risk.fields import with_members
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.schemas.allocation.case import Case, build_case
 from msrm.schemas.allocation.reply import AllocationReply
 from msrm.schemas.allocation.request import AllocationRequest
@@ -49,6 +50,7 @@ EXAMPLES["Pairs of members (scenarios)"] = EXAMPLES["Stress scenarios"] | {
 def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     began = time.perf_counter()
     members = build_members(request.portfolio, request.model, also=traded(request.what_if))
+    members = members.remembered() if request.what_if else members
     if request.sensitivities and request.measure.total is not None:
         message = (
             "Sensitivities are those of the least acceptable total, and `measure.total` fixes the total. Leave them "
@@ -66,10 +68,15 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
         case = replace(case, options=replace(case.options, sensitivities=request.sensitivities))
         # Iterates far from the optimum may overflow harmlessly, and a diagnostic that does is sent as null.
         with pointing_at("", with_members(FIELDS, members.names)), np.errstate(all="ignore"):
-            found = capital.solve(case.capital, case.method, case.options)
+            draws = SharedDraws(leads=bool(request.what_if))
+            found = capital.solve(case.capital, case.method, replace(case.options, draws=draws))
             base = _figures(members, found)
             tried = what_ifs(
-                request.what_if, members.ledger, base, lambda x: figures(request, members.with_trades(x), found)
+                request.what_if,
+                members.ledger,
+                base,
+                draws,
+                lambda trades, same: figures(request, members.with_trades(trades), same, found),
             )
             reply = report(request, case, found, [*members.notes, *found.notes], tried, began)
         return with_allocation_history(reply, members, case, found, request.solver)
@@ -77,11 +84,12 @@ def _prepare(request: AllocationRequest) -> Callable[[], AllocationReply]:
     return run
 
 
-def figures(request: AllocationRequest, members: Members, near: Capital | None = None) -> Figures:
+def figures(request: AllocationRequest, members: Members, draws: SharedDraws, near: Capital | None = None) -> Figures:
     """Under this request's rules, whatever its own portfolio and model."""
     case = _case(request, members)
+    options = replace(case.options, intervals=False, draws=draws)
     with pointing_at("", with_members(FIELDS, members.names)), np.errstate(all="ignore"):
-        return _figures(members, capital.solve(case.capital, case.method, replace(case.options, intervals=False), near))
+        return _figures(members, capital.solve(case.capital, case.method, options, near))
 
 
 def _case(request: AllocationRequest, members: Members) -> Case:

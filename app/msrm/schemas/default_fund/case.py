@@ -41,6 +41,9 @@ class FundBook:
         with _about_stress():
             return cls(members, under(members.ledger, source, _STRESS_NAMES))
 
+    def remembered(self) -> Self:
+        return type(self)(self.members.remembered(), self.stressed and self.stressed.remembered())
+
     def with_trades(self, trades: Ledger) -> Self:
         members = self.members.with_trades(trades)
         with _about_stress():

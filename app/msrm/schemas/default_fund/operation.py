@@ -9,6 +9,7 @@ import numpy as np
 from msrm.risk.default_fund import fund
 from msrm.risk.default_fund.pro_rata import pro_rata, rounded_up
 from msrm.risk.fields import with_members
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.types import Floats
 from msrm.schemas.allocation.case import Case, method_and_options
@@ -39,8 +40,9 @@ _FIELDS = FIELDS | {
 
 def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
     began = time.perf_counter()
-    members = build_members(request.portfolio, request.model, also=traded(request.what_if))
-    book = FundBook.of(request, members)
+    book = FundBook.of(request, build_members(request.portfolio, request.model, also=traded(request.what_if)))
+    book = book.remembered() if request.what_if else book
+    members = book.members
     check_resamples(members, request.solver)
     if not members.is_slow_to_revalue:
         problem, _ = build_problem(request, book)
@@ -51,22 +53,26 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
         problem, groups = build_problem(request, book)
         method, options = method_and_options(request.solver, members.model)
         with pointing_at("", with_members(_FIELDS, members.names)), np.errstate(all="ignore"):
-            found = fund.solve(problem, method, options)
+            draws = SharedDraws(leads=bool(request.what_if))
+            found = fund.solve(problem, method, replace(options, draws=draws))
+            own = fund.own_uncovered(problem, found, options)
             base = _figures(request, members, found)
             tried = what_ifs(
-                request.what_if, members.ledger, base, lambda x: _solved(request, book.with_trades(x), found)
+                request.what_if,
+                members.ledger,
+                base,
+                draws,
+                lambda trades, same: _solved(request, book.with_trades(trades), same, found),
             )
-            notes, case = (
-                [*members.notes, *found.capital.notes],
-                Case(members.names, found.capital.posed, method, options),
-            )
+            notes = [*members.notes, *found.capital.notes]
+            case = Case(members.names, found.capital.posed, method, options)
             about = diagnostics(case, found.capital, request.solver.cross_check, notes, began)
         paid = _rounded(found.contribution, request.round_to)
         reply = DefaultFundReply(
             size=Estimate.of(found.size),
             collected=float(paid.value.sum()),
             driver=_driver(found, groups),
-            members=_members(found, paid, problem.floor, members.names),
+            members=_members(found, paid, own, problem.floor, members.names),
             split_level=found.split_level,
             stretch=found.stretch,
             what_if=tried,
@@ -78,24 +84,24 @@ def _prepare(request: DefaultFundRequest) -> Callable[[], DefaultFundReply]:
     return run
 
 
-def figures(request: DefaultFundRequest, members: Members) -> Figures:
+def figures(request: DefaultFundRequest, members: Members, draws: SharedDraws) -> Figures:
     """Under this request's rules, whatever its own portfolio and model."""
-    return _solved(request, FundBook.of(request, members), None)
+    return _solved(request, FundBook.of(request, members), draws, None)
 
 
-def _solved(request: DefaultFundRequest, book: FundBook, near: fund.Fund | None) -> Figures:
+def _solved(request: DefaultFundRequest, book: FundBook, draws: SharedDraws, near: fund.Fund | None) -> Figures:
     problem, _ = build_problem(request, book)
     method, options = method_and_options(request.solver, problem.model)
     with pointing_at("", with_members(_FIELDS, book.members.names)), np.errstate(all="ignore"):
-        return _figures(request, book.members, fund.solve(problem, method, replace(options, intervals=False), near))
+        found = fund.solve(problem, method, replace(options, intervals=False, draws=draws), near)
+        return _figures(request, book.members, found)
 
 
 def _figures(request: DefaultFundRequest, members: Members, found: fund.Fund) -> Figures:
     warnings = caveats([*members.notes, *found.capital.notes], with_members(_FIELDS, members.names))
     paid = _rounded(found.contribution, request.round_to)
-    return Figures(members.names, found.size, paid, found.margin, found.capital.outcome, warnings).as_computed(
-        found.capital
-    )
+    stated = Figures(members.names, found.size, paid, found.margin, found.capital.outcome, warnings)
+    return stated.as_computed(found.capital)
 
 
 def _rounded(amounts: Intervals, step: float | None) -> Intervals:
@@ -110,8 +116,10 @@ def _driver(found: fund.Fund, names: list[str]) -> FundDriver | None:
     )
 
 
-def _members(found: fund.Fund, paid: Intervals, floor: Floats, names: list[str]) -> list[FundMember]:
-    size, collected, own = found.size.value, paid.value.sum(), found.sized.own_uncovered
+def _members(
+    found: fund.Fund, paid: Intervals, own: Floats | None, floor: Floats, names: list[str]
+) -> list[FundMember]:
+    size, collected = found.size.value, paid.value.sum()
     by_margin = pro_rata(size, np.maximum(found.margin.value, 0), floor)
     by_stress_loss = None if own is None else pro_rata(size, own, floor)
     return [

@@ -32,6 +32,14 @@ def accounts(side: Side) -> dict[str, Account]:
     return found
 
 
+def traders(before: dict[str, Account], after: dict[str, Account]) -> list[str]:
+    """The members whose accounts differ: those of `after`, and then those that left."""
+    earlier: list[Account] = [*before.values(), ({}, {})]
+    found = paired(list(after), list(before)).tolist()
+    left = [name for place, name in enumerate(before) if place not in found and any(before[name])]
+    return [name for name, place in zip(after, found, strict=True) if after[name] != earlier[place]] + left
+
+
 def with_member(others: dict[str, Account], own: dict[str, Account], member: str) -> dict[str, Account]:
     """The first accounts, with this member's as the second have it: it may be absent from either."""
 

@@ -1,22 +1,25 @@
 """Every mix of two requests' causes, each fitted, revalued and solved once."""
 
-from collections.abc import Iterator
+from datetime import date
 from itertools import product
 
 import numpy as np
+from pydantic_core import to_json
 
 from msrm.errors import Fault, ProblemError
+from msrm.risk import runtime
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.risk.numerics.intervals import Interval
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.types import Note
 from msrm.schemas.allocation import operation as allocation
+from msrm.schemas.common.names import paired
 from msrm.schemas.default_fund import operation as default_fund
 from msrm.schemas.default_fund.request import DefaultFundRequest
 from msrm.schemas.explanation import books, models
 from msrm.schemas.explanation.request import SIDES
 from msrm.schemas.explanation.rules import rules_for
 from msrm.schemas.explanation.side import Side, same, within
-from msrm.schemas.models.history import HistoryModel
 from msrm.schemas.portfolio.figures import Figures
 from msrm.schemas.portfolio.ledger import build_ledger
 from msrm.schemas.portfolio.members import Members, under
@@ -48,7 +51,7 @@ class Mixer:
         else:
             mixed = books.with_member(first, second, member)
             differs = {"own_positions": mixed != first, "other_positions": mixed != second}
-        everybody = list(first | second)
+        everybody, self.traders = list(first | second), books.traders(first, second)
         differs |= {
             "market": self._prices[0] != self._prices[1],
             "volatility": self._today[0] != self._today[1],
@@ -60,20 +63,32 @@ class Mixer:
     def _rules_differ(self, members: list[str]) -> bool:
         return not same(*(rules_for(members, *self._pairs[side], self._stress[side]) for side in (0, 1)))
 
-    def mixes(self) -> list[Mix]:
-        """From all of `before` to all of `after`, with the last cause changing fastest."""
-        corners = product((0, 1), repeat=len(self.differing))
-        return [dict.fromkeys(self.causes, 0) | dict(zip(self.differing, sides, strict=True)) for sides in corners]
+    def solved(self) -> list[Figures]:
+        """From all of `before` to all of `after`, with the last cause changing fastest.
 
-    def solved(self) -> Iterator[Figures]:
-        """In the order of `mixes`. Two that differ only in their rules are revalued once."""
-        members = None
-        for mix in self.mixes():
-            try:
-                members = members if mix["rules"] else self._members(mix)
-                yield self._figures(members, mix["rules"])
-            except ProblemError as problem:
-                raise self._blamed(problem, mix) from None
+        Every mix takes the draws of one of the two requests, and two that differ only in their rules are revalued once.
+        """
+        first, solved = self._leader(), list[Figures]()
+        corners = list(product((first, 1 - first), repeat=len(self.differing)))
+        draws, members = SharedDraws(leads=True), None
+        with runtime.counted("explaining", len(corners)) as steps:
+            for _, corner in zip(steps, corners, strict=True):
+                mix = dict.fromkeys(self.causes, first) | dict(zip(self.differing, corner, strict=True))
+                try:
+                    members = self._members(mix) if mix["rules"] == first else members
+                    taken = draws.following(paired(members.names, solved[0].names)) if members and solved else draws
+                    solved.append(self._figures(members, mix["rules"], taken))
+                except ProblemError as problem:
+                    raise self._blamed(problem, mix) from None
+        return solved[::-1] if first else solved
+
+    def _leader(self) -> int:
+        """The later one, or else by their text. It is the same whichever is `before`, so that reversing is exact."""
+        dates = [side.members.ledger.market.date or date.min for side in self._pairs[0]]
+        if dates[0] != dates[1]:
+            return int(dates[0] < dates[1])
+        texts = [to_json(dict(side.request), fallback=np.ndarray.tolist) for side in self._pairs[0]]
+        return int(texts[0] < texts[1])
 
     def _members(self, mix: Mix) -> Members | None:
         if self._member is None:
@@ -85,19 +100,19 @@ class Mixer:
             return None
         source = self._sources[mix["model"]][mix["volatility"]]
         portfolio = self._prices[mix["market"]].portfolio(held, source.names or [])
-        horizon = source.spec.horizon if isinstance(source.spec, HistoryModel) else 1
         # An absolute factor may be one that this model lacks, and that nobody holds.
-        ledger = build_ledger(portfolio, None, None, horizon, "/portfolio", of_another_day=True)
-        return under(ledger, source)
+        ledger = build_ledger(portfolio, None, None, source.horizon, "/portfolio", of_another_day=True)
+        members = under(ledger, source)
+        return members.remembered() if "rules" in self.differing else members
 
-    def _figures(self, members: Members | None, side: int) -> Figures:
+    def _figures(self, members: Members | None, side: int, draws: SharedDraws) -> Figures:
         request = rules_for(members.names if members else [], *self._pairs[side], self._stress[side])
         if members is None:
             nothing = Intervals.around(np.zeros(0), 0.0)
             return Figures([], Interval(0, 0, 0), nothing, nothing, "converged", [])
         if isinstance(request, DefaultFundRequest):
-            return default_fund.figures(request, members)
-        return allocation.figures(request, members)
+            return default_fund.figures(request, members, draws)
+        return allocation.figures(request, members, draws)
 
     def _blamed(self, problem: ProblemError, mix: Mix) -> ProblemError:
         """A fault of one request alone is its own. Any other is of the mix."""

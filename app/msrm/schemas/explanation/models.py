@@ -27,7 +27,7 @@ def with_factors(own: ModelSource, other: ModelSource | None, wanted: list[str])
     places, columns = paired(names, theirs), paired(new, theirs)
     if not isinstance(own.spec, ScenariosModel | HistoryModel):
         assert other is not None
-        return _Widened(own.spec, names + new, own.pointer, None, (own, other, places, columns)), []
+        return _Widened(own.spec, names + new, own.pointer, parts=(own, other, places, columns)), []
     rows = rectangle(own.spec.data, own.pointer)
     added, found = np.zeros((len(rows), len(new))), np.zeros(len(rows), bool)
     if other:
@@ -55,18 +55,17 @@ def _same_rows(own: ModelSpec, other: ModelSpec, ours: Floats, theirs: Floats) -
     return np.where((matched >= 0) & (matched < len(theirs)), matched, ABSENT)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Widened(ModelSource):
     """A distribution, with entries of another. `parts` are the two, and the arguments of `widened`."""
 
-    parts: tuple[ModelSource, ModelSource, Ints, Ints] | None = None
+    parts: tuple[ModelSource, ModelSource, Ints, Ints]
 
     @property
     def size(self) -> int:
         return len(self.names or ())
 
     def _build(self, held: Mask) -> FactorModel:
-        assert self.parts is not None
         own, other, places, columns = self.parts
         ours, theirs = (source.for_factors(np.ones(source.size, bool)) for source in (own, other))
         turned = theirs.model if own.sign == other.sign else theirs.model.scaled(-1)
@@ -103,6 +102,6 @@ def same_model(first: ModelSource, second: ModelSource, filtered: bool) -> bool:
     def bare(spec: ModelSpec) -> ModelSpec:
         if not (filtered and isinstance(spec, HistoryModel) and spec.volatility):
             return spec
-        return spec.model_copy(update={"volatility": spec.volatility.decay})
+        return spec.model_copy(update={"volatility": type(spec.volatility)(decay=spec.volatility.decay)})
 
     return first.names == second.names and same(bare(first.spec), bare(second.spec))

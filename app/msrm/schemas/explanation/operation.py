@@ -8,7 +8,6 @@ import numpy as np
 
 from msrm import __version__
 from msrm.errors import refusal
-from msrm.risk import runtime
 from msrm.risk.numerics.shapley import shapley_values
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.types import Note
@@ -33,8 +32,7 @@ def _prepare(request: ExplanationRequest) -> Callable[[], ExplanationReply]:
     mixer = Mixer(sides, member)
 
     def run() -> ExplanationReply:
-        with runtime.counted("explaining", len(mixer.mixes())) as steps:
-            solved = [found for _, found in zip(steps, mixer.solved(), strict=True)]
+        solved = mixer.solved()
 
         def by_member(amounts: list[Intervals]) -> list[MemberExplained]:
             rows = [_of(names, found.names, own) for found, own in zip(solved, amounts, strict=True)]
@@ -44,6 +42,7 @@ def _prepare(request: ExplanationRequest) -> Callable[[], ExplanationReply]:
         return ExplanationReply(
             kind=request.kind,
             member=member,
+            traders=mixer.traders,
             total=Explained(**total),
             members=by_member([found.values for found in solved]),
             margins=by_member([x.margins for x in solved if x.margins]) if request.kind == "default_fund" else None,

@@ -48,6 +48,8 @@ class ExplanationReply(Reply):
     kind: ExplainedKind
     member: str | None
     """Whose trades are `own_positions`."""
+    traders: list[str]
+    """The members whose holdings or positions differ."""
     total: Explained
     """The capital, or the fund's size."""
     members: list[MemberExplained]

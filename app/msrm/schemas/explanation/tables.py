@@ -17,6 +17,8 @@ _CAUSES = {
     "model": ("Model", "the model"),
     "rules": ("Rules", "the rules"),
 }
+# A sentence names at most so many members whose trades are one cause.
+_NAMED_TRADERS = 2
 _TERMS = [
     "The market is today's levels, implied volatilities and date. Volatility is that of a filtered history today, and "
     "the model is the rest of what describes the factors. The rules are every other setting.",
@@ -58,6 +60,8 @@ def _figures(reply: ExplanationReply) -> list[Figure]:
 
 def _lead(reply: ExplanationReply, fund: bool) -> Iterator[str]:
     words = {name: phrase.format(reply.member) for name, (_, phrase) in _CAUSES.items()}
+    if 0 < len(reply.traders) <= _NAMED_TRADERS:
+        words["positions"] = " and ".join(f"{name}'s" for name in reply.traders) + " trades"
     yield sentence("The fund" if fund else "Capital", reply.total, words)
     words["own_positions"] = "its own trades"
     for amount, members in (("contribution" if fund else "capital", reply.members), ("margin", reply.margins or [])):

@@ -36,6 +36,11 @@ class ModelSource:
         return self.spec.size
 
     @property
+    def horizon(self) -> int:
+        """In periods."""
+        return self.spec.horizon if isinstance(self.spec, HistoryModel) else 1
+
+    @property
     def sign(self) -> float:
         """What turns an entry into the factor's change."""
         return 1.0 if self.spec.values == "gains" else -1.0

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from msrm.errors import refusal
 from msrm.risk.books.base import Book
-from msrm.risk.models.base import CANCELLATION, Model
-from msrm.risk.models.scenarios import Scenarios
+from msrm.risk.books.trades import after_trades, remembered
+from msrm.risk.models.base import Model
 from msrm.risk.types import Note
 from msrm.schemas.common.base import require_distinct, require_length
 from msrm.schemas.common.limits import MAX_VALUATIONS, check_scenario_cells
@@ -28,13 +26,12 @@ _PILOT_ROWS = 4096
 
 @dataclass(frozen=True)
 class Members:
-    """A ledger under a model. `before` holds the members without some trades, and the book of those trades."""
+    """A ledger under a model."""
 
     ledger: Ledger
     source: ModelSource
     book: Book
     factors: FactorModel
-    before: "tuple[Members, Book] | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -50,21 +47,17 @@ class Members:
 
     @cached_property
     def model(self) -> Model:
-        """Of the members' losses. On scenarios, only trades are revalued."""
-        if not (self.before and self.book.work and isinstance(rows := self.factors.model, Scenarios)):
-            return self.book.model(self.factors.model)
-        members, trades = self.before
-        assert isinstance(members.model, Scenarios)
-        losses = trades.losses(rows.data)
-        # A member that closes all that it holds is left with nothing, and not with rounding.
-        noise = CANCELLATION * len(trades.held) * np.abs(losses).max(axis=0)
-        losses[:, : len(members.names)] += members.model.data
-        return replace(rows, data=losses * (np.abs(losses).max(axis=0) > noise))
+        """Of the members' losses."""
+        return self.book.model(self.factors.model)
+
+    def remembered(self) -> "Members":
+        """For several solves on the same rows or draws, on which the book is then revalued once."""
+        return replace(self, book=remembered(self.book))
 
     def with_trades(self, trades: Ledger, where: str = "`model.names`") -> "Members":
         """`trades` is from this ledger's `of_trades`."""
-        own_book = trades.book(self.source, where)
-        return replace(under(self.ledger.plus(trades), self.source, where), before=(self, own_book))
+        own_book, after = trades.book(self.source, where), under(self.ledger.plus(trades), self.source, where)
+        return replace(after, book=after_trades(after.book, self.book, own_book))
 
 
 def build_members(portfolio: Portfolio | None, spec: ModelSpec, pointer: str = "", also: Sequence[str] = ()) -> Members:
@@ -77,7 +70,6 @@ def ledger_and_source(
     spec: ModelSpec,
     pointer: str = "",
     also: Sequence[str] = (),
-    of_another_day: bool = False,
     model_at: str | None = None,
 ) -> tuple[Ledger, ModelSource]:
     """The two with their names paired, and nothing yet fitted or revalued. `model_at` points to a model elsewhere."""
@@ -91,12 +83,13 @@ def ledger_and_source(
         raise refusal(f"{at}/values", "sign_not_stated", message)
     if spec.names is not None:
         require_length(len(spec.names), spec.size, f"{at}/names", "one for each entry of the model")
-    entries, horizon = _entry_names(portfolio, spec), spec.horizon if isinstance(spec, HistoryModel) else 1
+    entries = _entry_names(portfolio, spec)
     if portfolio.holdings and entries is None:
         message = "Instruments find their factors by name. Give the model `names`, one for each of its entries."
         raise refusal(f"{at}/names", "missing_field", message)
-    ledger = build_ledger(portfolio, entries, spec.size, horizon, f"{pointer}/portfolio", also, of_another_day)
-    return ledger, ModelSource(spec, entries, at)
+    source = ModelSource(spec, entries, at)
+    ledger = build_ledger(portfolio, entries, spec.size, source.horizon, f"{pointer}/portfolio", also)
+    return ledger, source
 
 
 def under(ledger: Ledger, source: ModelSource, where: str = "`model.names`") -> Members:

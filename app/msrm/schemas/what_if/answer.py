@@ -6,9 +6,11 @@ import numpy as np
 
 from msrm.errors import Fault, ProblemError
 from msrm.risk import runtime
+from msrm.risk.importance.shared_draws import SharedDraws
 from msrm.risk.sizing.estimates import Intervals
 from msrm.risk.types import Floats
 from msrm.schemas.common.base import finite
+from msrm.schemas.common.names import paired
 from msrm.schemas.portfolio.figures import Figures
 from msrm.schemas.portfolio.ledger import Ledger
 from msrm.schemas.what_if.reply import Changed, MemberChanged, WhatIf
@@ -20,9 +22,13 @@ _MAX_ERRORS = 20
 
 
 def what_ifs(
-    sets: list[TradeSet] | None, ledger: Ledger, base: Figures, solve: Callable[[Ledger], Figures]
+    sets: list[TradeSet] | None,
+    ledger: Ledger,
+    base: Figures,
+    draws: SharedDraws,
+    solve: Callable[[Ledger, SharedDraws], Figures],
 ) -> list[WhatIf] | None:
-    """`solve` takes the ledger of a set's trades."""
+    """`draws` are those that the `base` answer led. `solve` takes the ledger of a set's trades, and its draws."""
     if sets is None:
         return None
     answers = []
@@ -31,7 +37,8 @@ def what_ifs(
             trades = None
             try:
                 trades = ledger.of_trades(each.trades, f"/what_if/{index}/trades")
-                answers.append(_compared(each.name, base, solve(trades)))
+                found = solve(trades, draws.following(paired(trades.members, ledger.members)))
+                answers.append(_compared(each.name, base, found))
             except ProblemError as problem:
                 new = trades.members[len(ledger.members) :] if trades else []
                 errors = [ProblemFault.of(_for_newcomers(fault, new)) for fault in problem.faults[:_MAX_ERRORS]]

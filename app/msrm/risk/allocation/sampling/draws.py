@@ -9,7 +9,7 @@ from msrm.risk.allocation.sampling.sample import block_rows
 from msrm.risk.importance.proposal import Proposal
 from msrm.risk.models.base import Simulated
 from msrm.risk.models.scenarios import Scenarios
-from msrm.risk.numerics.points import Stream, power_of_two
+from msrm.risk.numerics.points import Sequence, Stream, power_of_two
 from msrm.risk.numerics.work import BUDGET, work
 from msrm.risk.types import Floats, IllPosedError
 
@@ -36,9 +36,8 @@ class Replication:
 
     def __init__(self, model: Simulated, options: AllocationOptions, proposal: Proposal, *key: int) -> None:
         self._model, self._proposal, self._rows = model, proposal, block_rows(max(model.size, model.dimension))
-        self._stream = Stream(
-            proposal.uniforms, "random" if options.sequence == "random" else "sobol", options.seed, *key
-        )
+        sequence: Sequence = "random" if options.sequence == "random" else "sobol"
+        self._stream = Stream(proposal.uniforms, sequence, options.seed, *key, extra=proposal.extra)
 
     def take(self, count: int) -> Iterator[tuple[Floats, Floats]]:
         """The next `count` draws and their likelihood ratios, in blocks whose lengths are powers of two."""

@@ -18,8 +18,7 @@ from msrm.risk.allocation.sampling.inference.heavy_tails import draws_needed, he
 from msrm.risk.allocation.sampling.inference.intervals import FEW_DRAWS, NO_INTERVAL, nearer_the_body
 from msrm.risk.allocation.sampling.saa import ROUNDING, Stage, stored_stage, streamed_stage
 from msrm.risk.allocation.sampling.stochastic_approximation import robbins_monro_stage
-from msrm.risk.importance.pilots import aim
-from msrm.risk.importance.proposal import Proposal
+from msrm.risk.importance.shared_draws import SLACK
 from msrm.risk.models.base import Simulated
 from msrm.risk.numerics.points import power_of_two
 from msrm.risk.runtime import report
@@ -61,7 +60,7 @@ class SampleSizeControl:
         self.budget = SamplingBudget(problem, model, options, most_steps(problem, options) if self.iterated else 0)
         self.stored_points = max(min(_STORED_CELLS // (model.size * self.shifts), self.budget.stored_points // 4), 1)
         self.least, self.reliable = (draws / self.shifts for draws in draws_needed(problem, model))
-        self.proposal = Proposal.unmoved(model.dimension)
+        self.proposal = options.draws.unmoved(model, options.seed)
         self.number = self.iterations = self.evaluations = 0
 
     def solve(self) -> Solution:
@@ -69,7 +68,7 @@ class SampleSizeControl:
         last = self._fixed(self.options.points) if self.options.points else self._adaptive()
         solution, draws = last.estimate.solution, last.points * self.shifts
         met = (
-            self._error(last) <= 1
+            self._error(last) <= self.options.draws.allowed(last.points, self.options.seed)
             and last.estimate.effective_tail_count >= FEW_DRAWS
             and not solution.undetermined.any()
         )
@@ -120,7 +119,8 @@ class SampleSizeControl:
     def _aim(self, members: Mask, capital: Floats, fit: int) -> None:
         """At the events in which each of these members loses more than its capital."""
         key = self.options.seed, _PROPOSAL_KEY, fit
-        self.proposal = aim(self.model, lambda losses: losses[:, members], lambda *_: capital, *key).proposal
+        pilot = self.options.draws.aim(self.model, lambda losses: losses[:, members], lambda *_: capital, *key)
+        self.proposal = pilot.proposal
 
     @property
     def _may_reweight(self) -> bool:
@@ -150,6 +150,11 @@ class SampleSizeControl:
         wanted = max(points for points in (0, self.least, self.reliable) if points <= self.budget.points / 4)
         # A pilot that meets the tolerance narrowly is likely to lack the large draws, so it only sizes the next stage.
         goal = 0 if self.iterated and not self._is_certain(last) else _PILOT_GOAL
+        draws, seed = self.options.draws, self.options.seed
+        for points, number in draws.stages(seed):
+            if last.points < points <= SLACK * self.budget.points and last.estimate.effective_tail_count >= NO_INTERVAL:
+                self.number = number - 1
+                last, goal = self._run(points, last), draws.allowed(points, seed)
         while last.estimate.effective_tail_count >= NO_INTERVAL and self.least <= self.budget.points + last.points:
             error = self._error(last)
             if error < goal and wanted <= last.points and last.estimate.effective_tail_count >= FEW_DRAWS:
@@ -158,6 +163,7 @@ class SampleSizeControl:
             if points <= last.points:
                 break
             last, goal = self._run(points, last), 1
+            draws.drew(points, self.number, seed)
         return last
 
     def _next_points(self, last: Stage, wanted: float) -> int:
