@@ -61,9 +61,6 @@ def speed(work, count, held, exercise):
     calls = {
         "VaR and CVaR": lambda: msrm.tail_risk(book={"type": "linear", **book}, level=0.99),
         "A default fund": lambda: msrm.default_fund(book | FUND),
-        "The same, with 100 what-ifs": lambda: msrm.default_fund(
-            book | FUND, what_if=[{"name": "T", "trades": [each]} for each in trades]
-        ),
         "Its change, from positions and market": lambda: msrm.explain(
             kind="default_fund", before=book | FUND, after=book | FUND | {"portfolio": later}
         ),
@@ -110,7 +107,7 @@ def coverage(kind, book_seed, seeds=40):
 if __name__ == "__main__":
     print("| request | options | holdings | time | peak memory |\n| --- | --- | --- | --- | --- |")
     usual = 5000, 20_000, "european"
-    works = ("VaR and CVaR", "A default fund", "The same, with 100 what-ifs", "Its change, from positions and market")
+    works = ("VaR and CVaR", "A default fund", "Its change, from positions and market")
     rows = [
         *((work, *usual) for work in works),
         (works[0], 5000, 20_000, "american"),
@@ -122,5 +119,5 @@ if __name__ == "__main__":
     print("| volatility | rate and yield | root mean square | worst |\n| --- | --- | --- | --- |")
     for ranges in (((0.05, 0.6), (-0.02, 0.1)), ((0.03, 0.15), (0, 0.2)), ((0.6, 1.5), (0, 0.1))):
         print(american_errors(*ranges))
-    print("\n| model | VaR | CVaR | gross total |\n| --- | --- | --- | --- |")
+    print("\nThe coverage of intervals on draws:\n\n| model | VaR | CVaR | gross total |\n| --- | --- | --- | --- |")
     print(coverage("gaussian", 11), coverage("student_t", 12), sep="\n")

@@ -198,7 +198,7 @@ def test_the_members_who_traded_are_named():
     reply = explain(before, after)
     request = ExplanationRequest(kind="allocation", before=before, after=after)
     assert reply.traders == ["B", "C"]
-    assert display(request, reply).parts[0].endswith("all of it from B's and C's trades.")
+    assert display(request, reply).body[0].endswith("all of it from B's and C's trades.")
 
 
 def test_an_open_split_along_the_way_is_said():

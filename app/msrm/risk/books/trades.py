@@ -17,11 +17,11 @@ _MOST_KEPT = 2**25
 
 @dataclass
 class _Memory:
-    losses: dict[bytes, Floats] = field(default_factory=dict)
+    losses: dict[tuple[int, bytes], Floats] = field(default_factory=dict)
     cells: int = 0
 
     def of(self, book: Holdings, rows: Floats) -> Floats:
-        key = hashlib.sha256(np.ascontiguousarray(rows[:, book.held]).data).digest()
+        key = len(rows), hashlib.sha256(np.ascontiguousarray(rows[:, book.held]).data).digest()
         if (losses := self.losses.get(key)) is None:
             losses = book.losses(rows)
             if not self.cells or self.cells + losses.size <= _MOST_KEPT:

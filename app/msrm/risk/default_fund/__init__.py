@@ -1,2 +1,1 @@
-"""A clearing house's default fund: its size from what margins leave uncovered, and its split by the shortfall
-measure."""
+"""A clearing house's default fund: its size from what margins leave uncovered, and its split."""

@@ -1,6 +1,7 @@
 """From a request in users' terms to a checked problem for the solver."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,12 @@ def build_case(names: list[str], model: Model, loss: LossSpec, measure: Measure,
 
 def method_and_options(solver: AllocationSolver, model: Model) -> tuple[Method, AllocationOptions]:
     method = methods.default_method(model) if solver.method == "auto" else solver.method
-    given = solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
-    return method, replace(methods.default_options(method), **given)
+    return method, replace(methods.default_options(method), **given_options(solver))
+
+
+def given_options(solver: AllocationSolver) -> dict[str, Any]:
+    """The fields of `AllocationOptions` that the request sets."""
+    return solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
 
 
 def _bounds(measure: Measure, names: list[str]) -> tuple[Floats, Floats]:

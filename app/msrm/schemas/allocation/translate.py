@@ -1,6 +1,7 @@
 """From a solution to the reply."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from msrm.risk.allocation.conditioning import condition_numbers, kkt_residual
 from msrm.risk.allocation.cross_check import cross_check
 from msrm.risk.allocation.sensitivities import sensitivities
 from msrm.risk.fields import with_members
+from msrm.risk.numerics.intervals import Interval
 from msrm.risk.sizing.adequacy import adequacy
 from msrm.risk.types import Floats, IllPosedError, Note
 from msrm.schemas.allocation.case import Case
@@ -42,10 +44,11 @@ def report(
     cover = _adequacy(case, found, notes) if request.adequacy else None
     about = diagnostics(case, found, request.solver.cross_check, notes, began)
     implied = Estimate.around(solution.expected_loss, solution.expected_loss_error)
+    multiplier = Interval.around(solution.multiplier, solution.multiplier_error)
     return AllocationReply(
         total=Estimate.of(found.total),
         allocations=_members(case, found),
-        multiplier=Estimate.around(solution.multiplier, solution.multiplier_error),
+        multiplier=Estimate.of(replace(multiplier, low=max(multiplier.low, 0.0))),
         implied_threshold=None if case.capital.total is None else implied,
         adequacy=cover,
         sensitivities=None

@@ -9,13 +9,12 @@ import numpy as np
 from msrm.errors import ProblemError, below, refusal
 from msrm.risk.allocation import capital
 from msrm.risk.allocation.capital import CapitalProblem
-from msrm.risk.allocation.problem import AllocationOptions
 from msrm.risk.backtest.plan import Allocating, Backtest
 from msrm.risk.history.resolving import Resolver
 from msrm.risk.models.scenarios import Scenarios
 from msrm.risk.sizing.rules import TotalRule
 from msrm.risk.types import IllPosedError
-from msrm.schemas.allocation.case import build_case
+from msrm.schemas.allocation.case import build_case, given_options
 from msrm.schemas.backtest.request import BacktestAllocation
 from msrm.schemas.common.base import Schema
 
@@ -47,8 +46,7 @@ def allocating(asked: BacktestAllocation, names: list[str]) -> Allocating:
             raise below("/allocation", refused) from None
 
     total = problem(tuple(range(len(names)))).total
-    given = solver.model_dump(include=set(AllocationOptions.__annotations__), exclude_none=True)
-    resolver = Resolver(_RTOL, given, None if solver.method == "auto" else solver.method)
+    resolver = Resolver(_RTOL, given_options(solver), None if solver.method == "auto" else solver.method)
     return Allocating(problem, resolver, total if isinstance(total, TotalRule) else None, asked.compare)
 
 

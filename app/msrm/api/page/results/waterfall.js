@@ -29,6 +29,8 @@ const TERMS =
 const WIDTH = 300;
 // A change below this share of the amount is below the default tolerance.
 const NEGLIGIBLE = 1e-6;
+// A sentence names at most so many members whose trades are one cause.
+const NAMED_TRADERS = 2;
 
 const chooser = byId("whose");
 const hasChanged = watcher();
@@ -50,14 +52,15 @@ function sentence(subject, before, steps, bound, write) {
 }
 
 /** `explained` is the service's, and `extra` is the further change that the trades being tried would make. */
-function waterfall(id, subject, { before, after, causes, error_bound: bound }, extra = 0) {
+function waterfall(id, subject, { before, after, causes, error_bound: bound }, extra = 0, traders = []) {
+  const whose = traders.length <= NAMED_TRADERS ? traders.map((name) => `${name}'s `).join("and ") : "";
   const least = NEGLIGIBLE * Math.max(Math.abs(before), Math.abs(after));
   let to = 0;
   const steps = Object.entries({ ...causes, tried: extra })
     .filter(([, amount]) => Math.abs(amount) > least)
     .map(([cause, amount]) => ({
       name: CAUSES[cause][0],
-      words: CAUSES[cause][1],
+      words: (cause === "positions" ? whose : "") + CAUSES[cause][1],
       amount,
       from: to,
       to: (to += amount),
@@ -108,7 +111,7 @@ function content({ reply, problem }, set) {
           own(reply.members),
           own(set?.members)?.change,
         )
-      : waterfall("causes", fund ? "The fund" : "Capital", reply.total, set?.total?.change),
+      : waterfall("causes", fund ? "The fund" : "Capital", reply.total, set?.total?.change, reply.traders),
     member &&
       fund &&
       waterfall("margin-causes", `${member}'s margin`, own(reply.margins), own(set?.members)?.margin_change),

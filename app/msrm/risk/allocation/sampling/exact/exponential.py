@@ -90,9 +90,8 @@ class _ExponentialMoments:
             raise IllPosedError(
                 "<<upper>>",
                 "infeasible",
-                f"The problem is infeasible: at its upper bound, {member(int(logs.argmax()))} has "
-                f"an expected loss of "
-                f"exp({logs.max():.4g}), which no capital can offset. Raise <<upper>> or <<scale>>.",
+                f"The problem is infeasible: at its upper bound, {member(int(logs.argmax()))} has an expected "
+                f"loss of exp({logs.max():.4g}), which no capital can offset. Raise <<upper>> or <<scale>>.",
             )
 
     def split(self, log_multiplier: float) -> Floats:
