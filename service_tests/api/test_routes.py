@@ -5,6 +5,7 @@ import re
 import socket
 import urllib.error
 import urllib.request
+from http.client import HTTPResponse
 
 import pytest
 
@@ -51,6 +52,16 @@ def test_curl_needs_no_content_type_and_our_own_page_may_call(http, server):
     expected = timeless(http.post(PATH, json=quick()).json())
     for headers in ({"Content-Type": "application/x-www-form-urlencoded"}, {"Origin": server}, {"Host": "[::1]:80"}):
         assert timeless(http.post(PATH, content=json.dumps(quick()), headers=headers).json()) == expected
+
+
+@pytest.mark.parametrize("target", ["/v1/imports/matrix?ignore=" + 66_000 * "a", "/ / /"], ids=["long", "malformed"])
+def test_what_no_route_can_be_given_is_refused_as_a_problem_too(service, target):
+    with socket.create_connection(("127.0.0.1", service.port), timeout=30) as connection:
+        connection.sendall(f"POST {target} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        with HTTPResponse(connection) as response:
+            response.begin()
+            assert (response.status, response.headers["content-type"]) == (400, "application/problem+json")
+            assert json.load(response)["errors"][0]["code"] == "invalid_request"
 
 
 def test_a_body_above_the_limit_is_refused_before_it_is_sent(service):

@@ -6,15 +6,29 @@ import socket
 from contextlib import AbstractContextManager, nullcontext
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from msrm import logs
 from msrm.api.application import assemble
+from msrm.api.problems import MEDIA_TYPE
+from msrm.errors import refusal
+from msrm.schemas.wire.problem_details import Problem
 from msrm.settings import Settings
 from msrm.workers.backend import Backend
 
 # Longer than clients and load balancers keep an idle connection (5 to 60 s), so that we never close one as it is used.
 _KEEP_ALIVE_SECONDS = 75
 _LAST_REPLIES_SECONDS = 1
+
+
+class _Protocol(HttpToolsProtocol):
+    def send_400_response(self, msg: str) -> None:
+        """As a problem, where Uvicorn answers in plain text. No route has seen this request."""
+        message = "This is not an HTTP request, or its query has more than 65,000 characters. Correct or shorten it."
+        body = Problem.of(refusal("", "invalid_request", message, 400)).model_dump_json()
+        headers = f"content-type: {MEDIA_TYPE}\r\ncontent-length: {len(body)}\r\nconnection: close"
+        self.transport.write(f"HTTP/1.1 400 Bad Request\r\n{headers}\r\n\r\n{body}".encode())
+        self.transport.close()
 
 
 class _Server(uvicorn.Server):
@@ -27,6 +41,7 @@ def serve(settings: Settings, listener: socket.socket) -> None:
     config = uvicorn.Config(
         assemble(backend),
         lifespan="off",
+        http=_Protocol,
         ws="none",
         log_config=None,
         access_log=False,

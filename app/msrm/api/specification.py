@@ -22,7 +22,7 @@ Json = dict[str, Any]
 
 _SCHEMAS = "#/components/schemas/"
 _REFUSALS = {
-    400: "The body is not JSON.",
+    400: "The request is not HTTP, its query is too long, or its body is not JSON.",
     401: "The server has keys, and the request has none of them.",
     403: "The server has no keys, and the request comes from another site's page or under a foreign host name.",
     404: "There is no such job.",
@@ -34,7 +34,7 @@ _REFUSALS = {
     503: "The service is busy, or a part of it is down. Try again after `Retry-After` seconds.",
     504: "The solve was stopped at its deadline.",
 }
-WITH_BODY = (400, 408, 413, 415, 422, 504)
+WITH_BODY = (408, 413, 415, 422, 504)
 
 
 def header(description: str) -> Json:
@@ -73,7 +73,7 @@ class Specification:
             for operation in methods.values():
                 operation |= operation.pop("x-described")
                 operation["security"] = [] if is_open(path) else [{"key": []}, {}]
-                operation["responses"] |= {} if is_open(path) else refusals(401, 403, 500)
+                operation["responses"] |= {} if is_open(path) else refusals(400, 401, 403, 500)
                 operation["responses"] = dict(sorted(operation["responses"].items()))
         template = _SCHEMAS + "{model}"
         _, schemas = models_json_schema(list(self._models), ref_template=template, schema_generator=_Untitled)
@@ -96,10 +96,7 @@ def refusals(*statuses: int) -> Json:
 
 
 def _refusal(status: int) -> Json:
-    # The HTTP server itself refuses a query of over 65,535 characters, in plain text.
-    plain = {"text/plain": {"schema": {"type": "string"}}} if status == 400 else {}
-    content = {MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + "Problem"}}, **plain}
-    reply = {"description": _REFUSALS[status], "content": content}
+    reply = {"description": _REFUSALS[status], "content": {MEDIA_TYPE: {"schema": {"$ref": _SCHEMAS + "Problem"}}}}
     return reply | ({"headers": {"Retry-After": header("Seconds.")}} if status == 503 else {})
 
 
