@@ -84,6 +84,8 @@ class Mixer:
 
     def _leader(self) -> int:
         """The later one, or else by their text. It is the same whichever is `before`, so that reversing is exact."""
+        if not any(side.may_be_sampled for side in self._pairs[0]):
+            return 0
         dates = [side.members.ledger.market.date or date.min for side in self._pairs[0]]
         if dates[0] != dates[1]:
             return int(dates[0] < dates[1])

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from msrm.errors import Fault, ProblemError, below
+from msrm.risk.models.scenarios import Scenarios
 from msrm.schemas.common.names import places
 from msrm.schemas.default_fund.case import stress_source
 from msrm.schemas.default_fund.request import DefaultFundRequest
@@ -30,6 +31,12 @@ class Side:
     @property
     def factors(self) -> list[str]:
         return self.source.names or []
+
+    @property
+    def may_be_sampled(self) -> bool:
+        """Scenarios are solved exactly, by every method but one."""
+        on_scenarios = isinstance(self.members.factors.model, Scenarios)
+        return not on_scenarios or self.request.solver.method == "stochastic_approximation"
 
     @property
     def needed(self) -> list[str]:
