@@ -23,11 +23,11 @@ class Stream:
     """
 
     def __init__(self, dimension: int, sequence: Sequence, seed: int, *key: int, extra: int = 0) -> None:
-        self._random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
         even = min(dimension, scipy.stats.qmc.Sobol.MAXDIM) if sequence == "sobol" else 0
-        self._sobol = scipy.stats.qmc.Sobol(even, bits=BITS, rng=self._random) if even else None
-        self._uneven = [(self._random, dimension - even)] if dimension > even else []
-        self._uneven += [(self._random.spawn(1)[0], extra)] if extra else []
+        self._sobol = scipy.stats.qmc.Sobol(even, bits=BITS, rng=random) if even else None
+        self._uneven = [(random, dimension - even)] if dimension > even else []
+        self._uneven += [(random.spawn(1)[0], extra)] if extra else []
 
     def draw(self, count: int) -> Floats:
         """The next `count` points, each in the middle of its cell. The first count must be a power of two."""
